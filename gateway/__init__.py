@@ -1,0 +1,1 @@
+"""xm-gateway: compile, roll out and watch programs on a fleet of PLCs."""

@@ -1,0 +1,1 @@
+"""The REST view of the fleet."""

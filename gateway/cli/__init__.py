@@ -1,0 +1,1 @@
+"""The xmgw command."""

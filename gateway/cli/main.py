@@ -1,0 +1,124 @@
+"""The entry point. A command's module is imported only when it is used, to keep start-up short."""
+
+import importlib
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from gateway.errors import GatewayError
+
+# Command: its summary, then the modules whose `app` provides it. A module named after "+" adds subcommands.
+COMMANDS: dict[str, tuple[str, ...]] = {
+    "demo": ("Run a gateway, a broker and simulated units.", "demo"),
+    "serve": ("Run the gateway.", "serve"),
+    "sim": ("Run simulated units on loopback.", "sim"),
+    "new": ("Start a text project.", "authoring"),
+    "check": ("List a project's errors, warnings and memory use.", "compiling"),
+    "test": ("Run a project's scenarios.", "reviewing"),
+    "compile": ("Compile a project to MCode and CCode.", "compiling"),
+    "inspect": ("Decode an MCode or CCode file.", "compiling"),
+    "convert": ("Write a project as a text project, or as CSV files.", "authoring"),
+    "listing": ("Print a project with its cross-reference.", "reviewing"),
+    "project": ("Store, list and compare projects.", "+projects"),
+    "unit": ("Register, show and operate units.", "+units", "+inventory", "+takeover", "+operating"),
+    "discover": ("Find XM units in an address range.", "discover"),
+    "rollout": ("Plan, start and control rollouts.", "+rollouts"),
+    "window": ("Maintenance windows and blackout dates.", "+windows"),
+    "tag": ("Choose the values to poll, and read their history.", "+tags"),
+    "alarm": ("List and acknowledge alarms.", "+alarms"),
+    "event": ("List, follow and export events.", "+events"),
+    "profile": ("Modbus device profiles.", "+profiles"),
+    "token": ("Create and revoke access tokens.", "+tokens"),
+    "audit": ("List, verify and export the audit log.", "+audit"),
+    "site": ("Sites and the gateways that hold them.", "+sites"),
+    "console": ("Print a one-time link into the web console.", "console"),
+    "config": ("Check the settings.", "+config"),
+    "backup": ("Copy the gateway's data, while it runs.", "data"),
+    "restore": ("Put a backup into a data folder.", "data"),
+    "db": ("Move the data to PostgreSQL.", "+database"),
+}
+
+
+def _group_of(module: str) -> TyperGroup:
+    return typer.main.get_group(importlib.import_module(f"gateway.cli.{module}").app)
+
+
+def load_command(name: str) -> Any:
+    summary, *modules = COMMANDS[name]
+    if not modules[0].startswith("+"):
+        return _group_of(modules[0]).commands[name]
+    group = TyperGroup(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
+    for module in modules:
+        group.commands.update(_group_of(module[1:]).commands)
+    return group
+
+
+class _LazyGroup(TyperGroup):
+    _summaries_only = False
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS:
+            return None
+        if self._summaries_only:
+            return TyperCommand(cmd_name, short_help=COMMANDS[cmd_name][0])
+        return load_command(cmd_name)
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self._summaries_only = True
+        try:
+            super().format_help(ctx, formatter)
+        finally:
+            self._summaries_only = False
+
+
+app = typer.Typer(cls=_LazyGroup, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"xmgw {version('xm-gateway')}")
+        raise typer.Exit
+
+
+@app.callback()
+def xmgw(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Compile, roll out and watch programs on a fleet of Messung XM PLCs."""
+
+
+def _as_gateway_error(error: Exception) -> GatewayError | None:
+    from compiler.model.diagnostics import CompileError
+
+    if isinstance(error, GatewayError):
+        return error
+    if isinstance(error, CompileError):
+        return GatewayError("the source was refused", errors=[d.as_dict() for d in error.diagnostics])
+    if isinstance(error, OSError) and error.filename:
+        return GatewayError(f"{error.filename}: {error.strerror}")
+    return None
+
+
+def main() -> None:
+    try:
+        app(prog_name="xmgw")
+    except Exception as raised:
+        from gateway.cli.output import print_json, warn
+
+        if (error := _as_gateway_error(raised)) is None:
+            raise
+        for entry in error.errors:
+            warn(str(entry["text"]))
+        warn(f"xmgw: {error}")
+        if "--json" in sys.argv[1:]:
+            print_json({"error": str(error), "errors": error.errors})
+        sys.exit(1)

@@ -1,0 +1,152 @@
+"""What every device family looks like from above."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Protocol
+
+from compiler.codes.image import Image
+from gateway.errors import GatewayError
+
+Scalar = bool | int | float | str
+
+
+class DeviceError(GatewayError):
+    """An exchange with a unit failed."""
+
+
+class Unreachable(DeviceError):
+    """No connection, a lost connection, or no reply in time."""
+
+
+class BadReply(DeviceError):
+    """The unit answered something that its protocol does not allow."""
+
+
+class Refused(DeviceError):
+    """The unit understood and said no."""
+
+
+class Mode(StrEnum):
+    RUN = "run"
+    STOP = "stop"
+    UNKNOWN = "unknown"
+
+
+class Severity(StrEnum):
+    INFO = "info"
+    WARNING = "warning"
+    FAULT = "fault"
+
+
+class Verified(StrEnum):
+    """How far a deployment was verified."""
+
+    READ_BACK = "read_back"
+    CHECKSUM = "checksum"
+    TRANSFER = "transfer"
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    code: str  # stable and safe as a metric label: "expansion_2_wrong_type"
+    severity: Severity
+    message: str  # "expansion 2: wrong module type"
+    advice: str = ""  # what a technician should do about it
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """One value to read."""
+
+    address: str  # in the family's own notation: "W4:010", "AF3", "holding:40"
+    type: str  # in the family's own words: "WORD", "float32"
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """Stands in for one value that could not be read, so that it spoils no other."""
+
+    reason: str
+
+
+Result = Scalar | Unreadable
+
+
+@dataclass(frozen=True, slots=True)
+class Tag:
+    """A named point, and how its raw value is presented."""
+
+    name: str
+    point: Point
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str = ""
+    deadband: float = 0.0
+    interval: float | None = None  # seconds; None follows the unit's poll
+
+
+@dataclass(slots=True)
+class Reading:
+    """What one poll returned. None means that the family cannot tell."""
+
+    mode: Mode = Mode.UNKNOWN
+    faults: tuple[Fault, ...] = ()
+    program_present: bool | None = None
+    scan_time: float | None = None  # seconds
+    clock: datetime | None = None  # the unit's own wall clock, without a zone
+    diagnostics: Mapping[str, Scalar] = field(default_factory=dict)
+    values: Sequence[Result] = ()  # one for each point asked for, in that order
+
+
+def _allow(*_: str) -> None:
+    return None
+
+
+@dataclass(frozen=True, slots=True)
+class Guards:
+    """Checks that a driver makes for its owner. Each raises to forbid, and may run on any thread."""
+
+    # Given the resolved IP address, before any socket to it is opened.
+    before_contact: Callable[[str], None] = _allow
+    # Before every frame and TFTP block that changes a unit.
+    before_write: Callable[[], None] = _allow
+
+
+class Driver(Protocol):
+    """Talks to one unit. Its owner keeps one call in flight; failures are DeviceErrors."""
+
+    def point(self, address: str, type: str | None = None) -> Point:
+        """Check an address of this family and settle its type. Raises Invalid."""
+
+    async def poll(self, points: tuple[Point, ...] = ()) -> Reading:
+        """Read the unit's status, and these points with it."""
+
+    async def read(self, points: tuple[Point, ...]) -> Sequence[Result]:
+        """Read these points alone."""
+
+    async def set_clock(self, local_time: datetime) -> None:
+        """Set the unit's wall clock."""
+
+    def close(self) -> None:
+        """Drop the connection. The next call opens a new one."""
+
+
+class Transport(Protocol):
+    """One way to put an image on an XM unit."""
+
+    # True where a failed send leaves the old image or the new one, never a mix of the two.
+    atomic: bool
+
+    async def probe(self) -> None:
+        """Read only. Raises a DeviceError unless the unit can take an image this way."""
+
+    async def send(self, image: Image, progress: Callable[[str], None] = ...) -> None:
+        """One whole try. Returns once the unit has confirmed every file; it may then restart."""
+
+    async def holds(self, image: Image) -> Verified | None:
+        """After the restart: how far the unit is shown to hold this image, or None if it holds another."""
+
+    def duration(self, image: Image) -> float:
+        """The seconds that one try is expected to take."""

@@ -1,0 +1,1 @@
+"""The MQTT and Sparkplug B views of the fleet."""

@@ -1,0 +1,1 @@
+"""Plans, windows, waves, deployments and their recovery."""

@@ -1,0 +1,1 @@
+"""Simulated units on real sockets."""

@@ -1,0 +1,12 @@
+from hypothesis import HealthCheck, settings
+
+# Seeded and without deadlines: a busy machine must not change a result.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
