@@ -1,0 +1,1 @@
+"""Simulated Modbus TCP units on real sockets."""
