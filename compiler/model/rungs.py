@@ -33,6 +33,7 @@ class Contact:
     name: str
     negated: bool = False
     edge: Edge | None = None
+    place: Place | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +41,7 @@ class Constant:
     """A decimal number, as written."""
 
     text: str
+    place: Place | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +82,7 @@ class Block:
     data_type: str | None = None  # "WORD"; only where the operands do not imply it
     instance: str | None = None  # "T151"; only where the number is not left to the compiler
     user: bool = False
+    place: Place | None = field(default=None, compare=False, repr=False)
 
 
 Term = Contact | Constant | Series | Parallel | Not | Block
@@ -89,6 +92,7 @@ Term = Contact | Constant | Series | Parallel | Not | Block
 class Coil:
     name: str
     kind: CoilKind = CoilKind.PLAIN
+    place: Place | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +104,51 @@ class Rung:
     block: Block | None = None
     comment: str = field(default="", compare=False)
     place: Place | None = field(default=None, compare=False)
+
+
+class Style(StrEnum):
+    """Which rows a condition becomes. The two differ in their temporary bits."""
+
+    EQUATION = "EQUATION"  # as the XMPS-1000 specification prints them
+    LADDER = "LADDER"  # as the vendor's present tool writes them
+
+
+@dataclass(frozen=True, slots=True)
+class Formal:
+    """An input or output that a user function block declares."""
+
+    name: str
+    data_type: str
+
+
+@dataclass(frozen=True, slots=True)
+class Routine:
+    """The rungs of a logic block, or of a user function block with its inputs and outputs."""
+
+    name: str
+    rungs: tuple[Rung, ...] = ()
+    inputs: tuple[Formal, ...] = ()
+    outputs: tuple[Formal, ...] = ()
+    place: Place | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A logic block's turn in the scan. It runs while all its conditions hold."""
+
+    routine: Routine
+    conditions: tuple[Contact, ...] = ()
+    place: Place | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    """All the logic as it was written, before user function blocks are inlined."""
+
+    calls: tuple[Call, ...] = ()
+    functions: tuple[Routine, ...] = ()
+    uncalled: tuple[Routine, ...] = ()
+    style: Style = Style.EQUATION
 
 
 COMPARISONS = {"GT": ">", "GE": ">=", "LT": "<", "LE": "<=", "EQ": "==", "NE": "<>"}
@@ -143,7 +192,7 @@ def renamed(rung: Rung, rename: Callable[[str], str]) -> Rung:
     def term(old: Term) -> Term:
         match old:
             case Contact():
-                return Contact(rename(old.name), old.negated, old.edge)
+                return Contact(rename(old.name), old.negated, old.edge, old.place)
             case Series(terms) | Parallel(terms):
                 return type(old)(tuple(map(term, terms)))
             case Not(inner):
@@ -155,7 +204,7 @@ def renamed(rung: Rung, rename: Callable[[str], str]) -> Rung:
     return replace(
         rung,
         condition=rung.condition and term(rung.condition),
-        coils=tuple(Coil(rename(coil.name), coil.kind) for coil in rung.coils),
+        coils=tuple(Coil(rename(coil.name), coil.kind, coil.place) for coil in rung.coils),
         block=rung.block and block(rung.block),
     )
 
