@@ -34,7 +34,7 @@ def vectors():
     return folder if folder.is_dir() else missing("the vendor's test vectors are not beside this checkout")
 
 
-# Below the kernel's ephemeral range, and spread by process, so that nothing takes a port between tests' binds.
+# Below the kernel's ephemeral range and spread by process, so that nothing else takes a chosen port.
 _ports = itertools.cycle(range(10000 + os.getpid() % 110 * 200, 10200 + os.getpid() % 110 * 200))
 
 

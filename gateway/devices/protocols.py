@@ -28,6 +28,10 @@ class Refused(DeviceError):
     """The unit understood and said no."""
 
 
+class NothingSent(DeviceError):
+    """A download failed before any byte of a file had left, so the unit's program is as it was."""
+
+
 class Mode(StrEnum):
     RUN = "run"
     STOP = "stop"

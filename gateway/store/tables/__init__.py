@@ -1,0 +1,32 @@
+"""Every table. Importing this package registers them all."""
+
+from sqlmodel import SQLModel
+
+from gateway.store.tables import (
+    access,
+    events,
+    history,
+    outputs,
+    projects,
+    rollouts,
+    sites,
+    takeover,
+    timing,
+    units,
+)
+
+__all__ = [
+    "access",
+    "events",
+    "history",
+    "metadata",
+    "outputs",
+    "projects",
+    "rollouts",
+    "sites",
+    "takeover",
+    "timing",
+    "units",
+]
+
+metadata = SQLModel.metadata

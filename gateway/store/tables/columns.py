@@ -1,0 +1,27 @@
+"""Column kinds that several tables use."""
+
+from typing import Any
+
+from sqlalchemy import JSON, BigInteger, Index, Integer, text
+from sqlmodel import Field
+
+# SQLite counts rows by itself only in a column that is spelled INTEGER.
+_BIG_ID: Any = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def serial() -> Any:
+    """A primary key that the database hands out at the flush."""
+    return Field(default=None, primary_key=True, sa_type=_BIG_ID)
+
+
+def json_object() -> Any:
+    """Assign a new value to change it: a change in place is not noticed."""
+    return Field(default_factory=dict, sa_type=JSON)
+
+
+def json_array() -> Any:
+    return Field(default_factory=list, sa_type=JSON)
+
+
+def unique_where(name: str, column: str, condition: str) -> Index:
+    return Index(name, column, unique=True, sqlite_where=text(condition), postgresql_where=text(condition))

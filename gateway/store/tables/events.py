@@ -1,0 +1,35 @@
+"""Events, and how far each reader of them has come."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import BigInteger
+from sqlmodel import Field, SQLModel
+
+from gateway.store.tables.columns import json_object, serial
+
+
+class EventRow(SQLModel, table=True):
+    """Ids rise in the order of commits, and are never used again."""
+
+    __tablename__ = "events"
+    __table_args__ = ({"sqlite_autoincrement": True},)
+
+    id: int = serial()
+    time: datetime = Field(index=True)
+    site: str
+    kind: str
+    severity: str
+    message: str
+    actor: str | None = None
+    unit_id: int | None = Field(default=None, index=True)
+    unit: str | None = None  # its name at the time
+    rollout_id: int | None = None
+    data: dict[str, Any] = json_object()
+
+
+class CursorRow(SQLModel, table=True):
+    __tablename__ = "cursors"
+
+    name: str = Field(primary_key=True)
+    position: int = Field(sa_type=BigInteger)  # the id of the last event delivered

@@ -1,0 +1,1 @@
+"""Alarms, polled tags and their history."""

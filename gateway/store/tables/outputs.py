@@ -1,0 +1,1 @@
+"""What the outputs must remember across a restart."""

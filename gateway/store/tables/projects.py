@@ -1,0 +1,56 @@
+"""Projects, their revisions, and the images built from them."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import BigInteger, UniqueConstraint
+from sqlmodel import Field, SQLModel
+
+from gateway.store.tables.columns import json_array, json_object, serial
+
+
+class FileRow(SQLModel, table=True):
+    """Content by its SHA-256, so that a thousand images share one MCode."""
+
+    __tablename__ = "files"
+
+    sha256: str = Field(primary_key=True)
+    content: bytes
+
+
+class RevisionRow(SQLModel, table=True):
+    __tablename__ = "revisions"
+    __table_args__ = (UniqueConstraint("project", "number", name="revisions_number"),)
+
+    id: int = serial()
+    project: str
+    number: int
+    digest: str  # of the source's files, however they were packed
+    source: str = Field(foreign_key="files.sha256")
+    kind: str
+    model: str
+    uses_mqtt: bool
+    note: str = ""
+    parameters: list[str] = json_array()
+    warnings: list[dict[str, Any]] = json_array()
+    scenarios: list[dict[str, Any]] = json_array()
+    memory: dict[str, Any] = json_object()
+    created_at: datetime
+    created_by: str
+
+
+class ImageRow(SQLModel, table=True):
+    __tablename__ = "images"
+
+    id: int = serial()
+    unit_id: int = Field(foreign_key="units.id", index=True)
+    revision_id: int = Field(foreign_key="revisions.id")
+    mcode: str = Field(foreign_key="files.sha256")
+    ccode: str = Field(foreign_key="files.sha256")
+    mqtt: str = Field(foreign_key="files.sha256")
+    model: str
+    dialect: str
+    binary: bool
+    sha256: str
+    checksum: int | None = Field(default=None, sa_type=BigInteger)
+    created_at: datetime

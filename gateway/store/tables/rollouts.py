@@ -1,0 +1,76 @@
+"""Rollouts, and the journal of their deployments."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlmodel import Field, SQLModel
+
+from gateway.store.tables.columns import json_array, json_object, serial, unique_where
+
+
+class RolloutRow(SQLModel, table=True):
+    __tablename__ = "rollouts"
+
+    id: int = serial()
+    kind: str
+    revision_id: int | None = Field(default=None, foreign_key="revisions.id")
+    reverts_id: int | None = Field(default=None, foreign_key="rollouts.id")
+    state: str = Field(index=True)
+    reason: str = ""
+    ending: str | None = None  # the state that it takes once no deployment is running
+    targets: list[str] = json_array()
+    options: dict[str, Any] = json_object()
+    wave: int = 0  # the one under way; 0 before the start
+    approved_wave: int = 0
+    approvals: list[dict[str, Any]] = json_array()
+    idempotency_key: str | None = Field(default=None, unique=True)
+    request_digest: str = ""
+    created_at: datetime
+    created_by: str
+    start_at: datetime | None = None
+    started_at: datetime | None = None
+    ended_at: datetime | None = None
+
+
+class DeploymentRow(SQLModel, table=True):
+    __tablename__ = "deployments"
+    # The database itself sees to it that two rollouts never hold one unit.
+    __table_args__ = (
+        unique_where("deployments_open", "unit_id", "state IN ('pending', 'deferred', 'running')"),
+    )
+
+    id: int = serial()
+    rollout_id: int = Field(foreign_key="rollouts.id", index=True)
+    unit_id: int = Field(foreign_key="units.id", index=True)
+    unit: str  # its name, site and labels when the rollout was made
+    site: str
+    labels: dict[str, str] = json_object()
+    wave: int
+    wanted_image_id: int | None = Field(default=None, foreign_key="images.id")  # instead of a revision
+    state: str
+    reason: str = ""
+    needed: float = 0.0  # the seconds that it and its rollback may take
+    canary: bool = False
+    may_run: bool = True  # False: let in beside others only because it was stopped
+    retry_at: datetime | None = None
+    expires_at: datetime | None = None
+    expired: bool = False
+
+    step: str | None = None
+    rolling_back: bool = False
+    recoveries: int = 0
+    steps: list[dict[str, Any]] = json_array()
+    image_id: int | None = Field(default=None, foreign_key="images.id")
+    image_sha256: str | None = None
+    previous_image_id: int | None = Field(default=None, foreign_key="images.id")  # what a rollback sends
+    previous_sha256: str | None = None
+    former_mode: str | None = None
+    former_faults: list[str] = json_array()
+    retained: dict[str, Any] = json_object()
+    stay_stopped: bool = False  # a person stopped it
+    soaked_in_run: bool = False
+    verified: str | None = None
+    stopped_at: datetime | None = None  # set while the gateway keeps it from running
+    standstill: float = 0.0
+    started_at: datetime | None = None
+    ended_at: datetime | None = None

@@ -1,0 +1,55 @@
+"""Units: how they are registered, what they hold, and how they were last seen."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlmodel import Field, SQLModel
+
+from gateway.store.tables.columns import json_object, serial, unique_where
+
+
+class UnitRow(SQLModel, table=True):
+    __tablename__ = "units"
+    __table_args__ = (unique_where("units_name", "name", "removed_at IS NULL"),)
+
+    id: int = serial()
+    name: str
+    site: str
+    host: str
+    model: str
+    labels: dict[str, str] = json_object()
+    setup: dict[str, Any] = json_object()  # the other fields of its UnitConfig
+    created_at: datetime
+    created_by: str
+    removed_at: datetime | None = None  # the row stays, for the unit's history
+
+
+class ProgramRow(SQLModel, table=True):
+    """What a unit is known to hold. Only the gateway that holds its site writes this."""
+
+    __tablename__ = "unit_programs"
+
+    unit_id: int = Field(primary_key=True, foreign_key="units.id")
+    state: str
+    since: datetime | None = None
+    baseline_id: int | None = Field(default=None, foreign_key="images.id")
+    verified: str | None = None
+    mixed: bool = False
+    stranded: str | None = None
+    mac: str | None = None
+
+
+class StateRow(SQLModel, table=True):
+    __tablename__ = "unit_states"
+
+    unit_id: int = Field(primary_key=True, foreign_key="units.id")
+    state: dict[str, Any] = json_object()
+
+
+class ProfileRow(SQLModel, table=True):
+    __tablename__ = "profiles"
+
+    name: str = Field(primary_key=True)
+    text: str
+    updated_at: datetime
+    updated_by: str
