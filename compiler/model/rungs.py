@@ -113,44 +113,6 @@ class Style(StrEnum):
     LADDER = "LADDER"  # as the vendor's present tool writes them
 
 
-@dataclass(frozen=True, slots=True)
-class Formal:
-    """An input or output that a user function block declares."""
-
-    name: str
-    data_type: str
-
-
-@dataclass(frozen=True, slots=True)
-class Routine:
-    """The rungs of a logic block, or of a user function block with its inputs and outputs."""
-
-    name: str
-    rungs: tuple[Rung, ...] = ()
-    inputs: tuple[Formal, ...] = ()
-    outputs: tuple[Formal, ...] = ()
-    place: Place | None = field(default=None, compare=False)
-
-
-@dataclass(frozen=True, slots=True)
-class Call:
-    """A logic block's turn in the scan. It runs while all its conditions hold."""
-
-    routine: Routine
-    conditions: tuple[Contact, ...] = ()
-    place: Place | None = field(default=None, compare=False)
-
-
-@dataclass(frozen=True, slots=True)
-class Program:
-    """All the logic as it was written, before user function blocks are inlined."""
-
-    calls: tuple[Call, ...] = ()
-    functions: tuple[Routine, ...] = ()
-    uncalled: tuple[Routine, ...] = ()
-    style: Style = Style.EQUATION
-
-
 COMPARISONS = {"GT": ">", "GE": ">=", "LT": "<", "LE": "<=", "EQ": "==", "NE": "<>"}
 ARITHMETIC = {"ADD": "+", "SUB": "-", "MUL": "*", "DIV": "/"}
 KEYWORDS = frozenset({"AND", "OR", "NOT", "IF", "THEN", "SET", "RESET", "TRUE", "FALSE", "_"})

@@ -1,0 +1,1 @@
+"""What a project is made of: addresses, instructions, rows, settings and diagnostics."""

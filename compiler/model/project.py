@@ -1,0 +1,153 @@
+"""The one form that every source is read into."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+from compiler.model.addresses import Address, DataType, parse_address
+from compiler.model.diagnostics import Place
+from compiler.model.instructions import INSTRUCTIONS
+from compiler.model.rows import Ref, Row
+from compiler.model.rungs import Rung
+from compiler.model.settings import Dialect, HasSettings, Model, Network, Settings, parse_model
+from compiler.model.status import FIRST_SCAN, STATUS_WORDS
+from compiler.model.tags import Tag, bare_tag
+from compiler.model.values import Value
+
+__all__ = [
+    "POWER_UP",
+    "CompiledFiles",
+    "Dialect",
+    "FunctionBlock",
+    "LogicBlock",
+    "Model",
+    "Network",
+    "Parameter",
+    "ParameterValue",
+    "Project",
+    "Setting",
+    "Tag",
+    "Target",
+    "parse_model",
+]
+
+POWER_UP = (Ref(FIRST_SCAN),)  # the conditions of a power-up block, which is the first call
+
+ParameterValue = Value | str
+
+
+@dataclass(frozen=True, slots=True)
+class LogicBlock:
+    """One call in Main: it runs its rows while all its conditions (at most two) hold.
+
+    An empty block keeps its place. A block that is called twice is here twice, with rows of its own each time.
+    User function blocks are already expanded in `rows`; `rungs` is None where the source had only rows.
+    """
+
+    name: str
+    rows: tuple[Row, ...] = ()
+    conditions: tuple[Ref, ...] = ()
+    rungs: tuple[Rung, ...] | None = None
+    interrupt: int = 0  # 1-4 for an interrupt block, which is no call and which neither model runs
+    place: Place | None = field(default=None, compare=False)
+    written: tuple[Rung, ...] | None = field(default=None, compare=False)  # `rungs` before inlining
+
+
+@dataclass(frozen=True, slots=True)
+class FunctionBlock:
+    """A user function block as it was written. Its local tags are those whose `owner` is its name."""
+
+    name: str
+    inputs: tuple[tuple[str, DataType], ...]
+    outputs: tuple[tuple[str, DataType], ...]
+    rungs: tuple[Rung, ...]
+    place: Place | None = field(default=None, compare=False)
+
+
+class Setting(StrEnum):
+    """What a parameter can set, as project.toml spells it. `*` is a tag or a request."""
+
+    INITIAL = "tags.*.initial"
+    SLAVE_ID = "serial.slave_id"
+    RTU_SLAVE_ID = "modbus.rtu.*.slave_id"
+    CLIENT_HOST = "modbus.client.*.host"
+    CLIENT_PORT = "modbus.client.*.port"
+    CLIENT_SLAVE_ID = "modbus.client.*.slave_id"
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    setting: Setting
+    index: int = 0  # into the project's tags, or into its RTU or client requests
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    """A value that each unit supplies. Without a default, no image can be built until it has."""
+
+    name: str
+    targets: tuple[Target, ...]
+    default: ParameterValue | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    description: str = ""
+    place: Place | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class CompiledFiles:
+    mcode: bytes = field(repr=False)
+    ccode: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Project(HasSettings):
+    """`tags` are in CCode order. They name I/O channels too, but a status word only if it has an initial value."""
+
+    name: str
+    settings: Settings
+    tags: tuple[Tag, ...] = ()
+    blocks: tuple[LogicBlock, ...] = ()
+    function_blocks: tuple[FunctionBlock, ...] = ()
+    parameters: tuple[Parameter, ...] = ()
+    description: str = ""
+    configured: bool = True  # False for an App.csv alone: `settings` are mere defaults, and there is no CCode
+    calls_unsettled: bool = False  # several blocks, and nothing says how they are called
+    mqtt: bytes | None = field(default=None, repr=False)  # MQTT_CNF.txt, which may hold secrets
+    mqtt_configured: bool = False  # the source has a broker or topics, with or without rows that use them
+    toggle: int = 0  # the checksum's term T
+    mqtt_term: int = field(default=0, repr=False)  # the checksum's term Q
+    compiled: CompiledFiles | None = None
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        return tuple(row for block in self.blocks for row in block.rows)
+
+    @cached_property
+    def uses_mqtt(self) -> bool:
+        opcodes = {code for code, instruction in INSTRUCTIONS.items() if instruction.family == "MQTT"}
+        return self.mqtt_configured or any(row.opcode in opcodes for row in self.rows)
+
+    @cached_property
+    def tags_by_address(self) -> dict[Address, Tag]:
+        return {tag.address: tag for tag in reversed(self.tags)}
+
+    @cached_property
+    def _tags_by_name(self) -> dict[str, Tag]:
+        status = [bare_tag(word.address) for word in STATUS_WORDS.values()]
+        tags = [*status, *reversed(self.tags)]
+        return {tag.name.casefold(): tag for tag in tags} | {tag.name: tag for tag in tags}
+
+    def tag_at(self, address: Address) -> Tag:
+        """The project's tag there, else the status word, else one named after the address."""
+        return self.tags_by_address.get(address) or bare_tag(address)
+
+    def find_tag(self, name_or_address: str) -> Tag | None:
+        """Ignores case. Also knows status word names and bare addresses."""
+        name = name_or_address.strip()
+        if tag := self._tags_by_name.get(name) or self._tags_by_name.get(name.casefold()):
+            return tag
+        try:
+            return self.tag_at(parse_address(name))
+        except ValueError:
+            return None
