@@ -1,0 +1,1 @@
+"""Polling over Modbus TCP, from declarative profiles."""

@@ -1,0 +1,78 @@
+"""The vendor's download: for each file an announce, a TFTP write, a pause and a confirm."""
+
+from collections.abc import Callable
+from functools import partial
+
+from compiler.codes.image import Image
+from gateway.devices.protocols import Verified
+from gateway.devices.xm import frames
+from gateway.devices.xm.client import XmClient
+from gateway.devices.xm.frames import FileType, Request
+from gateway.devices.xm.tftp import Upload
+
+# The vendor's pauses, in seconds. Units may rely on them to write their flash.
+AFTER_FILE = 2.4
+AFTER_CONFIRM = {FileType.MCODE: 0.0, FileType.CCODE: 0.4, FileType.MQTT: 2.2}
+PER_LINE_BEFORE_RETRY = 0.001
+
+# Guesses for planning a window, on the slow side.
+SECONDS_PER_BLOCK = 0.005
+SECONDS_FOR_COMMANDS = 0.3
+
+
+class TftpTransport:
+    atomic = False
+
+    def __init__(self, client: XmClient) -> None:
+        self._client = client
+
+    async def probe(self) -> None:
+        await self._client.require_model()
+
+    async def send(self, image: Image, progress: Callable[[str], None] = lambda _: None) -> None:
+        files = [
+            (kind, name, data, frames.announce(kind, data, binary=image.binary))
+            for kind, (name, data) in zip(FileType, image.files.items(), strict=True)
+        ]
+        await self._client.require_model(image)
+        for kind, name, data, announce in files:
+            progress(f"sending {name}")
+            await self._send_file(kind, name, data, announce)
+            await self._pause(AFTER_CONFIRM[kind])
+        await self._client.command(frames.DOWNLOAD_COMPLETE)
+
+    async def holds(self, image: Image) -> Verified | None:
+        """A match vouches for the CCode alone, so it counts only after a whole `send`."""
+        login = await self._client.login(image.checksum or 0)
+        if not login.model_matches or image.model != self._client.model:
+            return None
+        if image.checksum is None:
+            return Verified.TRANSFER
+        return Verified.CHECKSUM if login.program_matches else None
+
+    def duration(self, image: Image) -> float:
+        pauses = AFTER_FILE * len(FileType) + sum(AFTER_CONFIRM.values())
+        blocks = sum(map(frames.block_count, image.files.values()))
+        return pauses * self._client.timing.pause_scale + blocks * SECONDS_PER_BLOCK + SECONDS_FOR_COMMANDS
+
+    async def _send_file(self, kind: FileType, name: str, data: bytes, announce: Request[bool]) -> None:
+        client = self._client
+        server = await client.tftp_server()
+        await client.command(announce.about(name))
+        with Upload(server, name, data, client.guards.before_write) as upload:
+            await upload.send()
+            await self._pause(AFTER_FILE, upload.idle_for)
+            if upload.last_block_missed():
+                await upload.repeat_last_block()
+                await self._pause(AFTER_FILE, upload.idle_for)
+            retry = partial(self._before_next_confirm, upload, data.count(b"\n"))
+            await client.command(frames.confirm(kind).about(name), before_retry=retry)
+
+    async def _before_next_confirm(self, upload: Upload, lines: int) -> None:
+        # "Busy" and "the last block never came" look alike.
+        await upload.repeat_last_block()
+        await self._pause(lines * PER_LINE_BEFORE_RETRY)
+
+    async def _pause(self, seconds: float, already: float = 0.0) -> None:
+        if (left := seconds * self._client.timing.pause_scale - already) > 0:
+            await self._client.clock.sleep(left)
