@@ -55,7 +55,7 @@ class _Line:
             self.wire = None
 
 
-class Connections:
+class Channels:
     """Shares one socket for each host and port."""
 
     def __init__(self) -> None:

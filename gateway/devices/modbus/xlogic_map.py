@@ -12,7 +12,7 @@ _TERMINAL = re.compile(r"(AI|AQ|I|Q)([0-9]{2})([1-9A-G])")
 _ITEM = re.compile(r"(AF|AM|REG|HEG|F|M|C)([0-9]{1,5})")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Series:
     name: str
     cpu: tuple[int, int, int, int]  # points of each of _KINDS
@@ -46,14 +46,15 @@ SERIES = (
 UNSTATED = Series("xLogic", (16, 10, 8, 2), 256, 256, 1024, 16, expansion_ai=None)
 
 
-def find_series(name: str) -> Series:
-    """Raises ValueError."""
-    if not name:
-        return UNSTATED
-    for series in SERIES:
-        if series.name.replace("-", "") == name.strip().upper().replace("-", ""):
-            return series
-    raise ValueError(f"there is no address map for {name!r}. Use one of {', '.join(s.name for s in SERIES)}")
+def cpu_points(series: Series) -> list[str]:
+    """The inputs and outputs of the CPU; for an unstated series, those that every one has."""
+    counts = (8, 4, 4) if series is UNSTATED else series.cpu[:3]
+    return [
+        f"{kind}00{_POINT_DIGITS[index]}"
+        for kind, count in zip(_KINDS, counts, strict=False)
+        for index in range(count)
+        if kind != "AI" or index + 1 not in series.missing_ai
+    ]
 
 
 def locate_xlogic(name: str, series: Series) -> Location:
@@ -69,7 +70,9 @@ def locate_xlogic(name: str, series: Series) -> Location:
 
 def _terminal(name: str, kind: str, expansion: int, index: int, series: Series) -> Location:
     if series is UNSTATED and kind == "AI" and (expansion or index >= 8):
-        raise ValueError(f"{name}: its address depends on the series. Set the option series, as in PR-26")
+        raise ValueError(
+            f"{name}: its address depends on the series. Register the unit by its series, as in PR-26"
+        )
     if expansion > series.expansions:
         raise ValueError(f"{name}: the {series.name} takes {series.expansions} expansions")
     points = (series.per_expansion if expansion else series.cpu)[_KINDS.index(kind)]
