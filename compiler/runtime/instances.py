@@ -1,6 +1,6 @@
 """Timers, counters and blinkers: the instructions that remember something from scan to scan.
 
-Each tells the ScanClock when it will next do something unprompted, so that the scans before then can be skipped.
+Each tells the ScanClock when it will next act unprompted, so that the scans before then can be merged.
 """
 
 from dataclasses import dataclass

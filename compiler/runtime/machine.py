@@ -30,14 +30,15 @@ class Machine:
         self._time = ScanClock()
         self._origin = firmware.NEW_YEAR
         self._timed = firmware.TIMED & self._program.status_read
+        self._scanned = 0
         self._owed_us = 0
         self._slots = {tag.slot: tag for tag in project.tags if tag.slot}
-        self._memory = bytearray(self._program.size)
+        self.memory = bytearray(self._program.size)  # at Address.location; free to change between runs
         self._instances: list[Instance] | None = None
         self._forces: dict[Cell, int] = {}
         self._forced: frozenset[int] = frozenset()
+        self._terminals: dict[Cell, int] = {}  # what the forced inputs would show
         self._start()
-        self._terminals = self._memory[_INPUTS]  # the inputs as they are wired, under any force
 
     @property
     def not_simulated(self) -> tuple[str, ...]:
@@ -61,15 +62,13 @@ class Machine:
     @clock.setter
     def clock(self, local: datetime) -> None:
         self._origin = local.replace(tzinfo=None) - timedelta(milliseconds=self._time.now)
-        if self._timed:
-            self._time.calm = 0
 
     def scan(self, milliseconds: int | None = None) -> None:
         """Let one cycle pass, or that long, and then run every rung once."""
-        time, memory = self._time, self._memory
+        time, memory = self._time, self.memory
         before = bytes(memory)
-        time.step = self.cycle_ms if milliseconds is None else milliseconds
-        time.now += time.step
+        time.now += self.cycle_ms if milliseconds is None else milliseconds
+        time.step, self._scanned = time.now - self._scanned, time.now
         time.calm = firmware.show_time(memory, self._timed, self._origin, time.now) if self._timed else NEVER
         if self._instances is None:
             self._instances = self._program.instances(time)
@@ -79,6 +78,7 @@ class Machine:
         memory[firmware.FIRST_SCAN] = 0
         if memory[firmware.APPLY_CLOCK]:
             self.clock = firmware.take_clock_request(memory) or self.clock
+            time.calm = 0
         self._hold()
         self.scans += 1
         if memory != before:
@@ -91,7 +91,7 @@ class Machine:
         nothing either, so one long scan stands for them.
         """
         cycle, time = cycle_ms or self.cycle_ms, self._time
-        end = time.now + milliseconds
+        end, time.calm = time.now + milliseconds, 0
         while time.now < end:
             self.scan(min(end - time.now, max(cycle, (time.calm - 1) // cycle * cycle)))
             yield
@@ -108,10 +108,13 @@ class Machine:
                     pass
                 return
 
+    def skip(self, seconds: float) -> None:
+        """Move the clock on without a scan. Running timers see the whole gap in the next one."""
+        self._time.now += max(0, round(seconds * 1000))
+
     def watch(self, addresses: Iterable[Address]) -> None:
         """Have `run` pause whenever one of these changes, even a clock word or pulse that no rung reads."""
         self._timed |= firmware.TIMED & {address.number for address in addresses if address.area == "S3"}
-        self._time.calm = 0
 
     def left_by(self, address: Address) -> str | None:
         """The instruction that would write there, if it were simulated."""
@@ -120,24 +123,23 @@ class Machine:
     def read(self, address: Address | str, type: DataType | None = None) -> Value:
         cell, data_type = self._cell(address, type)
         self._refresh(cell.offsets)
-        return from_word(cell.get(self._memory), data_type)
+        return from_word(cell.get(self.memory), data_type)
 
     def read_bytes(self, address: Address, size: int) -> bytes:
         """Memory from there on. A bit reads as 0 or 1."""
         cell, _ = self._cell(address, DataType.WORD)
         if cell.bit is not None:
-            return cell.get(self._memory).to_bytes(size, "little")
+            return cell.get(self.memory).to_bytes(size, "little")
         self._refresh(range(cell.offset, cell.offset + size))
-        return bytes(self._memory[cell.offset : min(SIZE, cell.offset + size)]).ljust(size, b"\0")
+        return bytes(self.memory[cell.offset : min(SIZE, cell.offset + size)]).ljust(size, b"\0")
 
     def write(self, address: Address | str, value: Value, type: DataType | None = None) -> None:
         """Once: the program may write over it. A forced cell keeps its forced value."""
         cell, data_type = self._cell(address, type)
         word = to_word(value, data_type)
-        self._memory[_INPUTS] = self._terminals
-        cell.put(self._memory, word)
-        self._terminals = self._memory[_INPUTS]
-        self._touched()
+        self._show_terminals()
+        cell.put(self.memory, word)
+        self._keep_forces(self._forces)
 
     def force(self, address: Address | str, value: Value, type: DataType | None = None) -> None:
         """Hold a value against the program and the inputs, until it is unforced or the unit restarts."""
@@ -154,14 +156,14 @@ class Machine:
 
     def retained(self) -> dict[Address, int]:
         """The bits of each retentive tag, by slot."""
-        return {slot: Cell.of(tag.address, tag.type).get(self._memory) for slot, tag in self._slots.items()}
+        return {slot: Cell.of(tag.address, tag.type).get(self.memory) for slot, tag in self._slots.items()}
 
     def restore_retained(self, values: Mapping[Address, int]) -> None:
         """Each value goes to whichever tag has its slot in this program."""
         for slot, word in values.items():
             if tag := self._slots.get(slot):
-                Cell.of(tag.address, tag.type).put(self._memory, word)
-        self._touched()
+                Cell.of(tag.address, tag.type).put(self.memory, word)
+        self._hold()
 
     def power_cycle(self) -> None:
         self.reset(cold=False)
@@ -169,17 +171,19 @@ class Machine:
     def reset(self, cold: bool) -> None:
         """Start again, with the inputs and the clock as they are. Only a cold reset loses retained values."""
         retained = {} if cold else self.retained()
+        self.unforce_all()
+        inputs = self.memory[_INPUTS]
         self._start()
         self.restore_retained(retained)
-        self._keep_forces({})
+        self.memory[_INPUTS] = inputs
 
     def _start(self) -> None:
-        self._memory[:] = bytes(len(self._memory))
-        self._instances, self._forces = None, {}
+        self.memory[:] = bytes(len(self.memory))
+        self._instances = None
         for tag in self.project.tags:
             if tag.initial:
-                Cell.of(tag.address, tag.type).put(self._memory, to_word(tag.initial, tag.type))
-        firmware.start_up(self._memory, self.project)
+                Cell.of(tag.address, tag.type).put(self.memory, to_word(tag.initial, tag.type))
+        firmware.start_up(self.memory, self.project)
 
     def _cell(self, address: Address | str, data_type: DataType | None) -> tuple[Cell, DataType]:
         if isinstance(address, str):
@@ -195,22 +199,24 @@ class Machine:
     def _refresh(self, offsets: range) -> None:
         """A scan keeps up only the clock words and pulses that the program reads."""
         if offsets.start < firmware.TIMED_OFFSETS.stop and firmware.TIMED_OFFSETS.start < offsets.stop:
-            firmware.show_time(self._memory, firmware.TIMED - self._timed, self._origin, self._time.now)
+            firmware.show_time(self.memory, firmware.TIMED - self._timed, self._origin, self._time.now)
             self._hold()
 
     def _forces_without(self, cell: Cell) -> dict[Cell, int]:
         return {c: word for c, word in self._forces.items() if (c.offset, c.bit) != (cell.offset, cell.bit)}
 
     def _keep_forces(self, forces: dict[Cell, int]) -> None:
+        self._show_terminals()
         self._forces = forces
+        self._terminals = {c: c.get(self.memory) for c in forces if _INPUTS.start <= c.offset < _INPUTS.stop}
         self._forced = frozenset(offset for cell in forces for offset in cell.offsets)
-        self._memory[_INPUTS] = self._terminals
-        self._touched()
-
-    def _touched(self) -> None:
         self._hold()
-        self._time.calm = 0
+
+    def _show_terminals(self) -> None:
+        while self._terminals:
+            cell, word = self._terminals.popitem()
+            cell.put(self.memory, word)
 
     def _hold(self) -> None:
         for cell, word in self._forces.items():
-            cell.put(self._memory, word)
+            cell.put(self.memory, word)
