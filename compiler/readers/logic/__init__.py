@@ -129,7 +129,9 @@ class _Reader:
         for position, (directive, place) in enumerate(self._order):
             name = directive.name or ""
             if block := waiting.pop(name.casefold(), None):
-                calls.append(replace(block, conditions=self._conditions(directive, position, place), place=place))
+                calls.append(
+                    replace(block, conditions=self._conditions(directive, position, place), place=place)
+                )
             else:
                 self._report.error(*self._not_callable(name), place)
         for block in waiting.values():

@@ -158,7 +158,13 @@ def _depths(tree: Tree[Token]) -> Iterator[int]:
         waiting += [(child, depth + 1) for child in node.children if isinstance(child, Tree)]
 
 
-_CHARACTER_HINTS = {"&": "Write AND", "|": "Write OR", "!": "Write NOT", "~": "Write NOT", "%": "Write MOD(a, b)"}
+_CHARACTER_HINTS = {
+    "&": "Write AND",
+    "|": "Write OR",
+    "!": "Write NOT",
+    "~": "Write NOT",
+    "%": "Write MOD(a, b)",
+}
 
 
 def _unexpected(error: UnexpectedToken, place: Callable[[int, int], Place]) -> _Misuse:

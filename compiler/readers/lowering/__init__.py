@@ -92,7 +92,9 @@ class _Lowering:
 
     def _conditions(self, call: Call) -> tuple[Ref, ...]:
         if len(call.conditions) > MAX_CALL_CONDITIONS or any(contact.edge for contact in call.conditions):
-            message = f"a call can depend on {MAX_CALL_CONDITIONS} plain contacts at most; use a flag for more"
+            message = (
+                f"a call can depend on {MAX_CALL_CONDITIONS} plain contacts at most; use a flag for more"
+            )
             self._report.error("call-condition", message, call.place)
             return ()
         if self._binder.bind(Rung(Series(call.conditions), place=call.place), self.scope) is None:

@@ -157,7 +157,9 @@ class Binder:
             message = f"{block.name} works on {', '.join(instruction.types)}, not on {data_type}"
             self._error("wrong-type", message, block.place)
         elif nested and instruction.output_type(0, data_type) is not DataType.BOOL:
-            message = f"{block.name} gives a number, and the PLC has no temporary numbers; give it a tag and a rung"
+            message = (
+                f"{block.name} gives a number, and the PLC has no temporary numbers; give it a tag and a rung"
+            )
             self._error("nested-number", message, block.place)
         return block
 

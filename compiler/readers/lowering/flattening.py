@@ -106,7 +106,9 @@ class _Flattener:
         for term in group.terms:
             if isinstance(term, Series | Parallel) and len(collected) > 1 and not self._ladder:
                 collected = [self._emit(name, self._within_a_row(name, collected))]
-            collected.append(self._with_plain_inputs(term) if isinstance(term, Block) else self._operand(term))
+            collected.append(
+                self._with_plain_inputs(term) if isinstance(term, Block) else self._operand(term)
+            )
         return self._within_a_row(name, collected)
 
     def _within_a_row(self, name: str, collected: list[Leaf | Block]) -> list[Leaf]:

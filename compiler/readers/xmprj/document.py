@@ -1,8 +1,9 @@
 """The XML of a project file, read within limits. Each element remembers its line."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 from xml.sax.xmlreader import AttributesImpl
@@ -10,8 +11,10 @@ from xml.sax.xmlreader import AttributesImpl
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
-from compiler.model.diagnostics import CompileError, Diagnostic, Place
+from compiler.model.diagnostics import Place, Report, refusal
 from compiler.readers.text import decode_text
+
+T = TypeVar("T")
 
 MAX_DEPTH = 32
 MAX_ELEMENTS = 500_000
@@ -48,9 +51,25 @@ class Element:
     def place_of(self, name: str) -> Place:
         return (self.first(name) or self).place
 
+    def parsed(self, name: str, parse: Callable[[str], T], missing: T, report: Report) -> T:
+        """A value that `parse` refuses is reported, and `missing` stands in so that reading can go on."""
+        if not (text := self.value(name)):
+            return missing
+        try:
+            return parse(text)
+        except ValueError as error:
+            report.error("bad-value", str(error), self.place_of(name).at(name))
+            return missing
 
-def _refusal(code: str, message: str, place: Place) -> CompileError:
-    return CompileError([Diagnostic(code, "error", message, place)])
+    def number(self, name: str, report: Report, missing: int = 0) -> int:
+        return self.parsed(name, _whole_number, missing, report)
+
+
+def _whole_number(text: str) -> int:
+    # The tool keeps some whole numbers as decimals, and writes those as 500.0.
+    if not re.fullmatch(r"-?[0-9]{1,20}(\.0*)?", text):
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(text.partition(".")[0])
 
 
 class _TreeBuilder(ContentHandler):
@@ -66,9 +85,9 @@ class _TreeBuilder(ContentHandler):
         place = Place(self._file, self._parser.getLineNumber())
         self._count += 1
         if len(self._open) > MAX_DEPTH:
-            raise _refusal("xml-limit", f"elements are nested more than {MAX_DEPTH} deep", place)
+            raise refusal("xml-limit", f"elements are nested more than {MAX_DEPTH} deep", place)
         if self._count > MAX_ELEMENTS:
-            raise _refusal("xml-limit", f"the file has more than {MAX_ELEMENTS:,} elements", place)
+            raise refusal("xml-limit", f"the file has more than {MAX_ELEMENTS:,} elements", place)
         # Any prefix may stand for the schema namespace, as in xsi:type.
         element = Element(name, {key.rpartition(":")[2]: value for key, value in attrs.items()}, place)
         self._open[-1][0].children.append(element)
@@ -94,13 +113,13 @@ def read_document(data: bytes, file: str) -> Element:
         parser.close()
     except DefusedXmlException:
         message = "it declares a DOCTYPE or entities, which no project file has. Remove the declaration"
-        raise _refusal("xml-entity", message, Place(file, parser.getLineNumber())) from None
+        raise refusal("xml-entity", message, Place(file, parser.getLineNumber())) from None
     except SAXParseException as error:
         message = f"the XML is damaged ({error.getMessage()}). Save the project again, or use its .xmprjbkp"
         place = Place(file, error.getLineNumber(), (error.getColumnNumber() or 0) + 1)
-        raise _refusal("xml-syntax", message, place) from None
+        raise refusal("xml-syntax", message, place) from None
     except (LookupError, ValueError):
-        raise _refusal("xml-syntax", "the XML declaration is damaged", Place(file, 1)) from None
+        raise refusal("xml-syntax", "the XML declaration is damaged", Place(file, 1)) from None
     if (root := builder.document.first("XMProject")) is None:
-        raise _refusal("xml-syntax", "this is no project file: its root is not XMProject", Place(file, 1))
+        raise refusal("xml-syntax", "this is no project file: its root is not XMProject", Place(file, 1))
     return root

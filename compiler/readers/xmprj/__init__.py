@@ -1,0 +1,34 @@
+"""The vendor's project file, *.xmprj, read to the Project that the vendor's tool would compile from it."""
+
+from pathlib import PurePosixPath, PureWindowsPath
+
+from compiler.model.diagnostics import Report
+from compiler.model.project import Project
+from compiler.model.rungs import Style
+from compiler.readers.lowering import lower
+from compiler.readers.xmprj.devices import has_mqtt_settings, with_devices
+from compiler.readers.xmprj.document import Element, read_document
+from compiler.readers.xmprj.ladder import read_ladder
+from compiler.readers.xmprj.tags import read_tags
+
+
+def read_xmprj(name: str, data: bytes, report: Report) -> Project:
+    """Errors go to the report. CompileError where the file is no project of a supported model at all."""
+    root = read_document(data, name)
+    settings, tags = read_tags(root, report)
+    project = Project(
+        _project_name(name, root),
+        with_devices(settings, root, report),
+        tags,
+        mqtt_configured=has_mqtt_settings(root),
+        toggle=1 if root.flag("MCodeChangeCRC") else 0,
+        mqtt_term=root.number("MQTTCRC", report) % 2**64,
+    )
+    calls, functions = read_ladder(root, report)
+    return lower(project, calls, functions, Style.LADDER, report)
+
+
+def _project_name(file: str, root: Element) -> str:
+    # The copy that a unit stores is always project.xmprj.
+    stem = PurePosixPath(file).stem
+    return (stem.lower() == "project" and PureWindowsPath(root.value("ProjectName")).stem) or stem
