@@ -34,7 +34,7 @@ def locate_mcp4(name: str) -> Location:
         first, step, last, type = _ITEMS[match[1]]
         return Location(Table.HOLDING, first + step * _within(name, "these", int(match[2]), 0, last), type)
     raise ValueError(
-        f"{name!r} is not a point of an MCP 4. Write it like I3.5, O3:2.5, I43, V328, R5, C22, T4 or holding:1920"
+        f"{name!r} is not a point of an MCP 4. Write it like I3.5, O3:2.5, I43, V328, R5, C22 or T4"
     )
 
 
