@@ -3,7 +3,7 @@
 from gateway.devices.protocols import Refused
 from gateway.devices.xm import frames
 from gateway.devices.xm.client import XmClient
-from gateway.devices.xm.tftp import ErrorPacket, Upload, read_file
+from gateway.devices.xm.tftp import ErrorPacket, Upload, read_file, server_of
 from gateway.errors import TooLarge
 
 ARCHIVE_NAME = "project.zip"
@@ -14,10 +14,13 @@ AFTER_STORE = 2.4
 
 async def fetch_archive(client: XmClient, limit: int = MAX_ARCHIVE_BYTES) -> bytes | None:
     """The unit's project.zip, or None if it has none."""
-    if not await client.command(frames.FETCH_ARCHIVE):
-        return None
+    return await read_archive(client, limit) if await client.command(frames.FETCH_ARCHIVE) else None
+
+
+async def read_archive(client: XmClient, limit: int = MAX_ARCHIVE_BYTES) -> bytes | None:
+    """The TFTP half of a fetch, once the unit has given its go-ahead."""
     try:
-        return await read_file(await client.tftp_server(), ARCHIVE_NAME, limit) or None
+        return await read_file(await server_of(client), ARCHIVE_NAME, limit) or None
     except ErrorPacket as error:
         # Which code means "no such file" is not known. An error in mid-file is a failure.
         if error.in_mid_file:
@@ -29,8 +32,10 @@ async def store_archive(client: XmClient, data: bytes) -> None:
     """Store a project.zip, and fetch it back: the protocol has no confirm for it."""
     host = client.endpoint.host
     if len(data) > MAX_ARCHIVE_BYTES:
-        raise TooLarge(f"{host}: an archive of {len(data):,} bytes is over the limit of {MAX_ARCHIVE_BYTES:,}")
-    server = await client.tftp_server()
+        raise TooLarge(
+            f"{host}: an archive of {len(data):,} bytes is over the limit of {MAX_ARCHIVE_BYTES:,}"
+        )
+    server = await server_of(client)
     for _ in range(2):
         if not await client.command(frames.STORE_ARCHIVE):
             raise Refused(f"{host}: the unit refused to store {ARCHIVE_NAME}. It may need an SD card")

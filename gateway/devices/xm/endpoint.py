@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# TCP takes 0.2 s or more to repeat a lost segment, and both the request and the reply may be lost.
+SHORTEST_TCP_WAIT = 0.6
+
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
@@ -17,3 +20,7 @@ class Timing:
 
     pause_scale: float = 1.0
     timeout_scale: float = 1.0
+
+    def tcp_wait(self, seconds: float) -> float:
+        """A time-out on TCP: scaled, but never so far down that one lost packet ends the exchange."""
+        return max(seconds * self.timeout_scale, min(seconds, SHORTEST_TCP_WAIT))

@@ -5,7 +5,7 @@ while its reply is incomplete, and ignores what follows the reply.
 """
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
@@ -21,7 +21,15 @@ from gateway.errors import Invalid
 T = TypeVar("T")
 
 BLOCK_SIZE = 512
-MODEL_CODES = {Model.XM14DT: 1, Model.XM17ADT: 2}
+# The gateway supports the first two. The others are here to be named in a message.
+MODEL_CODES: dict[Model | str, int] = {
+    Model.XM14DT: 1,
+    Model.XM17ADT: 2,
+    "XM-14-DT-HIO": 3,
+    "XM-14-DT-E": 8,
+    "XM-14-DT-HIO-E": 9,
+    "XM-17-ADT-E": 10,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +109,7 @@ def _begun(start: int, size: int, reply: bytes) -> bool:
     return len(reply) >= size
 
 
-def login(checksum: int, model: Model) -> Request[Login]:
+def login(checksum: int, model: Model | str) -> Request[Login]:
     body = struct.pack("<qB", checksum, MODEL_CODES[model])
     frame = bytes([0xDB, *body, check_byte(body), 0xDB]).ljust(15, b"\0")
     return Request("login", frame, _parse_login, 3.0, changes_unit=False)
@@ -144,7 +152,15 @@ def set_clock(local: datetime) -> Request[bool]:
     if not 2000 <= local.year <= 2099:
         raise Invalid(f"a unit's clock holds the years 2000 to 2099, not {local.year}")
     # The vendor's PM flag is still 0 from 12:00 to 12:59.
-    fields = [local.day, local.month, local.year % 100, local.hour, local.minute, local.second, local.hour > 12]
+    fields = [
+        local.day,
+        local.month,
+        local.year % 100,
+        local.hour,
+        local.minute,
+        local.second,
+        local.hour > 12,
+    ]
     return Request("set clock", enclose(0xF9, bytes([0xEC, *fields]), 0xF8), _parse_clock)
 
 
@@ -157,6 +173,26 @@ def _parse_clock(reply: bytes) -> bool | None:
     if reply[3] == 0xBB:
         raise Refused("the unit refused the time. Check its clock battery")
     return True
+
+
+def read(items: Sequence[bytes]) -> Request[bytes]:
+    """Each item is a size and an address code. The reply's values are empty if it is the error frame."""
+    # A reply of two bytes could be the error frame, and the vendor's tool drops a check byte of 0, so firmware
+    # may mishandle one. A further item, S3:005 or S3:008, steers clear of both.
+    for filler in (b"", b"\x02\x10\x03", b"\x02\x13\x03"):
+        body = b"".join(items) + filler
+        if (size := sum(body[::3])) != 2 and check_byte(body) != 0:
+            break
+    return Request("read", enclose(0xFC, body, 0xFA), partial(_parse_values, size), changes_unit=False)
+
+
+def _parse_values(size: int, reply: bytes) -> bytes | None:
+    values = body_of(0xFC, 0xFA, reply)
+    if values is None or len(values) == size:
+        return values
+    if values in (b"\xea\xef", b"\x53\xef"):
+        return b""
+    raise bad_reply(f"holds {len(values)} bytes of values for {size} asked", reply)
 
 
 def force(items: bytes, *, release: bool = False) -> Request[bool]:
@@ -199,7 +235,9 @@ def block_count(data: bytes) -> int:
 def announce(kind: FileType, data: bytes, *, binary: bool = False) -> Request[bool]:
     if block_count(data) > 0xFFFF:
         raise Invalid(f"a file of {len(data):,} bytes is more than a download can carry")
-    figures = struct.pack("<HII", block_count(data), *fold(data, by_line=kind != FileType.MQTT and not binary))
+    figures = struct.pack(
+        "<HII", block_count(data), *fold(data, by_line=kind != FileType.MQTT and not binary)
+    )
     frame = bytes([0xD2, 0x06, 0xF4, kind, *figures, check_byte(figures), 0xD1]).ljust(25, b"\0")
     return Request("announce", frame, partial(_parse_accepted, 0xF4, "is not ready for a download"), 3.0)
 

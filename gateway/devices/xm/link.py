@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from gateway.devices.protocols import DeviceError, Unreachable
+from gateway.devices.xm.endpoint import Timing
 from gateway.devices.xm.frames import Request, show
 
 T = TypeVar("T")
@@ -18,6 +19,12 @@ wire_log = logging.getLogger("gateway.devices.xm.wire")
 
 # How long to wait for the unit to hang up after a frame that has no reply.
 HANG_UP_WAIT = 0.3
+CONNECT_TIMEOUT = 3.0
+MAX_KEPT_BYTES = 1024  # more than any reply
+
+
+class NoConnection(Unreachable):
+    """No connection was made, so nothing was sent."""
 
 
 class Dropped(Unreachable):
@@ -27,33 +34,33 @@ class Dropped(Unreachable):
 class Link(asyncio.Protocol):
     """Any failure closes it: frames have no sequence number, so a late reply would answer the next request."""
 
-    def __init__(self, place: str, timeout_scale: float) -> None:
+    def __init__(self, place: str, timing: Timing) -> None:
         self.open = False
         self._place = place
-        self._timeout_scale = timeout_scale
+        self._timing = timing
         self._loop = asyncio.get_running_loop()
         self._transport: asyncio.Transport
         self._request: Request[Any]
         self._reply: asyncio.Future[Any] | None = None
-        self._received = b""
+        self.received = b""  # since the latest request
 
-    async def connect(self, ip: str, port: int, timeout: float) -> None:
+    async def connect(self, ip: str, port: int) -> None:
         try:
-            async with asyncio.timeout(timeout * self._timeout_scale):
+            async with asyncio.timeout(self._timing.tcp_wait(CONNECT_TIMEOUT)):
                 await self._loop.create_connection(lambda: self, ip, port)
         except OSError as error:
             cause = os.strerror(error.errno).lower() if error.errno else "no answer"
-            raise Unreachable(
+            raise NoConnection(
                 f"{self._place}: cannot connect: {cause}. Check the unit's power, cable and address"
             ) from None
 
     async def exchange(self, request: Request[T], trace: Trace | None) -> T:
-        self._request, self._received = request, b""
+        self._request, self.received = request, b""
         if not self.open:
             raise self._error(Dropped, "the unit closed the connection")
         reply = self._reply = self._loop.create_future()
         wait = request.timeout if request.parse else HANG_UP_WAIT
-        timer = self._loop.call_later(wait * self._timeout_scale, self._time_out, reply)
+        timer = self._loop.call_later(self._timing.tcp_wait(wait), self._time_out, reply)
         try:
             self._transport.write(request.frame)
             if request.parse is None:
@@ -82,12 +89,13 @@ class Link(asyncio.Protocol):
         self.open = True
 
     def data_received(self, data: bytes) -> None:
+        if len(self.received) < MAX_KEPT_BYTES:
+            self.received += data[:MAX_KEPT_BYTES]
         reply = self._reply
         if reply is None or reply.done() or (parse := self._request.parse) is None:
             return
-        self._received += data
         try:
-            if (value := parse(self._received)) is not None:
+            if (value := parse(self.received)) is not None:
                 reply.set_result(value)
         except DeviceError as error:
             reply.set_exception(self._error(type(error), str(error)))
@@ -95,11 +103,13 @@ class Link(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self.open = False
         if self._reply is not None:
-            self._end(self._reply, Dropped, "the connection closed before the reply; the unit may be restarting")
+            self._end(
+                self._reply, Dropped, "the connection closed before the reply; the unit may be restarting"
+            )
 
     def _time_out(self, reply: asyncio.Future[Any]) -> None:
-        what = f"only part of a reply ({show(self._received[:24])})" if self._received else "no reply"
-        self._end(reply, Unreachable, f"{what} within {self._request.timeout * self._timeout_scale:g} s")
+        what = f"only part of a reply ({show(self.received[:24])})" if self.received else "no reply"
+        self._end(reply, Unreachable, f"{what} within {self._timing.tcp_wait(self._request.timeout):g} s")
 
     def _end(self, reply: asyncio.Future[Any], kind: type[DeviceError], cause: str) -> None:
         if reply.done():
@@ -113,7 +123,7 @@ class Link(asyncio.Protocol):
         return kind(f"{self._place}: {self._request.name}: {cause}")
 
     def _trace(self, trace: Trace | None) -> None:
-        for direction, data in (("sent", self._request.frame), ("received", self._received)):
+        for direction, data in (("sent", self._request.frame), ("received", self.received)):
             if data:
                 wire_log.log(TRACE, "%s %s %s", self._place, direction, show(data))
                 if trace is not None:

@@ -10,6 +10,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu.file_message import FileRecord
 
 from gateway.devices.protocols import BadReply, Refused, Unreachable
+from gateway.devices.xm.endpoint import Timing
 from gateway.devices.xm.staging import Records
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -23,9 +24,9 @@ class ExceptionReply(Refused):
 
 
 class ModbusLink:
-    def __init__(self, ip: str, port: int, timeout_scale: float, before_write: Callable[[], None]) -> None:
+    def __init__(self, ip: str, port: int, timing: Timing, before_write: Callable[[], None]) -> None:
         self.place = f"{ip}:{port}"
-        self._timeout_scale = timeout_scale
+        self._timing = timing
         self._before_write = before_write
         # By default pymodbus repeats an unanswered write, even across a reconnect. Our time-outs end first.
         self._client = AsyncModbusTcpClient(
@@ -33,7 +34,7 @@ class ModbusLink:
             port=port,
             retries=0,
             reconnect_delay=0,
-            timeout=2 * COMMAND_TIMEOUT * timeout_scale,
+            timeout=2 * timing.tcp_wait(COMMAND_TIMEOUT),
             trace_connect=self._connection_changed,
         )
 
@@ -59,7 +60,9 @@ class ModbusLink:
 
     async def write_registers(self, name: str, address: int, values: list[int]) -> None:
         self._before_write()
-        reply = await self._request(name, lambda: self._client.write_registers(address, values), COMMAND_TIMEOUT)
+        reply = await self._request(
+            name, lambda: self._client.write_registers(address, values), COMMAND_TIMEOUT
+        )
         if (reply.address, reply.count) != (address, len(values)):
             raise BadReply(f"{self.place}: {name}: the reply names other registers")
 
@@ -74,16 +77,20 @@ class ModbusLink:
         reply = await self._request(name, lambda: self._client.read_file_record([record]))
         return b"".join(record.record_data for record in reply.records)
 
-    async def _request(self, name: str, send: Callable[[], Awaitable[Any]], timeout: float = REPLY_TIMEOUT) -> Any:
+    async def _request(
+        self, name: str, send: Callable[[], Awaitable[Any]], timeout: float = REPLY_TIMEOUT
+    ) -> Any:
         reply = await self._call(name, send, timeout)
         if reply.isError():
-            raise ExceptionReply(f"{self.place}: {name}: the unit answered Modbus exception {reply.exception_code}")
+            raise ExceptionReply(
+                f"{self.place}: {name}: the unit answered Modbus exception {reply.exception_code}"
+            )
         return reply
 
     async def _call(self, name: str, start: Callable[[], Awaitable[Any]], timeout: float) -> Any:
         task = asyncio.current_task()
         cancels = task.cancelling() if task else 0
-        timeout *= self._timeout_scale
+        timeout = self._timing.tcp_wait(timeout)
         try:
             async with asyncio.timeout(timeout):
                 return await start()

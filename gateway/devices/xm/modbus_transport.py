@@ -1,11 +1,11 @@
 """The open Modbus TCP download: stage, read back, then switch in one step."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 
 from compiler.codes.image import Image
 from gateway.devices.addressing import resolve
-from gateway.devices.protocols import BadReply, DeviceError, Refused, Unreachable, Verified
+from gateway.devices.protocols import BadReply, DeviceError, NothingSent, Refused, Unreachable, Verified
 from gateway.devices.xm import staging
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.modbus_link import ExceptionReply, ModbusLink
@@ -28,13 +28,17 @@ class ModbusTransport:
             await _status(link)
 
     async def send(self, image: Image, progress: Callable[[str], None] = lambda _: None) -> None:
-        await self._client.require_model(image)
         files = [
             (name, list(staging.records(first, data)))
             for first, (name, data) in zip(staging.FIRST_FILE_NUMBERS, image.files.items(), strict=True)
         ]
-        async with await self._link() as link:
-            _check_fit(link, await _status(link), image)
+        async with AsyncExitStack() as stack:
+            try:
+                await self._client.require_model(image)
+                link = await stack.enter_async_context(await self._link())
+                _check_fit(link, await _status(link), image)
+            except DeviceError as error:
+                raise NothingSent(str(error)) from error
             await _command(link, Command.BEGIN, image)
             for name, pieces in files:
                 progress(f"sending {name}")
@@ -44,7 +48,9 @@ class ModbusTransport:
                 progress(f"reading back {name}")
                 for piece in pieces:
                     if await link.read_records(f"read back {name}", piece) != piece.data:
-                        raise BadReply(f"{link.place}: {name} read back differently. The old program is whole")
+                        raise BadReply(
+                            f"{link.place}: {name} read back differently. The old program is whole"
+                        )
             progress("switching")
             try:
                 await _command(link, Command.SWITCH, image)
@@ -69,14 +75,16 @@ class ModbusTransport:
     async def _link(self) -> ModbusLink:
         client = self._client
         ip = await resolve(client.endpoint.host, client.guards)
-        return ModbusLink(ip, client.endpoint.modbus_port, client.timing.timeout_scale, client.guards.before_write)
+        return ModbusLink(ip, client.endpoint.modbus_port, client.timing, client.guards.before_write)
 
 
 async def _status(link: ModbusLink) -> Status:
     """The status registers, from a unit that shows the profile's signature."""
     status = None
     with suppress(ExceptionReply):
-        registers = await link.read_registers("download status", staging.STATUS_ADDRESS, staging.STATUS_REGISTERS)
+        registers = await link.read_registers(
+            "download status", staging.STATUS_ADDRESS, staging.STATUS_REGISTERS
+        )
         status = staging.parse_status(registers)
     if status is None or status.signature != staging.SIGNATURE:
         raise Refused(f"{link.place}: the unit does not offer the Modbus download. Use the tftp transport")

@@ -20,7 +20,9 @@ from typing import Any, Self, TypeVar
 from tftpy.TftpContexts import TftpContextClientDownload, TftpContextClientUpload
 from tftpy.TftpShared import TftpTimeout
 
+from gateway.devices.addressing import resolve
 from gateway.devices.protocols import Refused, Unreachable
+from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.frames import BLOCK_SIZE, show
 from gateway.devices.xm.link import TRACE, wire_log
 from gateway.errors import TooLarge
@@ -64,10 +66,17 @@ class Server:
     timeout_scale: float = 1.0
 
 
+async def server_of(client: XmClient) -> Server:
+    ip = await resolve(client.endpoint.host, client.guards)
+    return Server(ip, client.endpoint.tftp_port, client.timing.timeout_scale)
+
+
 class _Wire:
     """Stands in for tftpy's socket, so that every packet passes the guard, repeats included."""
 
-    def __init__(self, sock: socket.socket, server: Server, name: str, guard: Callable[[], None] | None) -> None:
+    def __init__(
+        self, sock: socket.socket, server: Server, name: str, guard: Callable[[], None] | None
+    ) -> None:
         self.place = f"{server.ip}:{server.port}: TFTP {name}"
         self.server = server
         self.peer: tuple[str, int] | None = None  # fixed by the unit's first sound answer
@@ -248,7 +257,9 @@ class Upload:
         deadline = time.monotonic() + seconds
         try:
             for _ in range(100):
-                if self.acknowledged or not (found := self._session.wire.receive(ACK, (last - 1, last), deadline)):
+                if self.acknowledged or not (
+                    found := self._session.wire.receive(ACK, (last - 1, last), deadline)
+                ):
                     break
                 self.acknowledged = found[0] == last
                 asked = True

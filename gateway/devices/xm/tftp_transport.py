@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 from compiler.codes.image import Image
-from gateway.devices.protocols import Verified
+from gateway.devices.protocols import DeviceError, NothingSent, Verified
 from gateway.devices.xm import frames
 from gateway.devices.xm.client import XmClient
-from gateway.devices.xm.frames import FileType, Request
-from gateway.devices.xm.tftp import Upload
+from gateway.devices.xm.frames import FileType
+from gateway.devices.xm.link import NoConnection
+from gateway.devices.xm.tftp import Server, Upload, server_of
 
 # The vendor's pauses, in seconds. Units may rely on them to write their flash.
 AFTER_FILE = 2.4
@@ -34,10 +35,20 @@ class TftpTransport:
             (kind, name, data, frames.announce(kind, data, binary=image.binary))
             for kind, (name, data) in zip(FileType, image.files.items(), strict=True)
         ]
-        await self._client.require_model(image)
+        try:
+            await self._client.require_model(image)
+            server = await server_of(self._client)
+        except DeviceError as error:
+            raise NothingSent(str(error)) from error
         for kind, name, data, announce in files:
             progress(f"sending {name}")
-            await self._send_file(kind, name, data, announce)
+            try:
+                await self._client.command(announce.about(name))
+            except NoConnection as error:
+                if kind is FileType.MCODE:
+                    raise NothingSent(str(error)) from error
+                raise
+            await self._send_file(server, kind, name, data)
             await self._pause(AFTER_CONFIRM[kind])
         await self._client.command(frames.DOWNLOAD_COMPLETE)
 
@@ -55,10 +66,8 @@ class TftpTransport:
         blocks = sum(map(frames.block_count, image.files.values()))
         return pauses * self._client.timing.pause_scale + blocks * SECONDS_PER_BLOCK + SECONDS_FOR_COMMANDS
 
-    async def _send_file(self, kind: FileType, name: str, data: bytes, announce: Request[bool]) -> None:
+    async def _send_file(self, server: Server, kind: FileType, name: str, data: bytes) -> None:
         client = self._client
-        server = await client.tftp_server()
-        await client.command(announce.about(name))
         with Upload(server, name, data, client.guards.before_write) as upload:
             await upload.send()
             await self._pause(AFTER_FILE, upload.idle_for)
