@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from gateway.simulator.xm.controller import Controller
 from gateway.simulator.xm.frames import ARCHIVE, MCODE, PROGRAM_FILES, Figures, figures_of
 from gateway.simulator.xm.program import decodes
+from gateway.simulator.xm.quirks import Quirks
 
 # Well above the largest program, so that only a runaway sender meets it.
 MAX_FILE_BYTES = 4 * 1024 * 1024
@@ -26,6 +27,10 @@ class Download:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self.forget()
+
+    @property
+    def quirks(self) -> Quirks:
+        return self._controller.quirks
 
     def forget(self) -> None:
         self._incoming: _Incoming | None = None

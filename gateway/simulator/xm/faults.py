@@ -21,6 +21,7 @@ STEPS = (
 
 # TCP hides a lost segment by sending it again, and Linux waits at least this long first.
 _TCP_RETRANSMISSION = 0.2
+_LAST_WORDS = 0.01
 
 
 @dataclass
@@ -113,6 +114,11 @@ class Faults:
         if not self.loss:
             return self.delay
         return self.delay + _TCP_RETRANSMISSION * (self.loses_packet() + self.loses_packet())
+
+    @property
+    def longest_lag(self) -> float:
+        """The time after which any reply that is on its way has left."""
+        return self.delay + (2 * _TCP_RETRANSMISSION if self.loss else 0) + _LAST_WORDS
 
     def segments(self, reply: bytes) -> list[bytes]:
         if not self.split_replies or len(reply) < 3:

@@ -40,6 +40,7 @@ class Quirks:
     tolerates_retransmission: bool = True
     tftp_answers_from_new_port: bool = True
     program_readable: bool = False
+    refuses_absent_archive: bool = False
     archive_bytes: int = 4 * 1024 * 1024
 
     # The command port

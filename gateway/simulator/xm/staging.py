@@ -8,7 +8,7 @@ from enum import IntEnum
 from gateway.simulator.modbus.server import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReply
 from gateway.simulator.xm.controller import Controller
 from gateway.simulator.xm.frames import PROGRAM_FILES
-from gateway.simulator.xm.program import program_of
+from gateway.simulator.xm.program import FORMATS, program_of
 
 STATUS_START, COMMAND_START = 0xF000, 0xF020
 COMMAND_STEPS = {1: "begin", 2: "switch", 3: "abort"}
@@ -16,7 +16,6 @@ LARGEST_FILE = 1_000_000
 
 _COMMAND = struct.Struct(">HHBHH6I")  # start, registers, bytes, command, format, manifest
 _SUB_REQUEST = struct.Struct(">BBHHH")  # bytes that follow, reference type, file, record, records
-_FORMATS = 5
 _NO_FORMAT = 0xFFFF
 _RECORDS_PER_FILE = 10_000
 _MAX_RECORDS = 120
@@ -61,7 +60,7 @@ class Staging:
         active = [controller.files.get(name, b"") if program else b"" for name in PROGRAM_FILES]
         registers = struct.pack(
             ">8sHHIHHHH6I",
-            *(b"XM-DLOAD", 1, 2**_FORMATS - 1, LARGEST_FILE, self._begun is not None, self._result),
+            *(b"XM-DLOAD", 1, 2 ** len(FORMATS) - 1, LARGEST_FILE, self._begun is not None, self._result),
             *(program.format if program else _NO_FORMAT, 0, *_manifest(active)),
         )
         data = registers[2 * (start - STATUS_START) :][: 2 * count]
@@ -115,7 +114,7 @@ class Staging:
         return self._areas[index], slice(start, start + 2 * count)
 
     def _begin(self, form: int, manifest: list[int]) -> Result:
-        if form >= _FORMATS:
+        if form >= len(FORMATS):
             return Result.UNSUPPORTED_FORMAT
         if max(manifest[::2]) > LARGEST_FILE:
             return Result.TOO_LARGE
@@ -135,7 +134,8 @@ class Staging:
         if controller.running:
             return Result.RUNNING
         files = dict(zip(PROGRAM_FILES, staged, strict=True))
-        if program_of(files, controller.model) is None:
+        program = program_of(files, controller.model)
+        if program is None or program.format != form:
             return Result.NOT_A_PROGRAM
         controller.install(files, "command")
         self.forget()

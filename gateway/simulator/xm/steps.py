@@ -26,12 +26,15 @@ class Steps:
         self._controller = controller
         self._silent_until = 0.0
 
+    @property
+    def listening(self) -> bool:
+        silent = self.faults.silent or (self._silent_until and time.monotonic() < self._silent_until)
+        return self._controller.answering and not silent
+
     def perform(self, step: str, effect: Callable[[], T]) -> T:
-        controller, faults = self._controller, self.faults
-        if not controller.answering:
-            raise Interrupted(reset=True)
-        if faults.silent or (self._silent_until and time.monotonic() < self._silent_until):
-            raise Interrupted(reset=False)
+        faults = self.faults
+        if not self.listening:
+            raise Interrupted(reset=not self._controller.answering)
         if self.before or faults.injections:
             self._pass(step, self.before, after=False)
         result = effect()
