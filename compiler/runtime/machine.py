@@ -207,7 +207,7 @@ class Machine:
 
     def _keep_forces(self, forces: dict[Cell, int]) -> None:
         self._show_terminals()
-        self._forces = forces
+        self._forces, self._time.calm = forces, 0
         self._terminals = {c: c.get(self.memory) for c in forces if _INPUTS.start <= c.offset < _INPUTS.stop}
         self._forced = frozenset(offset for cell in forces for offset in cell.offsets)
         self._hold()

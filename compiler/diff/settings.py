@@ -1,0 +1,20 @@
+"""Changes to the settings, the Modbus tables and the parameters."""
+
+from compiler.diff.changes import Change
+from compiler.diff.tags import Pairing
+from compiler.model.descriptions import settings_texts
+
+
+def setting_changes(pairing: Pairing) -> tuple[Change, ...]:
+    old = settings_texts(pairing.old_project, pairing.old.name)
+    new = settings_texts(pairing.new_project, pairing.new.name)
+    changes = [
+        Change.of(key, old.get(key), new.get(key)) for key in new | old if old.get(key) != new.get(key)
+    ]
+    sides = (pairing.old_project, pairing.new_project)
+    before, after = (project.mqtt if project.uses_mqtt else None for project in sides)
+    if before != after:
+        # The file holds passwords and keys.
+        texts = ("not shown" if before else None, "different, not shown" if before else "not shown")
+        changes.append(Change.of("MQTT settings", texts[0], texts[1] if after else None))
+    return tuple(changes)
