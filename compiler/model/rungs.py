@@ -243,7 +243,9 @@ def _infix_text(block: Block, symbols: dict[str, str]) -> str | None:
 
 def _call_text(block: Block, outputs: tuple[Pin, ...]) -> str:
     name = f"{block.name}_{block.instance}" if block.instance else block.name
-    data_type = block.data_type or ("BOOL" if name in KEYWORDS and not block.user else None)
+    # Without its type, such a name would be read as an operator or as an edge contact.
+    is_reserved = not block.user and (name in KEYWORDS or name in Edge.__members__)
+    data_type = block.data_type or ("BOOL" if is_reserved else None)
     if len(block.inputs) > _MOST_PINS_BY_POSITION and all(pin.name for pin in block.inputs):
         arguments = [f"{name_text(p.name)} := {term_text(p.value)}" for p in block.inputs if p.value]
     else:

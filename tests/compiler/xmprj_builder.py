@@ -77,7 +77,8 @@ def call(name, opcode, inputs, outputs, *, enable="", data_type=None, instance="
         " ".join(f"{key}:{pin}" for pin in text.split(" ")) for key, text in (("IN", inputs), ("OP", outputs))
     ]
     block = (
-        f"[FN:{name} TC:{instance} EN:{'Enabled' if enable else '-'}  {pins[0]} DT:{data_type or '000' + opcode[-1]} "
+        f"[FN:{name} TC:{instance} EN:{'Enabled' if enable else '-'}  {pins[0]} "
+        f"DT:{data_type or '000' + opcode[-1]} "
         f"DTN:Double Word OPC:{opcode} OPT:02 OPTN:Memory Address Variable  {pins[1]}]"
     )
     return f" (  ) = ({enable + ' AND ' if enable else ''}{block});"
@@ -118,7 +119,8 @@ def small_xmprj(
     """A project that compiles and runs: by default DI0 starts DO0 and DI1 stops it.
 
     `rungs` are the one block's, in the vendor's syntax; `blocks` maps names to rungs where there are several.
-    `functions` maps a name to its (side, pin, type) triples and its rungs. `root` sets elements such as ScanTime.
+    `functions` maps a name to its (side, pin, type) triples and its rungs.
+    `root` sets elements such as ScanTime.
     """
     blocks = {"LogicBlock01": rungs} if blocks is None else blocks
     functions = functions or {}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeGuard
 
 from lark import Lark, Token, Transformer_NonRecursive, Tree, UnexpectedCharacters, UnexpectedToken, v_args
 from lark.exceptions import VisitError
@@ -26,6 +26,7 @@ from compiler.model.rungs import (
     Series,
     Term,
 )
+from compiler.readers.lowering.binding import instruction_named
 
 MAX_DEPTH = 48
 MAX_STATEMENT_LENGTH = 50_000
@@ -95,12 +96,16 @@ def parse_file(text: str, file: str, report: Report) -> list[Statement]:
             number = span.line + line - 1
             return Place(file, number, column + (span.column - 1 if line == 1 else 0), lines[number - 1])
 
+        statement = text[span.start : span.end]
         try:
-            body = _parse(text[span.start : span.end], place)
+            body = _parse(statement.removesuffix(";"), place)
         except _Misuse as error:
             report.error("syntax", str(error), error.place)
-        else:
-            statements.append(Statement(body, place(1, 1), "\n".join(span.comments)))
+            continue
+        if not statement.endswith(";"):
+            message = "the last statement has no ';'. Check that the file is whole, and add one"
+            report.warning("syntax", message, place(1, 1))
+        statements.append(Statement(body, place(1, 1), "\n".join(span.comments)))
     return statements
 
 
@@ -136,7 +141,7 @@ def _parse(text: str, place: Callable[[int, int], Place]) -> Assignment | Direct
     if len(text) > MAX_STATEMENT_LENGTH:
         raise _Misuse(f"the statement is longer than {MAX_STATEMENT_LENGTH:,} characters", place(1, 1))
     try:
-        tree = _grammar().parse(text)
+        tree = _grammar().parse(text + ";")
     except UnexpectedCharacters as error:
         message = f"{error.char!r} has no meaning here. {_CHARACTER_HINTS.get(error.char, '')}".strip()
         raise _Misuse(message, place(error.line, error.column)) from None
@@ -170,9 +175,6 @@ _CHARACTER_HINTS = {
 def _unexpected(error: UnexpectedToken, place: Callable[[int, int], Place]) -> _Misuse:
     token = error.token
     accepts = error.accepts or error.expected
-    if token.type == "$END":
-        where = place(token.end_line or 1, token.end_column or 1)
-        return _Misuse("the file ends inside a statement. End it with ';'", where)
     if token == ":=" and "EQUAL" in accepts:
         wanted = "'='"
     elif token == "=" and "COMPARE" in accepts and "EQUAL" not in accepts:
@@ -283,6 +285,29 @@ class _Builder(Transformer_NonRecursive[Token, Assignment | Directive | Declarat
         outputs = tuple(pin for pin, output in filter(None, arguments) if output)
         if name.upper() in Edge.__members__ and len(inputs) == 1 and not outputs:
             watched = inputs[0].value
-            if isinstance(watched, Contact) and watched == Contact(watched.name):
+            if _is_plain_contact(watched):
                 return replace(watched, edge=Edge(name.upper()))
-        return Block(str(name), inputs, outputs, place=self._at(name))
+        return _with_listed_outputs(Block(str(name), inputs, outputs, place=self._at(name)))
+
+
+def _with_listed_outputs(block: Block) -> Block:
+    """A timer or counter may list its outputs after its inputs. There, `T151.Q` is its own done bit."""
+    found = instruction_named(block.name)
+    if found is None or found[0].prefix not in ("T", "C") or any(pin.name for pin in block.inputs):
+        return block
+    instruction, instance, _ = found
+    count = len(instruction.inputs)
+    listed = block.inputs[count:]
+    tags = [pin.value for pin in listed if pin.value]
+    if len(listed) > len(instruction.outputs) or not all(map(_is_plain_contact, tags)):
+        return block
+    outputs = (
+        Pin(spec.name, pin.value)
+        for spec, pin in zip(instruction.outputs, listed, strict=False)
+        if isinstance(pin.value, Contact) and pin.value.name.upper() != f"{instance}.{spec.name}"
+    )
+    return replace(block, inputs=block.inputs[:count], outputs=(*block.outputs, *outputs))
+
+
+def _is_plain_contact(term: Term | None) -> TypeGuard[Contact]:
+    return isinstance(term, Contact) and not term.negated and term.edge is None

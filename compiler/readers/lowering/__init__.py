@@ -1,6 +1,6 @@
 """Rungs to rows, for both the text project and the vendor's project file.
 
-binding resolves names, inlining copies user function blocks, flattening splits conditions, encoding makes rows.
+binding resolves names, inlining copies function blocks, flattening splits conditions, encoding makes rows.
 """
 
 from collections.abc import Sequence

@@ -45,7 +45,7 @@ class Scope:
         self._locals = {tag.name: tag for tag in project.tags if function and tag.owner == function.name}
 
     def spelling(self, name: str) -> str | None:
-        """The pin's or the tag's own name. The address stands in where that name would mean something else."""
+        """The pin's or the tag's own name. The address stands in where that name means something else."""
         tag = self._locals.get(name) or self.project.find_tag(name)
         if name in self._pins or (name.casefold() in self._pins_by_case and not (tag and tag.name == name)):
             return name if name in self._pins else self._pins_by_case[name.casefold()]

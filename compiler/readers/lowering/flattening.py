@@ -1,6 +1,6 @@
 """Breaks a rung into steps of one instruction each, joined by temporary bits.
 
-A unit is adopted by its checksum, so the ladder style must give the vendor's rows exactly, wasteful ones included.
+A unit is adopted by its checksum, so the ladder style gives the vendor's rows exactly, even wasteful ones.
 """
 
 from collections.abc import Callable, Sequence

@@ -147,7 +147,7 @@ class _Ladder:
         elif instruction.family == "RTON" and len(inputs) == 2:
             inputs.insert(1, "")
         elif instruction.name == "PID" and len(inputs) < len(instruction.inputs):
-            message = f"PID has only {len(inputs)} of its {len(instruction.inputs)} inputs; assuming the last are unused"
+            message = f"PID lists only {len(inputs)} inputs; assuming that those left out are its last"
             self._report.warning("assumed-value", message, place)
         # The tool renumbers every other kind of instance when it compiles.
         keeps_number = instruction.prefix in ("PK", "UPK") and re.fullmatch(

@@ -174,7 +174,7 @@ def _with_present_system_tags(tags: list[Tag], report: Report) -> tuple[Tag, ...
         elif is_present and (tag.initial is not None or tag.retentive):
             kept.append(replace(tag, name=bare_tag(tag.address).name))
         elif tag.initial:
-            message = f"the system tags are an older tool's, so {tag.name} loses its initial value, as it would there"
+            message = f"the system tags are those of an older tool, so {tag.name} loses its initial value"
             report.warning("older-project", message, tag.place)
     return tuple(kept)
 
