@@ -1,4 +1,4 @@
-"""A device that holds what a profile names. The profile gives the places; the encoding is this module's own."""
+"""A device that holds what a profile names. The profile gives the places; the encoding is written anew."""
 
 import struct
 from collections.abc import Sequence
