@@ -1,7 +1,6 @@
 """What a unit does for each request on its command port, and what it answers."""
 
 import struct
-import time
 from datetime import datetime
 
 from compiler.model.addresses import Address, DataType
@@ -108,7 +107,7 @@ class Commands:
             return False
         if year > 99:
             return False
-        self._controller.clock_offset = wanted.timestamp() - time.time()
+        self._controller.clock.set(wanted)
         return True
 
     def _force(self, request: Request) -> bool:

@@ -9,7 +9,14 @@ from compiler.model.settings import NO_ADDRESS, Model, Network
 from compiler.model.values import Value
 from gateway.simulator.xm.frames import CCODE, PROGRAM_FILES
 from gateway.simulator.xm.history import Cause, Entry, History, Kind, digests
-from gateway.simulator.xm.processor import MODULE_ERRORS, POWER_ON_STATUS, RESET_KIND, WATCHDOG, Processor
+from gateway.simulator.xm.processor import (
+    MODULE_ERRORS,
+    POWER_ON_STATUS,
+    RESET_KIND,
+    WATCHDOG,
+    Processor,
+    WallClock,
+)
 from gateway.simulator.xm.program import Program, network_in, program_of
 from gateway.simulator.xm.quirks import Quirks, StartMode
 
@@ -30,7 +37,7 @@ class Controller:
         self.quirks = quirks
         self.history = History()
         self.power_cuts = 0
-        self.clock_offset = 0.0
+        self.clock = WallClock()
         self.reached_at = network.address  # the network leads to the unit only while this is its address
         # Told that all RAM is lost, and whether replies on their way still leave.
         self.on_down: Callable[[bool], None] = lambda orderly: None
@@ -71,8 +78,8 @@ class Controller:
     def processor(self) -> Processor:
         """The memory as it is at this moment."""
         processor = self._processor or self._load()
-        processor.show_clock(self.clock_offset, self.quirks.two_digit_year)
         processor.catch_up()
+        processor.show_time(self.quirks.two_digit_year)
         return processor
 
     def run(self, cause: Cause) -> None:
@@ -105,12 +112,7 @@ class Controller:
 
     def unforce(self, address: Address) -> None:
         if self.forces.pop(address, None):
-            machine = self.processor.machine
-            machine.unforce(address)
-            if address in self._surroundings:
-                machine.write(address, *self._surroundings[address])
-            elif address.area == "I1":
-                machine.write(address, 0, address.default_type)
+            self.processor.machine.unforce(address)
 
     def install(self, files: Mapping[str, bytes], cause: Cause) -> None:
         """Store files, which take effect at once: a unit that is running goes on with whatever it now has."""
@@ -223,7 +225,8 @@ class Controller:
         self._processor = None
 
     def _load(self) -> Processor:
-        self._processor = processor = Processor(self.model, self.program.project if self.program else None)
+        project = self.program.project if self.program else None
+        self._processor = processor = Processor(self.model, project, self.clock)
         processor.machine.restore_retained(self._retained)
         processor.set_status(RESET_KIND, self._last_reset)
         if self.files and not self.program:

@@ -78,7 +78,7 @@ def decodes(name: str, data: bytes) -> bool:
 
 
 def network_in(ccode: bytes) -> Network | None:
-    """The values that a CCode asks for: each of the "change" block's that is not zero, else the present one."""
+    """The values that a CCode asks for: those of its "change" block, where they are not zero."""
     try:
         settings = decode_ccode(ccode).settings
     except CompileError:

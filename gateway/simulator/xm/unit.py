@@ -45,7 +45,7 @@ def _new_mac(seed: int) -> str:
 
 
 class SimUnit:
-    """A port of 0 is any free one, and None is not listened on. Use a unit from its event loop's thread only."""
+    """A port of 0 is any free one, and None is not listened on. Use it only from its event loop."""
 
     def __init__(
         self,
@@ -170,14 +170,14 @@ class SimUnit:
     @property
     def clock_offset(self) -> float:
         """Seconds by which its clock is ahead of this machine's local time."""
-        return self._controller.clock_offset
+        return self._controller.clock.offset
 
     @clock_offset.setter
     def clock_offset(self, seconds: float) -> None:
-        self._controller.clock_offset = seconds
+        self._controller.clock.offset = seconds
 
     def read(self, address: str, type: DataType | None = None) -> Value:
-        return self._controller.processor.read(parse_address(address), type)
+        return self._controller.processor.machine.read(parse_address(address), type)
 
     def write(self, address: str, value: Value, type: DataType | None = None) -> None:
         """Inputs and hardware status words keep the value through restarts and downloads."""
@@ -185,7 +185,7 @@ class SimUnit:
         self._controller.write(cell, value, type or self._controller.processor.type_at(cell))
 
     def hand_download(self, image: HasFiles, *, run: bool = True, archive: bytes | None = None) -> None:
-        """It takes the image's network values but stays where it listens. An earlier archive is left, stale."""
+        """It takes the image's network values but stays where it listens. An earlier archive stays too."""
         self._controller.hand_download(dict(image.files), run)
         if archive is not None:
             self.archive = archive
