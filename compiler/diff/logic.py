@@ -117,12 +117,11 @@ def _same_rungs(old: _Side, new: _Side) -> bool:
 def _block_change(kind: str, old: _Side | None, new: _Side | None, names_matter: bool) -> BlockChange | None:
     rungs = _rung_changes(old.lines if old else (), new.lines if new else ())
     name = next(side.name for side in (new, old) if side)
-    old_name = old and (old.name if names_matter else name)
-    if old and new and not rungs and (old_name, old.heading) == (name, new.heading):
+    old_name = (old.name if names_matter else name) if old else None
+    old_heading, new_heading = (side.heading if side else None for side in (old, new))
+    if old and new and not rungs and (old_name, old_heading) == (name, new_heading):
         return None
-    return BlockChange(
-        name, kind, kind_of(old, new), old_name, old and old.heading, new and new.heading, rungs
-    )
+    return BlockChange(name, kind, kind_of(old, new), old_name, old_heading, new_heading, rungs)
 
 
 def _keys(lines: Sequence[_Line]) -> list[str]:
@@ -166,8 +165,10 @@ def _rung_changes(old: Sequence[_Line], new: Sequence[_Line]) -> tuple[RungChang
 
 def _rung_change(old: _Line | None, new: _Line | None) -> RungChange:
     comment = next(line.comment for line in (new, old) if line)
-    texts = (old and old.text, new and new.text)
-    return RungChange(kind_of(old, new), *texts, old and old.number, new and new.number, comment)
+    (old_text, old_number), (new_text, new_number) = (
+        (line.text, line.number) if line else (None, None) for line in (old, new)
+    )
+    return RungChange(kind_of(old, new), old_text, new_text, old_number, new_number, comment)
 
 
 def _aligned(old: list[_Line], new: list[_Line]) -> Iterator[tuple[_Line | None, _Line | None]]:

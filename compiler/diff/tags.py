@@ -34,7 +34,7 @@ class Pairing:
         for old, new in self.pairs:
             if both_named and old and new and old.name != new.name:
                 changes.append(Change(_label(new), "renamed", old.name, new.name))
-            texts = (old and tag_text(old), new and tag_text(new))
+            texts = [tag_text(tag) if tag else None for tag in (old, new)]
             differs = texts[0] != texts[1] if both_named else _in_ccode(old) != _in_ccode(new)
             if differs:
                 tag = max(filter(None, (new, old)), key=is_named)

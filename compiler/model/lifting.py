@@ -29,7 +29,7 @@ from compiler.model.rungs import (
 
 _COILS = {"SET": CoilKind.SET, "RESET": CoilKind.RESET}
 _BIT_LOGIC = ("AND", "OR", "MOV")
-# Past these a rung is no easier to read than its parts, and shared temporaries could make it grow without end.
+# Past these a rung is no easier to read than its parts, and shared temporaries could grow it without end.
 _MOST_TERMS, _DEEPEST = 256, 12
 
 
@@ -152,7 +152,7 @@ class Lifter:
             instruction.name,
             tuple(Pin(instruction.input_pin(pin).name, term) for pin, term in enumerate(inputs)),
             tuple(
-                Pin(pin.name, address and Contact(self.name(address)))
+                Pin(pin.name, Contact(self.name(address)) if address else None)
                 for pin, address in zip(instruction.outputs, operation.outputs, strict=True)
             ),
             None if self._implies_type(operation) else operation.data_type.value,
@@ -219,9 +219,9 @@ class _Folding:
         if writes or any(waiting.writes for waiting in self._waiting.values()):
             yield from self._release([a for a, waiting in self._waiting.items() if in_the_way(a, waiting)])
         parts = [self._waiting[address] for address in sources if address in self._waiting]
-        enable = operation.enable and self._term(operation.enable, DataType.BOOL)
+        enable = self._term(operation.enable, DataType.BOOL)
         inputs = [
-            operand and self._term(operand, operation.instruction.constant_type(pin, operation.data_type))
+            self._term(operand, operation.instruction.constant_type(pin, operation.data_type))
             for pin, operand in enumerate(operation.inputs)
         ]
         term = self._value(operation, inputs)
@@ -261,7 +261,9 @@ class _Folding:
             waiting = self._waiting.pop(address)
             yield Rung(waiting.term, (Coil(self._lifter.name(address)),), place=waiting.operation.place)
 
-    def _term(self, operand: Operand, data_type: DataType) -> Term:
+    def _term(self, operand: Operand | None, data_type: DataType) -> Term | None:
+        if operand is None:
+            return None
         if not isinstance(operand, Ref):
             value = operand.value(data_type)
             return Constant(str(int(value) if isinstance(value, bool) else value))
