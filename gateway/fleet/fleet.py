@@ -1,0 +1,39 @@
+"""The fleet's core parts, as the rollouts and the outputs see them."""
+
+from gateway.clock import Clock
+from gateway.fleet.actors import Actor
+from gateway.fleet.connections import Connections
+from gateway.fleet.context import Context
+from gateway.fleet.mirror import Mirror
+from gateway.fleet.poller import Poller
+from gateway.fleet.profiles import Profiles
+from gateway.fleet.programs import Programs
+from gateway.fleet.projects import Projects
+from gateway.fleet.registry import Registry
+from gateway.fleet.relay import Relay
+from gateway.fleet.unit import Unit
+from gateway.settings import Settings
+from gateway.store.database import Store
+
+
+class Fleet(Context):
+    def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
+        super().__init__(settings, store, clock)
+        self.profiles = Profiles(self)
+        self.projects = Projects(self)
+        self.units = Registry(self, self.profiles)
+        self.programs = Programs(self, self.projects)
+        self.poller = Poller(self, self.programs)
+        self.connections = Connections(self, self.units, self.profiles, self.programs, self.poller)
+        self.mirror = Mirror(self, self.units)
+        self.relay = Relay(self, self.units)
+        self.relay.register("resolve", self._resolve)
+
+    async def load(self) -> None:
+        await self.profiles.load()
+        await self.units.load()
+        await self.mirror.load()
+
+    async def _resolve(self, unit: Unit, actor: Actor, note: str) -> None:
+        async with unit.exclusive():
+            await self.programs.resolve(unit, actor, note)

@@ -1,0 +1,133 @@
+"""Units' states in the database: for the other gateways, and for when each was last seen."""
+
+import asyncio
+from datetime import datetime
+from typing import Any
+
+import orjson
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlmodel import Session, col, select
+
+from gateway.fleet.context import Context
+from gateway.fleet.documents import state_document
+from gateway.fleet.lease import held_sites
+from gateway.fleet.registry import Registry
+from gateway.fleet.unit import Unit
+from gateway.store.changes import Keys, changed
+from gateway.store.tables.units import StateRow
+from gateway.tasks import repeat
+
+TOPIC = "unit_states"
+_SHARED_HEARTBEAT = 10.0
+_LONE_HEARTBEAT = 900.0  # only the last-seen time depends on it, and flash wears
+_BATCH_DELAY = 0.2
+_LEASE_CHECK = 2.0
+_VOLATILE = ("read_at", "scan_time", "clock_offset", "diagnostics")
+
+
+def _unattended(state: dict[str, Any], site: str) -> dict[str, Any]:
+    """What is left of a state when nobody polls the unit."""
+    return {
+        **state,
+        **dict.fromkeys(("activity", "scan_time", "clock_offset", "offline_since")),
+        "online": False,
+        "error": f"no gateway holds the site {site}",
+        "mode": "unknown",
+        "health": "unknown",
+        "faults": [fault for fault in state["faults"] if fault["code"] == "stranded"],
+        "program": {**state["program"], "state": "unknown", "since": state["read_at"]},
+        "diagnostics": {},
+    }
+
+
+def _essence(state: dict[str, Any] | None) -> object:
+    if state is None:
+        return None
+    return {**state, **dict.fromkeys(_VOLATILE), "program": {**state["program"], "checked_at": None}}
+
+
+class Mirror:
+    def __init__(self, context: Context, registry: Registry) -> None:
+        self._context, self._registry, self._store = context, registry, context.store
+        self._dirty: dict[int, Unit] = {}
+        self._wake = asyncio.Event()
+        self._held: set[str] = set()
+        context.signals.state.connect(self._note)
+        context.signals.registered.connect(self._arrive)
+        if self._store.shared:
+            self._store.changes.subscribe(TOPIC, self.load)
+
+    async def run(self) -> None:
+        heartbeat = _SHARED_HEARTBEAT if self._store.shared else _LONE_HEARTBEAT
+        async with asyncio.TaskGroup() as group:
+            group.create_task(repeat(self._write_changed, heartbeat, self._wake))
+            group.create_task(repeat(self.write_all, heartbeat))
+            if self._store.shared:
+                group.create_task(repeat(self._watch_leases, _LEASE_CHECK))
+
+    def _arrive(self, unit: Unit) -> None:
+        if not unit.local and unit.site not in self._held and unit.site != self._context.site:
+            unit.mirrored = _unattended(dict(state_document(unit)), unit.site)
+
+    def _note(self, unit: Unit) -> None:
+        if unit.local and (self._store.shared or unit.offline_since):
+            self._dirty[unit.id] = unit
+            self._wake.set()
+
+    async def write_all(self) -> None:
+        await self._write([unit for unit in self._registry if unit.online])
+
+    async def _write_changed(self) -> None:
+        await asyncio.sleep(_BATCH_DELAY)
+        units, self._dirty = self._dirty, {}
+        try:
+            await self._write(list(units.values()))
+        except BaseException:
+            self._dirty = units | self._dirty
+            raise
+
+    async def _write(self, units: list[Unit]) -> None:
+        rows = [{"unit_id": unit.id, "state": state_document(unit)} for unit in units if unit.local]
+        insert = (postgresql if self._store.shared else sqlite).insert(StateRow)
+        upsert = insert.on_conflict_do_update(index_elements=["unit_id"], set_={"state": insert.excluded.state})
+
+        def store(session: Session) -> None:
+            self._context.lease.check_in(session)
+            session.connection().execute(upsert, rows)
+            changed(session, TOPIC, *(unit.id for unit in units))
+
+        if rows and self._context.lease.held:
+            await self._store.write(store)
+
+    async def _watch_leases(self) -> None:
+        if set(await self._store.read(held_sites)) != self._held:
+            await self._store.changes.dispatch({TOPIC: None})
+
+    async def load(self, ids: Keys = None) -> None:
+        by_id = self._registry.by_id
+        units = [unit for id in ids or list(by_id) if (unit := by_id.get(id)) and not unit.local]
+        query = select(StateRow.unit_id, StateRow.state)
+        if len(units) <= 500:
+            query = query.where(col(StateRow.unit_id).in_([unit.id for unit in units]))
+
+        def read(session: Session) -> tuple[set[str], dict[int, dict[str, Any]]]:
+            return set(held_sites(session) if self._store.shared else ()), dict(session.exec(query).all())
+
+        held, states = await self._store.read(read)
+        if ids is None:
+            self._held = held
+        for unit in units:
+            if not unit.local:
+                self._show(unit, states.get(unit.id), unit.site in held)
+
+    def _show(self, unit: Unit, state: dict[str, Any] | None, attended: bool) -> None:
+        shown = unit.mirrored
+        if state and state["read_at"]:
+            unit.read_at = datetime.fromisoformat(state["read_at"])
+        if state is None:
+            unit.mirrored = None
+            state = orjson.loads(orjson.dumps(state_document(unit)))
+        assert state is not None
+        unit.mirrored = state if attended else _unattended(state, unit.site)
+        if _essence(shown) != _essence(unit.mirrored):
+            unit.changed()

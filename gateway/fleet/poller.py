@@ -1,0 +1,179 @@
+"""One task for each unit, so that no unit's silence delays another."""
+
+import asyncio
+import math
+from bisect import bisect_left
+from collections import Counter
+from contextlib import suppress
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import structlog
+
+from gateway.backoff import Backoff
+from gateway.devices.protocols import Mode, Reading
+from gateway.errors import GatewayError
+from gateway.fleet.context import Context
+from gateway.fleet.events import Event
+from gateway.fleet.programs import Programs
+from gateway.fleet.unit import Unit
+from gateway.tasks import Tasks
+
+log = structlog.get_logger()
+
+# Polls start on a grid. Those of one slot share a wake-up, which costs more than a poll does.
+_SLOT = 0.025
+_GOLDEN = 0.6180339887  # spreads any number of ids evenly over an interval
+_FIRST_POLL_WITHIN = 5.0
+_STALLED_AFTER = 120.0
+
+
+class Histogram:
+    BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0)
+
+    def __init__(self) -> None:
+        self.counts = [0] * (len(self.BOUNDS) + 1)  # not cumulative; the last is for all beyond
+        self.sum = 0.0
+
+    def add(self, seconds: float) -> None:
+        self.counts[bisect_left(self.BOUNDS, seconds)] += 1
+        self.sum += seconds
+
+
+class _Contact:
+    """What the poller remembers of a unit between polls."""
+
+    __slots__ = ("backoff", "clock", "connections", "due", "must_stop", "task")
+
+    def __init__(self, due: float) -> None:
+        self.due = due
+        self.backoff = Backoff()
+        self.connections = -1
+        self.must_stop = True
+        self.clock: datetime | None = None
+        self.task: asyncio.Task[None] | None = None
+
+
+class Poller:
+    def __init__(self, context: Context, programs: Programs) -> None:
+        self.latency = Histogram()  # of the polls that succeeded
+        self.lateness = Histogram()  # from a poll's time to its start
+        self.errors: Counter[str] = Counter()  # by the kind of error
+        self._context = context
+        self._clock = context.clock
+        self._programs = programs
+        self._contacts: dict[int, _Contact] = {}
+        self._tasks = Tasks()
+
+    def alive(self) -> bool:
+        """False once every unit's poll is long overdue."""
+        overdue = self._clock.monotonic() - _STALLED_AFTER
+        return not self._contacts or any(contact.due > overdue for contact in self._contacts.values())
+
+    def interval_of(self, unit: Unit) -> float:
+        interval = unit.config.poll_interval or self._context.settings.poll.interval
+        return min(interval, unit.sampler.interval or interval) if unit.sampler else interval
+
+    def start(self, unit: Unit) -> None:
+        self.stop(unit)
+        spread = min(self.interval_of(unit), _FIRST_POLL_WITHIN)
+        first = self._clock.monotonic() + unit.id * _GOLDEN % 1 * spread
+        contact = self._contacts[unit.id] = _Contact(math.ceil(first / _SLOT) * _SLOT)
+        contact.task = self._tasks.start(self._keep_polling(unit, contact))
+
+    def stop(self, unit: Unit) -> None:
+        if (contact := self._contacts.pop(unit.id, None)) and contact.task:
+            contact.task.cancel()
+
+    async def close(self) -> None:
+        self._contacts.clear()
+        await self._tasks.cancel()
+
+    async def _keep_polling(self, unit: Unit, contact: _Contact) -> None:
+        clock = self._clock
+        while True:
+            await clock.sleep(contact.due - clock.monotonic())
+            wait = interval = self.interval_of(unit)
+            if not unit.activity:
+                self.lateness.add(max(0.0, clock.monotonic() - contact.due))
+                async with unit.lock:
+                    try:
+                        await self.poll(unit)
+                    except Exception as error:
+                        wait = self._failed(unit, contact, error, interval)
+            # Whole intervals keep the unit in its slot. Polls that were missed are not made up.
+            behind = clock.monotonic() - contact.due
+            contact.due += interval * max(round(wait / interval), math.floor(behind / interval) + 1)
+
+    async def poll(self, unit: Unit) -> Reading:
+        """Poll a unit whose lock the caller holds, and tell the outputs what changed."""
+        clock, client = self._clock, unit.client
+        driver, contact = unit.driver or unit.require_driver(), self._contacts.get(unit.id) or _Contact(0)
+        started = clock.monotonic()
+        checking = client is not None and started >= unit.check_due
+        if checking:
+            await self._programs.load_project(unit)
+        sampler = None if unit.activity else unit.sampler
+        reading = await driver.poll(sampler.due(started) if sampler else ())
+        unit.latency = clock.monotonic() - started
+        self.latency.add(unit.latency)
+        now, before, state = clock.now(), unit.reading, unit.program_state
+        if client is not None and not unit.activity:
+            new_contact = before is None or client.connections != contact.connections
+            contact.connections = client.connections
+            contact.must_stop |= new_contact
+            if checking or contact.must_stop or (before and before.program_present != reading.program_present):
+                await self._check(unit, contact, reading)
+        unit.reading, unit.read_at = reading, now
+        if reading.clock is not None and reading.clock is not contact.clock:
+            contact.clock = reading.clock
+            zone = ZoneInfo(unit.config.zone or self._context.settings.zone)
+            unit.clock_offset = round((reading.clock - now.astimezone(zone).replace(tzinfo=None)).total_seconds())
+        contact.backoff.failures = 0
+        if before is None or before.mode is not reading.mode or before.faults != reading.faults:
+            self._changed(unit, before, reading)
+        elif state is not unit.program_state:
+            unit.changed()
+        if sampler:
+            sampler.take(reading, now)
+        return reading
+
+    async def _check(self, unit: Unit, contact: _Contact, reading: Reading) -> None:
+        # A unit that answers its polls is online, even if its program cannot be checked.
+        with suppress(GatewayError):
+            await self._programs.check(unit, reading)
+        if contact.must_stop:
+            with suppress(GatewayError):
+                await self._programs.keep_stopped(unit, reading)
+                contact.must_stop = False
+
+    def _changed(self, unit: Unit, before: Reading | None, reading: Reading) -> None:
+        if unit.offline_since:
+            log.info("a unit answers again", unit=unit.name)
+        unit.offline_since = unit.error = None
+        known = before is not None and Mode.UNKNOWN not in (before.mode, reading.mode)
+        if known and before and before.mode is not reading.mode and not unit.activity:
+            message = "is running" if reading.mode is Mode.RUN else "has stopped"
+            self._context.events.emit(Event("unit.mode", message, unit=unit, data={"mode": reading.mode}))
+        unit.changed()
+
+    def _failed(self, unit: Unit, contact: _Contact, error: Exception, interval: float) -> float:
+        """How long to wait before the next try."""
+        settings, backoff = self._context.settings.poll, contact.backoff
+        expected = isinstance(error, GatewayError)
+        reason = str(error) if expected else f"the gateway failed to poll it: {error!r}"
+        self.errors[type(error).__name__ if expected else "Internal"] += 1
+        unit.poll_errors += 1
+        backoff.first, backoff.cap = interval, max(interval, settings.backoff_cap)
+        wait = backoff.next_delay()
+        if unit.sampler:
+            unit.sampler.missed(reason)
+        if unit.online and backoff.failures < settings.offline_after:
+            return interval
+        unit.error = reason
+        if not unit.offline_since:
+            log.warning("a unit is offline", unit=unit.name, cause=reason, exc_info=not expected and error)
+            unit.reading = unit.checked_at = unit.latency = None
+            unit.offline_since = self._clock.now()
+            unit.changed()
+        return wait

@@ -1,0 +1,82 @@
+"""The models that can be registered: the XM units, the built-in profiles and the users' own."""
+
+from sqlmodel import Session, col, select
+
+from compiler.model.settings import Model
+from gateway.devices.modbus.profiles import BUILT_IN, Profile, parse_profile
+from gateway.errors import Conflict, Invalid, NotFound
+from gateway.fleet.actors import Actor
+from gateway.fleet.context import Context
+from gateway.fleet.events import Event
+from gateway.fleet.selectors import plain_model
+from gateway.store.changes import Keys, changed
+from gateway.store.tables.units import ProfileRow, UnitRow
+
+TOPIC = "profiles"
+
+
+class Profiles:
+    def __init__(self, context: Context) -> None:
+        self.by_name: dict[str, Profile] = dict(BUILT_IN)
+        self.texts: dict[str, str] = {}  # of the users' own
+        self._context = context
+        self._names: dict[str, str] = {}
+        context.store.changes.subscribe(TOPIC, self.load)
+
+    async def load(self, _keys: Keys = None) -> None:
+        rows = await self._context.store.read(lambda session: list(session.exec(select(ProfileRow))))
+        own = {
+            row.name: self.by_name[row.name]
+            if self.texts.get(row.name) == row.text
+            else parse_profile(row.text, row.name)
+            for row in rows
+        }
+        self.by_name, self.texts = {**BUILT_IN, **own}, {row.name: row.text for row in rows}
+        self._names = {plain_model(name): str(name) for name in (*Model, *self.by_name)}
+
+    def model_named(self, text: str) -> str:
+        if name := self._names.get(plain_model(text)):
+            return name
+        known = ", ".join(self._names.values())
+        raise Invalid(f"model: {text!r} is not known. Use one of {known}, or add a profile for it")
+
+    def get(self, name: str) -> Profile:
+        if profile := self.by_name.get(self._names.get(plain_model(name), "")):
+            return profile
+        raise NotFound(f"there is no profile {name[:80]!r}. See `xmgw profile list`")
+
+    async def put(self, text: str, file_name: str, actor: Actor) -> Profile:
+        actor.require_whole_fleet("a profile")
+        profile = parse_profile(text, file_name)
+        taken = self._names.get(plain_model(profile.name))
+        if taken and (taken != profile.name or taken not in self.texts):
+            raise Conflict(f"{file_name}: the name {profile.name} is taken by {taken}. Choose another")
+
+        def store(session: Session) -> None:
+            now = self._context.clock.now()
+            session.merge(ProfileRow(name=profile.name, text=text, updated_at=now, updated_by=actor.name))
+            self._record(session, profile.name, "stored", actor)
+
+        await self._context.store.write(store)
+        return self.by_name[profile.name]
+
+    async def remove(self, name: str, actor: Actor) -> None:
+        actor.require_whole_fleet("a profile")
+        name = self.get(name).name
+        if name not in self.texts:
+            raise Conflict(f"{name} is built in, and cannot be removed")
+
+        def delete(session: Session) -> None:
+            users = select(UnitRow.name).where(UnitRow.model == name, col(UnitRow.removed_at).is_(None))
+            if user := session.exec(users).first():
+                raise Conflict(f"{name} is the model of {user}. Remove its units first")
+            if row := session.get(ProfileRow, name):
+                session.delete(row)
+                self._record(session, name, "removed", actor)
+
+        await self._context.store.write(delete)
+
+    def _record(self, session: Session, name: str, what: str, actor: Actor) -> None:
+        event = Event(f"profile.{what}", f"the profile {name} was {what}", actor=actor, target=name)
+        self._context.events.record(session, event)
+        changed(session, TOPIC)

@@ -1,0 +1,183 @@
+"""What each unit holds: the record of it, and the check for drift."""
+
+import random
+from dataclasses import replace
+
+import structlog
+from sqlmodel import Session, select
+
+from gateway.devices.protocols import DeviceError, Fault, Mode, Reading, Severity
+from gateway.devices.xm.transports import make_transport
+from gateway.errors import Conflict, GatewayError
+from gateway.fleet.actors import Actor
+from gateway.fleet.context import Context
+from gateway.fleet.events import Event
+from gateway.fleet.images import load_image
+from gateway.fleet.projects import Projects
+from gateway.fleet.unit import Baseline, Program, ProgramState, Unit
+from gateway.store.tables.projects import ImageRow, RevisionRow
+from gateway.store.tables.units import ProgramRow
+
+log = structlog.get_logger()
+
+_RETRY = 5.0  # seconds until a check that could not be made is tried again
+
+_STRANDED_ADVICE = (
+    "The gateway keeps it stopped. Mend the cause and roll out or restore a program, "
+    "or download one by hand and run `xmgw unit resolve`."
+)
+
+
+def read_programs(session: Session) -> dict[int, Program]:
+    images = select(
+        ImageRow.id, ImageRow.revision_id, RevisionRow.project, RevisionRow.number
+    ).add_columns(ImageRow.sha256, ImageRow.checksum)  # type: ignore[call-overload]
+    joined = images.where(ImageRow.revision_id == RevisionRow.id, ProgramRow.baseline_id == ImageRow.id)
+    baselines = {row[0]: Baseline(*row) for row in session.connection().execute(joined)}
+    return {
+        row.unit_id: Program(
+            ProgramState(row.state),
+            row.since,
+            baselines.get(row.baseline_id),
+            row.verified,
+            row.mixed,
+            row.stranded,
+            row.mac,
+        )
+        for row in session.exec(select(ProgramRow))
+    }
+
+
+class Programs:
+    """Its callers hold the unit's lock."""
+
+    def __init__(self, context: Context, projects: Projects) -> None:
+        self._context = context
+        self._projects = projects
+
+    def save(self, session: Session, unit: Unit, program: Program) -> None:
+        """Store a record. Once that is committed, `apply` it."""
+        self._context.lease.check_in(session)
+        session.merge(
+            ProgramRow(
+                unit_id=unit.id,
+                state=program.state,
+                since=program.since,
+                baseline_id=program.baseline.image_id if program.baseline else None,
+                verified=program.verified,
+                mixed=program.mixed,
+                stranded=program.stranded,
+                mac=program.mac,
+            )
+        )
+
+    def apply(self, unit: Unit, program: Program) -> None:
+        if program.baseline != unit.program.baseline:
+            unit.project, unit.check_due = None, 0.0
+        unit.program = program
+        why = program.stranded
+        stranded = Fault("stranded", Severity.FAULT, f"stranded: {why}", _STRANDED_ADVICE) if why else None
+        unit.set_condition("stranded", stranded)
+        unit.changed()
+
+    async def record(self, unit: Unit, program: Program, event: Event) -> None:
+        def store(session: Session) -> None:
+            self.save(session, unit, program)
+            self._context.events.record(session, event)
+
+        await self._context.store.write(store)
+        self.apply(unit, program)
+
+    async def load_project(self, unit: Unit) -> None:
+        if (baseline := unit.program.baseline) and unit.project is None:
+            try:
+                unit.project = await self._projects.project(baseline.revision_id)
+            except GatewayError as error:
+                log.warning("a unit's project cannot be loaded", unit=unit.name, cause=str(error))
+            else:
+                unit.changed()
+
+    async def resolve(self, unit: Unit, actor: Actor, note: str = "") -> None:
+        """End a stranded unit's alarm. Its program stays unknown until it is adopted or replaced."""
+        if not unit.program.stranded:
+            raise Conflict(f"{unit.name} is not stranded")
+        event = Event("unit.resolved", f"no longer stranded. {note}".strip(), unit=unit, actor=actor)
+        await self.record(unit, replace(unit.program, stranded=None), event)
+
+    async def check(self, unit: Unit, reading: Reading) -> None:
+        """Ask the unit who it is and what it holds. Raises a DeviceError if it cannot be asked."""
+        context = self._context
+        interval = unit.config.drift_interval or context.settings.poll.drift_interval
+        unit.check_due = context.clock.monotonic() + min(interval, _RETRY)
+        try:
+            mac = (await unit.require_client().network_details()).mac
+            state = await self._state(unit, reading, mac)
+        except GatewayError:
+            unit.checked_at = None
+            raise
+        unit.checked_at = context.clock.now()
+        # Never later than the interval, and not the whole fleet at once.
+        unit.check_due = context.clock.monotonic() + interval * random.uniform(0.6, 1.0)
+        old = unit.program
+        new = replace(old, state=state, mac=old.mac or mac)
+        if state is not old.state or old.since is None:
+            new = replace(new, since=unit.checked_at)
+        if new != old:
+            context.store.defer(lambda session: self.save(session, unit, new))
+            self.apply(unit, new)
+        if state is not old.state and (event := _drift_event(unit, new)):
+            context.events.emit(event)
+
+    async def keep_stopped(self, unit: Unit, reading: Reading) -> None:
+        """At each new contact: a stranded unit that restarted may run half of two programs."""
+        if not unit.program.stranded or reading.mode is Mode.STOP or "replaced_device" in unit.conditions:
+            return
+        reading.mode = await unit.require_client().stop()
+        if reading.mode is not Mode.STOP:
+            raise DeviceError(f"{unit.name} is stranded and does not stop")
+        message = "was stopped: it is stranded, and had started by itself"
+        self._context.events.emit(Event("unit.stopped", message, Severity.WARNING, unit))
+
+    async def _state(self, unit: Unit, reading: Reading, mac: str) -> ProgramState:
+        program, client = unit.program, unit.require_client()
+        baseline = program.baseline
+        login = await client.login((baseline.checksum or 0) if baseline else 0)
+        replaced = program.mac not in (None, mac)
+        unit.set_condition("wrong_model", None if login.model_matches else _wrong_model(unit))
+        unit.set_condition("replaced_device", _replaced(unit, mac) if replaced else None)
+        if replaced or not login.model_matches:
+            return ProgramState.UNKNOWN
+        if reading.program_present is False:
+            return ProgramState.BLANK
+        if baseline is None or program.mixed:
+            return ProgramState.UNKNOWN
+        if program.verified == "read_back" and unit.config.transport == "modbus":
+            image = await self._context.store.read(lambda session: load_image(session, baseline.image_id))
+            same = await make_transport("modbus", client).holds(image) is not None
+        elif baseline.checksum is None:
+            # The dialect shows no drift. But what was seen to be lost does not come back by itself.
+            same = program.state is ProgramState.IN_SYNC
+        else:
+            same = login.program_matches
+        return ProgramState.IN_SYNC if same else ProgramState.DRIFTED
+
+
+def _wrong_model(unit: Unit) -> Fault:
+    advice = "Check the address, or correct the model with `xmgw unit edit`."
+    return Fault("wrong_model", Severity.FAULT, f"the device is not an {unit.config.model}", advice)
+
+
+def _replaced(unit: Unit, mac: str) -> Fault:
+    message = f"another device answers: its MAC is {mac}, not {unit.program.mac}"
+    advice = "If it was replaced on purpose, run `xmgw unit accept`. If not, look for an address conflict."
+    return Fault("replaced_device", Severity.WARNING, message, advice)
+
+
+def _drift_event(unit: Unit, program: Program) -> Event | None:
+    if program.baseline is None or program.mixed or program.state is ProgramState.UNKNOWN:
+        return None
+    label = f"{program.baseline.project}@{program.baseline.revision}"
+    if program.state is ProgramState.IN_SYNC:
+        return Event("program.in_sync", f"holds {label} again", unit=unit)
+    found = "no program" if program.state is ProgramState.BLANK else "another program"
+    return Event("program.drifted", f"drifted: it holds {found}, not {label}", Severity.WARNING, unit)

@@ -1,0 +1,221 @@
+"""Every registered unit, in memory and in step with the database."""
+
+import asyncio
+import difflib
+import ipaddress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from sqlalchemy.exc import IntegrityError
+from sqlmodel import Session, col, select
+
+from compiler.model.settings import Dialect
+from gateway.devices.modbus.profiles import check_options
+from gateway.errors import Conflict, Forbidden, Invalid, NotFound
+from gateway.fleet.actors import GATEWAY, Actor
+from gateway.fleet.context import Context
+from gateway.fleet.events import About, Event
+from gateway.fleet.profiles import Profiles
+from gateway.fleet.selectors import parse_selector
+from gateway.fleet.unit import XM_MODELS, Unit
+from gateway.fleet.unit_config import UnitConfig, parse_config
+from gateway.store.changes import Keys, changed
+from gateway.store.tables.rollouts import DeploymentRow
+from gateway.store.tables.units import UnitRow
+
+TOPIC = "units"
+_COLUMNS = {"name", "site", "host", "model", "labels"}
+_MERGED = ("labels", "parameters", "options")
+_OPEN = ("pending", "deferred", "running")
+
+Change = tuple[Unit | None, UnitConfig]  # None: a new unit
+
+
+def _config_of(row: UnitRow) -> UnitConfig:
+    return UnitConfig.model_validate({**row.setup, **{column: getattr(row, column) for column in _COLUMNS}})
+
+
+def _device(config: UnitConfig) -> tuple[object, ...]:
+    where = (config.port,) if config.model in XM_MODELS else (config.modbus_port, config.device_id)
+    return (config.site, config.host, *where)
+
+
+class Registry:
+    def __init__(self, context: Context, profiles: Profiles) -> None:
+        self.by_id: dict[int, Unit] = {}
+        self.by_name: dict[str, Unit] = {}  # in name order
+        self._context = context
+        self._profiles = profiles
+        self._changing = asyncio.Lock()
+        context.store.changes.subscribe(TOPIC, self.load)
+
+    def __iter__(self) -> Iterator[Unit]:
+        return iter(self.by_name.values())
+
+    def __len__(self) -> int:
+        return len(self.by_id)
+
+    def visible(self, actor: Actor) -> list[Unit]:
+        return [unit for unit in self if actor.sees(unit.config)] if actor.selector else list(self)
+
+    def get(self, name: str, actor: Actor = GATEWAY) -> Unit:
+        unit = self.by_name.get(name)
+        if unit and actor.sees(unit.config):
+            return unit
+        near = [other.name for other in self.visible(actor)[:500]]
+        close = difflib.get_close_matches(name[:80], near, 1, 0.8)
+        raise NotFound(f"there is no unit {name[:80]!r}" + (f". Did you mean {close[0]}?" if close else ""))
+
+    def matching(self, target: str, actor: Actor = GATEWAY) -> list[Unit]:
+        if unit := self.by_name.get(target):
+            return [unit] if actor.sees(unit.config) else []
+        selector = parse_selector(target)
+        return [unit for unit in self.visible(actor) if selector.matches(unit.config)]
+
+    def select(self, targets: Iterable[str], actor: Actor = GATEWAY) -> list[Unit]:
+        """In name order. A target that matches nothing is a mistake."""
+        chosen: dict[str, Unit] = {}
+        for target in targets:
+            if not (units := self.matching(target, actor)):
+                raise Invalid(f"the target {target[:80]!r} matches no unit. See `xmgw unit list`")
+            chosen.update((unit.name, unit) for unit in units)
+        return [chosen[name] for name in sorted(chosen)]
+
+    async def add(self, config: UnitConfig, actor: Actor) -> Unit:
+        await self.apply([(None, config)], actor)
+        return self.by_name[config.name]
+
+    async def edit(self, unit: Unit, fields: Mapping[str, Any], actor: Actor) -> Unit:
+        """As a JSON merge patch: null removes a label, and gives any other field its default."""
+        merged = {**vars(unit.config), **fields, "site": fields.get("site") or unit.site}
+        for name in _MERGED:
+            if isinstance(pairs := fields.get(name), dict):
+                pairs = {**getattr(unit.config, name), **pairs}
+                merged[name] = {key: value for key, value in pairs.items() if value is not None}
+        config = parse_config({name: value for name, value in merged.items() if value is not None})
+        await self.apply([(unit, config)], actor)
+        return unit
+
+    def settled(self, config: UnitConfig, actor: Actor) -> UnitConfig:
+        """With its model's proper name and its site. Raises if it cannot be registered."""
+        model, site = self._profiles.model_named(config.model), config.site or self._context.site
+        if (model, site) != (config.model, config.site):
+            config = config.model_copy(update={"model": model, "site": site})
+        if not actor.sees(config):
+            raise Forbidden(f"{config.name} would be outside {actor.selector}, to which the token is limited")
+        if model not in XM_MODELS:
+            check_options(self._profiles.by_name[model], config.options)
+        elif config.binary and config.dialect is Dialect.CURRENT:
+            raise Invalid("binary: the current dialect is text. Choose srs or xmps1000")
+        if site == self._context.site:
+            with suppress(ValueError):  # a name is checked each time that it is resolved
+                self._context.check_allowed(str(ipaddress.ip_address(config.host)))
+        return config
+
+    def clashes(self, changes: Sequence[Change]) -> dict[int, str]:
+        """By index: why a settled change cannot stand beside the other units and changes."""
+        replaced = {unit.id for unit, _ in changes if unit}
+        kept = [unit.config for unit in self if unit.id not in replaced]
+        names, devices = {one.name for one in kept}, {_device(one): one.name for one in kept}
+        found = {}
+        for index, (_, config) in enumerate(changes):
+            if config.name in names:
+                found[index] = f"there is already a unit {config.name}"
+            elif other := devices.get(_device(config)):
+                found[index] = f"{other} already has that host and port. A device is registered once"
+            names.add(config.name)
+            devices.setdefault(_device(config), config.name)
+        return found
+
+    async def apply(self, changes: Sequence[Change], actor: Actor) -> None:
+        """Add and change units: all, or none."""
+        async with self._changing:
+            settled = [(unit, self.settled(config, actor)) for unit, config in changes]
+            settled = [(unit, config) for unit, config in settled if not unit or unit.config != config]
+            for why in self.clashes(settled).values():
+                raise Conflict(why)
+            try:
+                await self._context.store.write(lambda session: self._write(session, settled, actor))
+            except IntegrityError:
+                raise Conflict("a name is in use by another unit. Rename one unit at a time") from None
+
+    async def remove(self, unit: Unit, actor: Actor) -> None:
+        def store(session: Session) -> None:
+            _refuse_if_held(session, {unit.id: _OPEN})
+            session.get_one(UnitRow, unit.id).removed_at = self._context.clock.now()
+            self._context.events.record(session, Event("unit.removed", "was removed", unit=unit, actor=actor))
+            changed(session, TOPIC, unit.id)
+
+        async with self._changing:
+            await self._context.store.write(store)
+
+    def _write(self, session: Session, changes: Sequence[Change], actor: Actor) -> None:
+        # A rollout that waits for a unit can bear an edit, unless it becomes another kind of unit.
+        held = {
+            unit.id: ("running",) if (unit.site, unit.config.model) == (new.site, new.model) else _OPEN
+            for unit, new in changes
+            if unit
+        }
+        _refuse_if_held(session, held)
+        now, rows = self._context.clock.now(), []
+        with session.no_autoflush:
+            for unit, config in changes:
+                fields = config.model_dump(mode="json", include=_COLUMNS)
+                fields["setup"] = config.model_dump(mode="json", exclude=_COLUMNS, exclude_defaults=True)
+                row = session.get_one(UnitRow, unit.id) if unit else None
+                row = row.sqlmodel_update(fields) if row else UnitRow(**fields, created_at=now, created_by=actor.name)
+                rows.append(row)
+        session.add_all(rows)
+        session.flush()
+        for (unit, config), row in zip(changes, rows, strict=True):
+            kind, message = _describe(unit.config if unit else None, config)
+            about = About(row.id, row.name, row.site)
+            self._context.events.record(session, Event(kind, message, unit=about, actor=actor), now)
+            changed(session, TOPIC, row.id)
+
+    async def load(self, ids: Keys = None) -> None:
+        query = select(UnitRow).where(col(UnitRow.removed_at).is_(None))
+        ids = ids if ids and len(ids) <= 500 else None
+        if ids:
+            query = query.where(col(UnitRow.id).in_(ids))
+        configs = await self._context.store.read(
+            lambda session: {row.id: _config_of(row) for row in session.exec(query)}
+        )
+        signals = self._context.signals
+        gone = [self.by_id.pop(id) for id in list(ids or self.by_id) if id in self.by_id and id not in configs]
+        touched: list[tuple[Unit, str]] = []
+        for id, config in configs.items():
+            unit = self.by_id.get(id)
+            if unit is None or unit.config != config:
+                unit = self.by_id[id] = unit or Unit(id, config, self._announce)
+                touched.append((unit, unit.name))
+                unit.config = config
+        self.by_name = {unit.name: unit for unit in sorted(self.by_id.values(), key=lambda unit: unit.name)}
+        for unit in gone:
+            signals.removed.send(unit)
+        for unit, former_name in touched:
+            if former_name != unit.name:
+                signals.renamed.send(unit, former_name)
+        for unit, _ in touched:
+            signals.registered.send(unit)
+            unit.changed()
+
+    def _announce(self, unit: Unit) -> None:
+        if unit.id in self.by_id:
+            self._context.signals.state.send(unit)
+
+
+def _refuse_if_held(session: Session, states_by_unit: Mapping[int, Sequence[str]]) -> None:
+    if states_by_unit:
+        for held in session.exec(select(DeploymentRow).where(col(DeploymentRow.state).in_(_OPEN))):
+            if held.state in states_by_unit.get(held.unit_id, ()):
+                raise Conflict(f"{held.unit} is part of rollout {held.rollout_id}. Wait for it, or cancel it")
+
+
+def _describe(old: UnitConfig | None, new: UnitConfig) -> tuple[str, str]:
+    if old is None:
+        return "unit.added", f"was added: {new.model} at {new.host}"
+    before, after = old.model_dump(mode="json"), new.model_dump(mode="json")
+    changes = [f"{name} from {before[name]} to {value}" for name, value in after.items() if before[name] != value]
+    return "unit.renamed" if old.name != new.name else "unit.edited", f"changed {', '.join(changes)}"

@@ -1,0 +1,127 @@
+"""Work on a unit is done by the gateway that holds its site, whichever gateway was asked."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict
+from datetime import timedelta
+from typing import Any
+
+import orjson
+import structlog
+from sqlalchemy import delete, func
+from sqlmodel import Session, col, select
+
+from gateway.errors import ERRORS_BY_STATUS, GatewayError, Unavailable
+from gateway.fleet.actors import Actor, Role
+from gateway.fleet.context import Context
+from gateway.fleet.lease import held_sites
+from gateway.fleet.registry import Registry
+from gateway.fleet.unit import Unit
+from gateway.store.changes import Keys, changed
+from gateway.store.tables.sites import RequestRow
+from gateway.tasks import Tasks, repeat, wait_for
+
+log = structlog.get_logger()
+
+Handler = Callable[..., Awaitable[Any]]  # (unit, actor, **arguments); arguments and result are JSON
+
+_START_WITHIN = 5.0  # a machine must not start minutes after someone asked
+_ANSWER_WITHIN = 120.0
+
+
+class Relay:
+    def __init__(self, context: Context, registry: Registry) -> None:
+        self._context, self._registry, self._store = context, registry, context.store
+        self._handlers: dict[str, Handler] = {}
+        self._waiting: dict[int, asyncio.Event] = {}
+        self._asked = asyncio.Event()
+        self._store.changes.wake(self._asked, "requests")
+        self._store.changes.subscribe("answers", self._answered)
+
+    def register(self, name: str, handler: Handler) -> None:
+        self._handlers[name] = handler
+
+    async def call(self, name: str, unit: Unit, actor: Actor, /, **arguments: Any) -> Any:
+        if unit.local:
+            return await self._handlers[name](unit, actor, **arguments)
+        call = {"name": name, "unit": unit.id, "actor": asdict(actor), "arguments": arguments}
+
+        def ask(session: Session) -> int:
+            if not self._store.shared or unit.site not in held_sites(session):
+                raise Unavailable(f"{unit.name}: no gateway holds its site, {unit.site}")
+            now = session.exec(select(func.clock_timestamp())).one()
+            row = RequestRow(site=unit.site, expires_at=now + timedelta(seconds=_START_WITHIN), call=call)
+            session.add(row)
+            session.flush()
+            changed(session, "requests")
+            return row.id
+
+        answer = await self._answer(unit, await self._store.write(ask))
+        if "error" in answer:
+            raise ERRORS_BY_STATUS.get(answer["status"], GatewayError)(answer["error"], errors=answer["errors"])
+        return answer["result"]
+
+    async def _answer(self, unit: Unit, id: int) -> dict[str, Any]:
+        answered = self._waiting[id] = asyncio.Event()
+        asked_at = self._context.clock.monotonic()
+        try:
+            while True:
+                waited = self._context.clock.monotonic() - asked_at
+                row = await self._store.read(lambda session: session.get_one(RequestRow, id))
+                if row.answer is not None:
+                    return row.answer
+                if waited > (_ANSWER_WITHIN if row.taken else _START_WITHIN + 1):
+                    outcome = "It may have acted: look at the unit" if row.taken else "Nothing was done"
+                    raise Unavailable(f"{unit.name}: the gateway of {unit.site} did not answer. {outcome}")
+                await wait_for(answered, 1)
+        finally:
+            del self._waiting[id]
+
+    async def _answered(self, ids: Keys) -> None:
+        for id, event in self._waiting.items():
+            if ids is None or id in ids:
+                event.set()
+
+    async def serve(self) -> None:
+        """For as long as this gateway holds its site."""
+        tasks = Tasks()
+
+        def take(session: Session) -> list[RequestRow]:
+            now, expiry = func.clock_timestamp(), col(RequestRow.expires_at)
+            session.exec(delete(RequestRow).where(expiry < now - timedelta(seconds=2 * _ANSWER_WITHIN)))
+            ours = select(RequestRow).where(RequestRow.site == self._context.site, expiry > now)
+            rows = list(session.exec(ours.where(col(RequestRow.taken).is_(False))))
+            for row in rows:
+                row.taken = True
+            return rows
+
+        async def start_new() -> None:
+            for row in await self._store.write(take):
+                tasks.start(self._perform(row))
+
+        try:
+            await (repeat(start_new, 30, self._asked) if self._store.shared else asyncio.Event().wait())
+        finally:
+            await tasks.cancel()
+
+    async def _perform(self, request: RequestRow) -> None:
+        call = request.call
+        answer: dict[str, Any]
+        try:
+            unit = self._registry.by_id.get(call["unit"])
+            if unit is None or not unit.local:
+                raise Unavailable("the unit has only just been added or moved. Try again")
+            actor = Actor(**{**call["actor"], "role": Role(call["actor"]["role"])})
+            result = await self._handlers[call["name"]](unit, actor, **call["arguments"])
+            answer = {"result": orjson.loads(orjson.dumps(result))}
+        except GatewayError as error:
+            answer = {"error": str(error), "status": error.status, "errors": error.errors}
+        except Exception:
+            log.exception("a relayed request failed", name=call["name"])
+            answer = {"error": f"the gateway of {request.site} failed. See its log", "status": 502, "errors": []}
+
+        def store(session: Session) -> None:
+            session.get_one(RequestRow, request.id).answer = answer
+            changed(session, "answers", request.id)
+
+        await self._store.write(store)
