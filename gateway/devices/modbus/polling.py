@@ -10,6 +10,7 @@ from gateway.devices.modbus.channel import Channel, ExceptionReply
 from gateway.devices.modbus.locations import Location, Table
 from gateway.devices.modbus.reader import Limits, Plan, Reader
 from gateway.devices.protocols import Point, Result, Unreadable
+from gateway.errors import Invalid
 
 # Tags with several intervals make a few sets of points; one-off reads must not pile up.
 _MOST_PLANS = 16
@@ -24,7 +25,7 @@ class PointDriver(ABC):
 
     @abstractmethod
     def _locate(self, point: Point) -> Location:
-        """Raises ValueError."""
+        """Raises ValueError or Invalid."""
 
     async def read(self, points: tuple[Point, ...]) -> Sequence[Result]:
         return await self._reader.read(Plan(self._locations(points)))
@@ -46,7 +47,7 @@ class PointDriver(ABC):
         for point in points:
             try:
                 locations.append(self._locate(point))
-            except ValueError as error:
+            except (ValueError, Invalid) as error:
                 locations.append(Unreadable(str(error)))
         return locations
 

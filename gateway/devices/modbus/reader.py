@@ -28,6 +28,7 @@ class Limits:
     max_registers: int = 125
     max_bits: int = 2000
     max_gap: int = 8  # unwanted registers that one request may cross; sixteen times as many bits
+    holes: tuple[tuple[Table, int], ...] = ()  # addresses known not to exist, which no request may cross
 
 
 class _Span(NamedTuple):
@@ -165,5 +166,7 @@ class Reader:
         bits = span.table.holds_bits
         most, gap = (limits.max_bits, 16 * limits.max_gap) if bits else (limits.max_registers, limits.max_gap)
         if span.table != covered.table or span.start - covered.end > gap or merged.end - merged.start > most:
+            return None
+        if any(table == span.table and covered.end <= at < span.start for table, at in limits.holes):
             return None
         return None if any(map(merged.holds, self._barriers)) else merged
