@@ -111,9 +111,7 @@ class XmClient:
     async def require_model(self, image: Image | None = None) -> Login:
         """Log in, and raise Refused unless the unit, and the image if one is given, are of our model."""
         if image is not None and image.model != self.model:
-            raise Refused(
-                f"{self._place}: the image is for an {image.model}, and the unit is registered as an {self.model}"
-            )
+            raise Refused(f"{self._place}: an image for an {image.model} does not suit an {self.model}")
         login = await self.login(image.checksum or 0 if image else 0)
         if not login.model_matches:
             found = await self.identify()

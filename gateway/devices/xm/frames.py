@@ -177,8 +177,8 @@ def _parse_clock(reply: bytes) -> bool | None:
 
 def read(items: Sequence[bytes]) -> Request[bytes]:
     """Each item is a size and an address code. The reply's values are empty if it is the error frame."""
-    # A reply of two bytes could be the error frame, and the vendor's tool drops a check byte of 0, so firmware
-    # may mishandle one. A further item, S3:005 or S3:008, steers clear of both.
+    # A reply of two bytes could be the error frame, and the vendor's tool drops a check byte of 0, so
+    # firmware may mishandle one. A further item, S3:005 or S3:008, steers clear of both.
     for filler in (b"", b"\x02\x10\x03", b"\x02\x13\x03"):
         body = b"".join(items) + filler
         if (size := sum(body[::3])) != 2 and check_byte(body) != 0:

@@ -32,7 +32,7 @@ class Dropped(Unreachable):
 
 
 class Link(asyncio.Protocol):
-    """Any failure closes it: frames have no sequence number, so a late reply would answer the next request."""
+    """Any failure closes it: frames are not numbered, so a late reply would answer the next request."""
 
     def __init__(self, place: str, timing: Timing) -> None:
         self.open = False

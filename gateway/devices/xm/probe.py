@@ -39,7 +39,7 @@ class Exchange:
 
 
 async def probe(client: XmClient) -> list[Exchange]:
-    """Raises Unreachable if the unit cannot be reached at all. Any later failure is part of the transcript."""
+    """Raises Unreachable if the unit cannot be reached at all. A later failure is part of the transcript."""
     other = next(model for model in Model if model != client.model)
     firmware = monitoring.batch([status_item(0)])
     state = monitoring.batch((), with_status=True)

@@ -28,7 +28,7 @@ class Rule:
 
 
 # fmt: off
-RULES = tuple(Rule(word, values, Fault(*fault)) for word, values, *fault in (
+_TABLE = (
     (15, _ANY, "hardware", _F, "hardware error",
      "Cycle the unit's power. If the error returns, replace the unit"),
     (79, _ANY, "watchdog", _F, "watchdog tripped",
@@ -70,8 +70,9 @@ RULES = tuple(Rule(word, values, Fault(*fault)) for word, values, *fault in (
      "Insert or reseat the card, if this unit should have one"),
     (78, _ANY, "zero_flag", _I, "zero flag set",
      "A result was zero, or the program divided by zero. Check its divisors"),
-))
+)
 # fmt: on
+RULES = tuple(Rule(row[0], row[1], Fault(*row[2:])) for row in _TABLE)
 
 # By status word, one fault for each module.
 MODULE_FAULTS = {

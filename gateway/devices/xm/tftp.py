@@ -163,7 +163,7 @@ class _Session:
             waited = time.monotonic() - self._waiting_since
             if self._sends >= MIN_SENDS and waited >= GIVE_UP * wire.server.timeout_scale:
                 raise Unreachable(
-                    f"{wire.place}: no answer at block {block}. Check the line, and that no firewall blocks UDP"
+                    f"{wire.place}: no answer at block {block}. Check the line, and that UDP is let through"
                 )
             raise TftpTimeout
         if self._sends == 1:
