@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from typing import Any
 
 from compiler.model.addresses import Address, DataType, parse_address
 from compiler.model.diagnostics import Place
@@ -98,6 +99,9 @@ class Parameter:
 class CompiledFiles:
     mcode: bytes = field(repr=False)
     ccode: bytes = field(repr=False)
+    dialect: Dialect = Dialect.CURRENT
+    binary: bool = False
+    early: bool = False  # CCode has the layout of 2023
 
 
 @dataclass(frozen=True)
@@ -112,12 +116,18 @@ class Project(HasSettings):
     parameters: tuple[Parameter, ...] = ()
     description: str = ""
     configured: bool = True  # False for an App.csv alone: `settings` are mere defaults, and there is no CCode
+    programmed: bool = True  # False for a Config.csv alone: there is no MCode
     calls_unsettled: bool = False  # several blocks, and nothing says how they are called
     mqtt: bytes | None = field(default=None, repr=False)  # MQTT_CNF.txt, which may hold secrets
     mqtt_configured: bool = False  # the source has a broker or topics, with or without rows that use them
     toggle: int = 0  # the checksum's term T
     mqtt_term: int = field(default=0, repr=False)  # the checksum's term Q
     compiled: CompiledFiles | None = None
+
+    @cached_property
+    def built(self) -> dict[object, Any]:
+        """Where compiler.codes keeps what is the same for every unit."""
+        return {}
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:

@@ -139,6 +139,8 @@ class Settings:
     modbus_rtu: tuple[ModbusRequest, ...] = ()
     modbus_client: tuple[ModbusRequest, ...] = ()
     modbus_server: tuple[ServerMapping, ...] = ()
+    # Remote channels of which only the numbers are known, as in CCode. In the order of CHANNEL_KINDS.
+    remote_counts: tuple[int, ...] = ()
 
     @property
     def modules(self) -> tuple[Module, ...]:

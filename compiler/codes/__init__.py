@@ -1,0 +1,1 @@
+"""A Project to the files that a unit takes, and back."""

@@ -1,0 +1,196 @@
+"""An image: the three files built from one project for one unit."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
+
+from compiler.codes import ccode, mcode, mqtt
+from compiler.codes.ccode.current import other_terms_of
+from compiler.codes.stream import xor_of
+from compiler.model.diagnostics import Place, Report, refusal
+from compiler.model.parameters import with_parameters
+from compiler.model.project import CompiledFiles, Dialect, Model, Network, ParameterValue, Project
+from compiler.model.rows import Ref
+
+MCODE, CCODE, MQTT = mcode.NAME, ccode.NAME, "MQTT_CNF.txt"
+
+_NO_PARAMETERS: Mapping[str, ParameterValue] = MappingProxyType({})
+
+
+def _digest(*files: bytes) -> str:
+    digest = hashlib.sha256()
+    for data in files:
+        digest.update(len(data).to_bytes(8, "big"))
+        digest.update(data)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Image:
+    """`checksum` is line 3 of CCode, or None where the dialect has none."""
+
+    mcode: bytes = field(repr=False)
+    ccode: bytes = field(repr=False)
+    mqtt: bytes = field(repr=False)
+    model: Model
+    dialect: Dialect
+    binary: bool
+    checksum: int | None
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """In the order of a download."""
+        return {MCODE: self.mcode, CCODE: self.ccode, MQTT: self.mqtt}
+
+    @cached_property
+    def digest(self) -> str:
+        return _digest(self.mcode, self.ccode, self.mqtt)
+
+    @cached_property
+    def content_digest(self) -> str:
+        """The same for images that differ only in their checksum."""
+        if self.checksum is None:
+            return self.digest
+        return _digest(self.mcode, ccode.with_checksum(self.ccode, 0), self.mqtt)
+
+    @cached_property
+    def network(self) -> Network:
+        return ccode.network_in(self.ccode)
+
+
+def _with_ccode(image: Image, data: bytes) -> Image:
+    checksum = ccode.checksum_in(data) if image.dialect is Dialect.CURRENT else None
+    return replace(image, ccode=data, checksum=checksum)
+
+
+def readdress(image: Image, network: Network) -> Image:
+    try:
+        return _with_ccode(image, ccode.with_network(image.ccode, network))
+    except ValueError as error:
+        raise refusal("bad-setting", str(error)) from None
+
+
+def flip_toggle(image: Image) -> Image:
+    if image.checksum is None:
+        return image
+    return _with_ccode(image, ccode.with_checksum(image.ccode, image.checksum ^ 1))
+
+
+def _form(dialect: Dialect, binary: bool) -> str:
+    return f"binary {dialect}" if binary else dialect.value
+
+
+def _require_no_diagnostic_bits(project: Project) -> None:
+    bits = {c.address for module in project.settings.modules for c in module.channels if c.is_diagnostic}
+    report = Report()
+    for row in project.rows if project.configured else ():
+        for operand in (row.enable, *row.inputs):
+            if isinstance(operand, Ref) and operand.address in bits:
+                message = (
+                    f"the srs CCode has no diagnostic bits such as {operand.address}; use the current dialect"
+                )
+                report.error("dialect", message, row.place)
+    report.raise_errors()
+
+
+def build_mcode(project: Project, dialect: Dialect, binary: bool) -> tuple[bytes, int]:
+    """MCode, and its term M of the checksum. Built once per project and form."""
+    key = (MCODE, dialect, binary)
+    if key not in project.built:
+        words = mcode.mcode_words(project.blocks, dialect)
+        if dialect is not Dialect.CURRENT:
+            _require_no_diagnostic_bits(project)
+        project.built[key] = mcode.mcode_bytes(words, dialect, binary), xor_of(words)
+    built: tuple[bytes, int] = project.built[key]
+    return built
+
+
+def _mqtt_file(project: Project) -> bytes:
+    if project.uses_mqtt and not mqtt.is_configured(project.mqtt or b""):
+        message = f"the project uses the unit's MQTT client; put the vendor tool's {MQTT} beside it"
+        raise refusal("mqtt-file-missing", message)
+    return project.mqtt or mqtt.UNUSED
+
+
+def _own_image(
+    project: Project, dialect: Dialect, binary: bool, values: Mapping[str, ParameterValue]
+) -> Image:
+    """With the project's own network values and toggle."""
+    if not (project.configured and project.programmed):
+        lacking = "App.csv" if project.configured else "Config.csv"
+        raise refusal("incomplete-source", f"a unit needs the {lacking} too; give the folder with both files")
+    if files := project.compiled:
+        if (files.dialect, files.binary) != (dialect, binary):
+            message = (
+                f"the compiled files are {_form(files.dialect, files.binary)} and go out unchanged, "
+                f"so they cannot become {_form(dialect, binary)}; use the project's source instead"
+            )
+            raise refusal("dialect", message)
+        program, configuration = files.mcode, files.ccode
+    else:
+        program, term = build_mcode(project, dialect, binary)
+        own = with_parameters(project, values)
+        terms = term ^ project.mqtt_term ^ project.toggle
+        configuration = ccode.encode_ccode(own.settings, own.tags, dialect, binary, terms)
+    image = Image(program, b"", _mqtt_file(project), project.model, dialect, binary, None)
+    return _with_ccode(image, configuration)
+
+
+def build_image(
+    project: Project,
+    network: Network | None = None,
+    *,
+    dialect: Dialect = Dialect.CURRENT,
+    binary: bool = False,
+    parameters: Mapping[str, ParameterValue] = _NO_PARAMETERS,
+    toggle: int | None = None,
+) -> Image:
+    """Without `network` and `toggle`, exactly what the vendor's tool would have built."""
+    dialect = Dialect(dialect)
+    key = (CCODE, dialect, binary)
+    image: Image = project.built.get(key) or _own_image(project, dialect, binary, parameters)
+    if not project.parameters:
+        project.built[key] = image
+    if network is not None:
+        image = readdress(image, network)
+    return image if toggle in (None, project.toggle) else flip_toggle(image)
+
+
+def decode_files(
+    program: bytes, configuration: bytes, mqtt_file: bytes, names: tuple[str, str] = (MCODE, CCODE)
+) -> Project:
+    """The project that these files hold, with tags named by address. It builds to the same files."""
+    logic, config = mcode.decode_mcode(program, names[0]), ccode.decode_ccode(configuration, names[1])
+    if (logic.dialect is Dialect.CURRENT, logic.binary) != (config.dialect is Dialect.CURRENT, config.binary):
+        message = (
+            f"it is {_form(config.dialect, config.binary)}, but {names[0]} is "
+            f"{_form(logic.dialect, logic.binary)}; take both from one compilation"
+        )
+        raise refusal("mixed-files", message, Place(names[1]))
+    # What the checksum holds beyond these two files is Q xor T.
+    rest = 0 if config.checksum is None else other_terms_of(configuration) ^ xor_of(map(int, program.split()))
+    return Project(
+        "",
+        config.settings,
+        config.tags,
+        logic.blocks,
+        mqtt=mqtt_file,
+        mqtt_configured=mqtt.is_configured(mqtt_file),
+        toggle=rest & 1,
+        mqtt_term=rest & ~1,
+        compiled=CompiledFiles(program, configuration, logic.dialect, logic.binary, config.early),
+    )
+
+
+def decode_image(image: Image) -> Project:
+    return decode_files(image.mcode, image.ccode, image.mqtt)
+
+
+def image_from_files(mcode: bytes, ccode: bytes, mqtt: bytes) -> Image:
+    """CompileError unless MCode and CCode are whole and of one dialect."""
+    project = decode_files(mcode, ccode, mqtt)
+    files = project.compiled
+    assert files is not None
+    return _with_ccode(Image(mcode, ccode, mqtt, project.model, files.dialect, files.binary, None), ccode)

@@ -1,0 +1,1 @@
+"""Sources to Project: the vendor's files, and our own text project."""

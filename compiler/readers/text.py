@@ -1,0 +1,44 @@
+"""Text in the encodings that editors and spreadsheets save."""
+
+import codecs
+
+from compiler.model.diagnostics import Place, refusal
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+BYTE_ORDER_MARKS = tuple(mark for mark, _ in _MARKS)
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    head = data[:400]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4:
+        return ("utf-16-be" if even > odd else "utf-16-le",)
+    return ("utf-8", "cp1252")
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """The text, without a byte-order mark and with every line end as LF."""
+    if data.startswith(_WORKBOOKS):
+        message = "this is a workbook or an archive, not text; save it as CSV or plain text"
+        raise refusal("not-text", message, Place(name))
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            # DOS programs end a file with Ctrl-Z.
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    message = "this is not text in UTF-8, UTF-16 or Windows-1252, or it is damaged; save it again as UTF-8"
+    raise refusal("not-text", message, Place(name))
