@@ -149,8 +149,10 @@ def _shortest_single(value: float) -> Result:
     if not math.isfinite(value):
         return _finite(value)
     pack = _LAYOUTS["float32"].pack
-    short = float(f"{value:.7g}")
-    return short if pack(short) == pack(value) else float(f"{value:.9g}")
+    for digits in (7, 8):
+        if pack(short := float(f"{value:.{digits}g}")) == pack(value):
+            return short
+    return float(f"{value:.9g}")
 
 
 def _from_bcd(value: int) -> Result:

@@ -46,6 +46,11 @@ class Profile:
         points = [tag.point for tag in self.tags] + [condition.point for condition in conditions]
         return [*points, *filter(None, [self.heartbeat]), *(self.clock.points if self.clock else ())]
 
+    def check_offset(self) -> None:
+        """Raises ValueError if the address offset moves one of its points out of the tables."""
+        for point in self.own_points:
+            self.notation.locate(point)
+
     def point(self, address: str, type: str | None = None) -> Point:
         """Check an address and settle its type. Raises Invalid."""
         try:

@@ -144,9 +144,9 @@ class _Builder:
         if file.clock:
             with self.at("clock"):
                 profile = replace(profile, clock=_clock(profile, file.clock))
-        if not (
-            self.problems or file.extends or profile.tags or profile.rules or profile.running or profile.clock
-        ):
+        with self.at("address_offset"):
+            profile.check_offset()
+        if not (self.problems or profile.own_points):
             self.problems.append(
                 ((), 'there is nothing to read. Add [tags], with lines like level = "holding:0"')
             )
@@ -164,7 +164,7 @@ class _Builder:
             type = (entry.type or point.type) + (f"_{entry.word_order}" if entry.word_order else "")
             point = profile.notation.point(entry.address, type)
             if profile.notation.locate(point).count > profile.limits.max_registers:
-                raise ValueError(f"a {type} does not fit max_registers, {profile.limits.max_registers}")
+                raise ValueError(f"{type} is wider than max_registers, {profile.limits.max_registers}")
             return Tag(name, point, entry.scale, entry.offset, entry.unit, entry.deadband, entry.interval)
         return None
 

@@ -113,8 +113,7 @@ def with_options(profile: Profile, options: Mapping[str, str]) -> Profile:
         option = "links"
         profile = replace(profile, rules=profile.rules + link_rules(options.get("links", "")))
         option = "address_offset"
-        for point in profile.own_points:
-            profile.notation.locate(point)
+        profile.check_offset()
     except ValidationError as error:
         problem = error.errors()[0]
         raise Invalid(f"option {problem['loc'][0]}: {explain(problem)}") from None

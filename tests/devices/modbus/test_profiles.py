@@ -50,7 +50,7 @@ def test_a_tag_keeps_all_that_is_said_of_it():
         ('[[tags]]\naddress = "coil:1"', ":2: tags: expected a table"),
         (
             'max_registers = 1\n[tags]\na = {address = "input:0", type = "int32"}',
-            ":4: tags.a.type: a int32 does not",
+            ":4: tags.a.type: int32 is wider than",
         ),
         ("max_registers = 126", ":2: max_registers: should be less than or equal to 125"),
         ('extends = "S7"', ":2: extends: there is no built-in model 'S7'"),

@@ -52,7 +52,7 @@ async def serving(*devices):
         ("int64_dcba", [0xFEFF, 0xFFFF, 0xFFFF, 0xFFFF], -2),
         ("float32", [0x4366, 0x199A], 230.1),
         ("float32_cdab", [0x0000, 0xC020], -2.5),
-        ("float32", [0x7F7F, 0xFFFF], 3.40282347e38),
+        ("float32", [0x7F7F, 0xFFFF], 3.4028235e38),
         ("float64", [0x4009, 0x21FB, 0x5444, 0x2D18], 3.141592653589793),
         ("bcd16", [0x1234], 1234),
         ("bcd32_cdab", [0x5678, 0x1234], 12345678),
