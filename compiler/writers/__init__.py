@@ -1,0 +1,1 @@
+"""A Project written back as a source."""

@@ -1,0 +1,110 @@
+"""A Project as a text project. Each attempt is compiled again, and only one with the same rows is given out."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from compiler.load import load
+from compiler.model.diagnostics import CompileError, refusal
+from compiler.model.lifting import Lifter
+from compiler.model.project import POWER_UP, FunctionBlock, Project
+from compiler.model.rungs import Contact, Rung, Series, Style, name_text, rung_text, term_text
+from compiler.readers.logic import MAIN, SUFFIX
+from compiler.writers.recovery import Recovery
+from compiler.writers.toml import write_project_toml
+
+MQTT_FILE = "MQTT_CNF.txt"
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    style: Style
+    blocks: Sequence[Sequence[Rung]]
+    functions: Sequence[FunctionBlock] = ()
+
+
+def write_text_project(project: Project) -> dict[str, bytes]:
+    """project.toml, main.logic and a file for each block. CompileError if no text gives the same rows."""
+    if interrupt := next((block for block in project.blocks if block.interrupt), None):
+        message = f"{interrupt.name} is an interrupt block, which a text project cannot hold"
+        raise refusal("not-convertible", message, interrupt.place)
+    settings = {"project.toml": write_project_toml(project).encode()}
+    if project.mqtt:
+        settings[MQTT_FILE] = project.mqtt
+    cause = "its rows would change"
+    for attempt in _attempts(project):
+        files = settings | {name: text.encode() for name, text in _logic_files(project, attempt).items()}
+        try:
+            if _program(load(files).project) == _program(project):
+                return files
+        except CompileError as error:
+            cause = error.diagnostics[0].message
+    raise refusal("not-convertible", f"it cannot be written as a text project: {cause}. Keep its present form")
+
+
+def _program(project: Project) -> list[object]:
+    return [(block.conditions, block.rows) for block in project.blocks]
+
+
+def _attempts(project: Project) -> Iterator[_Attempt]:
+    """From the nearest to what its author wrote down to a rung for each row."""
+    if all(block.rungs is not None for block in project.blocks):
+        written = [block.written or block.rungs or () for block in project.blocks]
+        yield from (_Attempt(style, written, project.function_blocks) for style in Style)
+        if project.function_blocks:
+            yield from (_Attempt(style, [block.rungs or () for block in project.blocks]) for style in Style)
+    recovery = Recovery(project)
+    folded = [_Attempt(style, [recovery.folded(block, style) for block in project.blocks]) for style in Style]
+    yield from sorted(folded, key=lambda attempt: sum(map(len, attempt.blocks)))
+    yield _Attempt(Style.EQUATION, [recovery.literal(block) for block in project.blocks])
+
+
+def distinct_names(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Names that are safe as file names and as CSV cells, and that differ by more than case."""
+    used = {name.casefold() for name in taken}
+    result = []
+    for name in names:
+        stem = candidate = re.sub(r"\W+", "_", name)[:60].strip("_") or "Block"
+        count = 1
+        while candidate.casefold() in used:
+            count += 1
+            candidate = f"{stem}_{count}"
+        used.add(candidate.casefold())
+        result.append(candidate)
+    return result
+
+
+def _logic_files(project: Project, attempt: _Attempt) -> dict[str, str]:
+    files = {}
+    for function in attempt.functions:
+        sides = (("INPUT", function.inputs), ("OUTPUT", function.outputs))
+        pins = "".join(f"{word} {name_text(pin)} : {kind};\n" for word, side in sides for pin, kind in side)
+        files[distinct_names([function.name])[0]] = f"FUNCTION_BLOCK;\n{pins}\n{_rungs_text(function.rungs)}"
+    names = distinct_names((block.name for block in project.blocks), [MAIN, *files])
+    files |= {name: _rungs_text(rungs) for name, rungs in zip(names, attempt.blocks, strict=True)}
+    files[MAIN] = _main_text(project, names, attempt.style)
+    return {name + SUFFIX: text for name, text in files.items()}
+
+
+def _main_text(project: Project, names: Sequence[str], style: Style) -> str:
+    lifter = Lifter(project)
+    lines = []
+    if style is Style.LADDER:
+        lines += ["# Gives the rows that the vendor's tool would, and so the same checksum.", "STYLE LADDER;", ""]
+    for position, (name, block) in enumerate(zip(names, project.blocks, strict=True)):
+        word, conditions = "CALL", block.conditions
+        if position == 0 and conditions[:1] == POWER_UP:
+            word, conditions = "POWER_UP", conditions[1:]
+        contacts = tuple(Contact(lifter.name(ref.address), ref.negated) for ref in conditions)
+        guard = f"IF {term_text(Series(contacts))} THEN " if contacts else ""
+        lines.append(f"{guard}{word} {name_text(name)};")
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _rungs_text(rungs: Iterable[Rung]) -> str:
+    lines: list[str] = []
+    for rung in rungs:
+        if rung.comment:
+            lines += [""] * bool(lines) + [f"# {line}".rstrip() for line in rung.comment.splitlines()]
+        lines.append(rung_text(rung))
+    return "".join(f"{line}\n" for line in lines)
