@@ -48,6 +48,7 @@ class XmModbusDriver(PointDriver):
         self._server_table = server_table
         self._port = port
         self._order = WordOrder(word_order)
+        self._decoded: object = None  # the words that `_last` was made from
         self._adopt(())
 
     def point(self, address: str, type: str | None = None) -> Point:
@@ -96,7 +97,7 @@ class XmModbusDriver(PointDriver):
         self._map = ServerMap(table, self._port, self._order)
         self._limits = Limits(max_gap=32, holes=self._map.holes)
         self._last = Reading()
-        self._decoded: object = None
+        self._decoded = None
         self._start_over([self._status_location(number) for number in _WORDS], self._map.first)
 
     def _status_location(self, number: int) -> Location | Unreadable:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 from gateway.devices.modbus.locations import Location
 from gateway.devices.modbus.profile import Profile
+from gateway.devices.modbus.wall_clock import DATE_AND_TIME
 from gateway.devices.protocols import Point
 from gateway.simulator.modbus.functions import DISCRETE_INPUTS, HOLDING_REGISTERS, data_functions
 from gateway.simulator.modbus.server import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReply, ModbusServer
 from gateway.simulator.modbus.unit import ModbusUnit, Number
-
-_CLOCK_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 
 
 class SimDevice(ModbusUnit):
@@ -98,7 +97,7 @@ class SimDevice(ModbusUnit):
         if table == HOLDING_REGISTERS and any(self._cell(point) in written for point in self._clock.values()):
             digits = "x" if self._clock["year"].type == "bcd16" else "d"
             try:
-                words = (self.cells[self._cell(self._clock[field])] for field in _CLOCK_FIELDS)
+                words = (self.cells[self._cell(self._clock[field])] for field in DATE_AND_TIME)
                 self._set_wall_clock(*(int(format(word, digits)) for word in words))
             except ValueError:
                 raise ExceptionReply(ILLEGAL_VALUE) from None
