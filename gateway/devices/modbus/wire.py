@@ -1,4 +1,4 @@
-"""One Modbus TCP socket. The only module that knows pymodbus.
+"""One Modbus TCP socket. The only module of the polling code that knows pymodbus.
 
 It builds on pymodbus's transaction layer rather than on its client, which resends writes, hides why a
 connection failed, and waits out the time-out on a socket that has closed. Nothing here retries or

@@ -139,3 +139,13 @@ def test_a_folder_holds_each_name_once(tmp_path):
 def test_a_bad_option_is_refused(model, options, message):
     with pytest.raises(Invalid, match=message):
         check_options(BUILT_IN[model], options)
+
+
+def test_the_manuals_examples_are_true():
+    manual = (ROOT / "docs" / "modbus.md").read_text("utf-8")
+    tank, station = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert parse_profile(tank, "tank.toml").rules[0].when.above == 95
+    assert parse_profile(station, "station.toml").heartbeat == Point("AF1", "int16")
+    with pytest.raises(Invalid) as refusal:
+        parse_profile(tank.replace("scale", "scal"), "tank.toml")
+    assert f"\n{refusal.value}\n" in manual
