@@ -156,10 +156,9 @@ def _rung_changes(old: Sequence[_Line], new: Sequence[_Line]) -> tuple[RungChang
     taken = set(moved.values())
     changes = []
     for removed, added in spans:
-        pairs = [*_aligned([a for a in removed if a not in taken], [b for b in added if b not in moved])]
-        span = [_rung_change(a, b) for a, b in pairs]
-        span += [replace(_rung_change(moved[b], b), change="moved") for b in added if b in moved]
-        changes += sorted(span, key=lambda change: change.new_number or 0)
+        pairs = _aligned([a for a in removed if a not in taken], [b for b in added if b not in moved])
+        changes += [replace(_rung_change(moved[b], b), change="moved") for b in added if b in moved]
+        changes += [_rung_change(a, b) for a, b in pairs]
     return tuple(changes)
 
 

@@ -13,6 +13,7 @@ from compiler.runtime.memory import SIZE, Cell
 from compiler.runtime.program import program_of
 
 _INPUTS = slice(Address("I1", 0).location[0], Address("I1", 255).location[0] + 2)
+_TIMED_COST = 30
 
 
 class Machine:
@@ -48,7 +49,7 @@ class Machine:
     @property
     def scan_cost(self) -> int:
         """About the work of one scan, in rows of bit logic."""
-        return self._program.cost
+        return self._program.cost + _TIMED_COST * len(self._timed)
 
     @property
     def elapsed(self) -> float:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
-from compiler.codes.parameters import with_parameters
 from compiler.model.descriptions import value_text
 from compiler.model.diagnostics import CompileError
+from compiler.model.parameters import with_parameters
 from compiler.model.project import Project, Setting
+from compiler.readers.roles import Role, role_of
 from compiler.readers.source import Source
 from compiler.runtime import Machine
 from compiler.scenarios.expectations import Expectation
@@ -52,7 +53,7 @@ def run_scenarios(
     project: Project, source: Source, *, only: str = "", max_work: int = MAX_WORK
 ) -> tuple[ScenarioResult, ...]:
     """Every scenario of the source, or those with `only` in their name or their file's."""
-    paths = sorted(filter(_is_scenario_file, source))
+    paths = sorted(path for path in source if role_of(path) is Role.SCENARIO)
     if sum(len(source[path]) for path in paths) > MAX_BYTES:
         return (_refused(FOLDER, f"{FOLDER}: the files hold more than {MAX_BYTES // 1024} KiB; remove some"),)
     reader, budget = Reader(project), _Budget(max_work)
@@ -73,11 +74,6 @@ def run_scenarios(
         if budget.left < 0:
             break
     return tuple(results)
-
-
-def _is_scenario_file(path: str) -> bool:
-    parts = PurePosixPath(path.lower())
-    return parts.suffix == ".toml" and FOLDER in parts.parent.parts and not parts.name.startswith(".")
 
 
 def _refused(path: str, message: str) -> ScenarioResult:
@@ -120,7 +116,7 @@ def _for_one_unit(project: Project, scenario: Scenario) -> Project:
         if parameter.name in scenario.parameters
         or any(t.setting is Setting.INITIAL for t in parameter.targets)
     )
-    return with_parameters(replace(project, parameters=wanted), scenario.parameters) if wanted else project
+    return with_parameters(replace(project, parameters=wanted), scenario.parameters)
 
 
 class _Run:

@@ -19,7 +19,7 @@ def rungs(old, new):
     return [(r.change, r.old_number, r.new_number, r.old, r.new) for block in found for r in block.rungs]
 
 
-def with_tag(name, **changes):
+def with_tag(name, /, **changes):
     return tuple(replace(each, **changes) if each.name == name else each for each in TAGS)
 
 
@@ -150,7 +150,8 @@ def test_settings_are_compared_and_mqtt_secrets_are_not_shown():
     diff = diff_projects(old, replace(old, settings=settings, mqtt=b"password=new-secret"))
     assert render(diff.as_dict()).splitlines()[1:4] == [
         "  ~ task cycle: 20 ms -> 50 ms",
-        "  + Modbus RTU slave 7, read holding registers 100: Count, length 1, every 1000 ms, disabled by Auto",
+        "  + Modbus RTU slave 7, read holding registers 100: "
+        "Count, length 1, every 1000 ms, disabled by Auto",
         "  ~ MQTT settings: not shown -> different, not shown",
     ]
     assert "secret" not in json.dumps(diff.as_dict())

@@ -12,7 +12,8 @@ def cross_reference(project):
 
 
 def two_blocks():
-    drive = "# Seal-in\nMotor = (Start OR Motor) AND NOT Stop;\nLamp = TON1S(Motor, Preset, ET => Elapsed) AND Auto;"
+    drive = "# Seal-in\nMotor = (Start OR Motor) AND NOT Stop;\n"
+    drive += "Lamp = TON1S(Motor, Preset, ET => Elapsed) AND Auto;"
     return written(
         main="CALL Drive; IF Auto THEN CALL Wear;", Drive=drive, Wear="IF Motor THEN Hours = Hours + 1;"
     )

@@ -174,6 +174,7 @@ def test_example_in_the_manual_is_a_valid_file():
         replace(tags[-2], name=name, address=tags[-2].address.after(n))
         for n, name in ((1, "Speed"), (2, "High"))
     ]
-    logic = "Pump = TON0.1S(Auto AND Level > High, 20); IF RISING(Pump) THEN Starts = Starts + 1; Speed = Level / 2;"
+    logic = "Pump = TON0.1S(Auto AND Level > High, 20);"
+    logic += "IF RISING(Pump) THEN Starts = Starts + 1; Speed = Level / 2;"
     level = Parameter("start_level", (Target(Setting.INITIAL, len(tags) - 1),))
     assert failures(replace(written(logic, tags), parameters=(level,)), example) == []

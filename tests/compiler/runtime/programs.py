@@ -64,7 +64,7 @@ _NAMES = (
 
 
 def at_random(random, length=12):
-    """Rows that no lowering would write: temporaries shared, reused, unread, and read after their inputs change."""
+    """Rows that no lowering would write: temporaries shared, reused, unread, or read too late."""
     temporaries = [Address("D10", 0)]
 
     def operand(kind, name):
