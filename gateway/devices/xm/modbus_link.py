@@ -42,7 +42,7 @@ class ModbusLink:
         try:
             if not await self._call("connect", self._client.connect, REPLY_TIMEOUT):
                 raise Unreachable(
-                    f"{self.place}: cannot connect. If the unit has no Modbus download, use the tftp transport"
+                    f"{self.place}: cannot connect. If the unit has no Modbus download, use tftp"
                 )
         except BaseException:
             self._client.close()
