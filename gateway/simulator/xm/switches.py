@@ -57,8 +57,8 @@ def plan_fault(faults: Faults, text: str) -> None:
     head, *options = text.split(",")
     kind, at, step = head.partition("@")
     if at:
-        arguments: dict[str, Any] = {"kind": kind, "at": step}
-        faults.inject(**arguments | dict(map(_option, options)))
+        arguments: dict[str, Any] = dict(map(_option, options), kind=kind, at=step)
+        faults.inject(**arguments)
         return
     match text.partition("="):
         case "loss", "=", share:
