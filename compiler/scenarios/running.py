@@ -19,7 +19,7 @@ FOLDER = "scenarios"
 MAX_BYTES = 1024 * 1024
 MAX_SCENARIOS = 1000
 # In rows of bit logic. Counted rather than timed, so that a busy gateway gives the same verdict as a laptop.
-MAX_WORK = 200_000_000
+MAX_WORK = 100_000_000
 _VALUE_COST = 40  # of reading or writing one value from outside
 _START_COST = 1000
 
