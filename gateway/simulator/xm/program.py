@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from compiler.codes.ccode import decode_ccode
-from compiler.codes.image import decode_image, image_from_files
+from compiler.codes.image import decode_files
 from compiler.codes.mcode import decode_mcode
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Project
-from compiler.model.rows import operations
 from compiler.model.settings import NO_ADDRESS, NO_NETWORK, Dialect, Model, Network
+from compiler.runtime import Machine
 from gateway.simulator.xm.frames import CCODE, MCODE
 
 # In the order of the Modbus download profile's format numbers: the dialect, and whether it is packed.
@@ -47,12 +47,10 @@ class _Twins:
 
 @lru_cache(maxsize=64)
 def _decoded(twins: _Twins) -> Program | None:
-    image = image_from_files(twins.mcode, twins.ccode, b"")
-    project = decode_image(image)
-    for block in project.blocks:
-        list(operations(block.rows))  # refuses rows that make no instruction
-    form = image.dialect, image.binary
-    return Program(project, FORMATS.index(form)) if form in FORMATS else None
+    project = decode_files(twins.mcode, twins.ccode, b"")
+    Machine(project)  # refuses rows that make no instruction
+    form = project.compiled and (project.compiled.dialect, project.compiled.binary)
+    return Program(project, FORMATS.index(form)) if form and form in FORMATS else None
 
 
 def program_of(files: Mapping[str, bytes], model: Model) -> Program | None:

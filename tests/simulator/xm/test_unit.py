@@ -1,13 +1,17 @@
 """Programs that run, faults that strike, and what a person does at the unit."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from compiler.model.settings import Network
 from gateway.simulator.xm import processor
 from gateway.simulator.xm.faults import Faults
 from gateway.simulator.xm.switches import parse_quirks, plan_fault
+from gateway.simulator.xm.unit import SimUnit
 from tests.simulator.xm.bench import (
     CONFIRMS,
     MODE,
@@ -153,3 +157,13 @@ def test_bad_quirk_is_explained(text, message):
 def test_bad_fault_is_explained(text, message):
     with pytest.raises(ValueError, match=message):
         plan_fault(Faults(), text)
+
+
+@given(st.sampled_from(["Mcode.bin", "Ccode.bin"]), st.integers(0, 200), st.integers(0, 31))
+def test_damage_that_goes_unnoticed_gives_another_program_or_none(name, place, bit):
+    files = image().files
+    lines = files[name].split()
+    lines[place % len(lines)] = b"%d" % (int(lines[place % len(lines)]) ^ 1 << bit)
+    unit = SimUnit()
+    unit.hand_download(SimpleNamespace(files={**files, name: b"\r\n".join(lines) + b"\r\n"}))
+    assert unit.running == unit.read("S3:008") != unit.read("S3:097")
