@@ -57,6 +57,7 @@ class XmClient:
         self.connections = 0
         self._link: Link | None = None
         self._failed = False
+        self._lost_to_last_command = False
         self._renew_at = 0.0
         self._slow_words_at = 0.0
         self._status = StatusView()
@@ -186,8 +187,11 @@ class XmClient:
             reply = await self._exchange(request)
             self._failed = failed
         else:
-            if polling is not None and not polling.open and request.parse is not None:
-                self._link = None  # it dropped the older connection for this one: that is no restart
+            if polling is not None and request.parse is not None:
+                # Once may be a restart. Twice running, it is a unit that drops the older of two connections.
+                if not polling.open and self._lost_to_last_command:
+                    self._link = None
+                self._lost_to_last_command = not polling.open
         return reply
 
     async def _exchange(self, request: Request[T]) -> T:

@@ -131,12 +131,12 @@ async def test_restart_is_counted_once(bench, meanwhile):
     assert client.connections == 1
 
 
-async def test_unit_with_room_for_one_connection_does_not_seem_to_restart(bench):
+async def test_unit_with_room_for_one_connection_does_not_seem_to_restart_at_every_login(bench):
     _, client = await bench(OLD, max_connections=1)
-    for _ in range(3):
+    for _ in range(5):
         await client.poll()
         await client.login()
-    assert client.connections == 0
+    assert client.connections == 1
 
 
 async def test_damaged_reply_is_read_again(bench):

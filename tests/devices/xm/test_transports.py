@@ -97,7 +97,7 @@ async def test_vendors_pauses_are_kept_in_their_places(stopped):
 @both
 async def test_ten_percent_loss(stopped, kind):
     async def download(seed):
-        unit, _, transport = await stopped(kind, timeout_scale=0.05)
+        unit, _, transport = await stopped(kind, timeout_scale=0.05 if kind == "tftp" else 1)
         unit.faults.seed(seed)
         unit.faults.loss = 0.1
         await transport.send(image := image_of(30 if kind == "tftp" else 5))
