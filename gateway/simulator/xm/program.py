@@ -22,6 +22,9 @@ FORMATS = (
     (Dialect.XMPS1000, True),
 )
 
+# A download asks for the same CCode several times over.
+_configuration = lru_cache(maxsize=256)(decode_ccode)
+
 
 @dataclass(frozen=True)
 class Program:
@@ -34,7 +37,7 @@ class _Twins:
 
     def __init__(self, mcode: bytes, ccode: bytes) -> None:
         self.mcode, self.ccode = mcode, ccode
-        decoded = decode_ccode(ccode)
+        decoded = _configuration(ccode)
         settings = replace(decoded.settings, network=NO_NETWORK, new_network=NO_NETWORK)
         self._key = mcode, settings, tuple(decoded.tags), decoded.dialect, decoded.binary
 
@@ -78,7 +81,7 @@ def decodes(name: str, data: bytes) -> bool:
 def network_in(ccode: bytes) -> Network | None:
     """The values that a CCode asks for: those of its "change" block, where they are not zero."""
     try:
-        settings = decode_ccode(ccode).settings
+        settings = _configuration(ccode).settings
     except CompileError:
         return None
     now, new = settings.network, settings.new_network
