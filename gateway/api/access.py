@@ -1,0 +1,5 @@
+"""Tokens and the audit log."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["access"])

@@ -1,0 +1,5 @@
+"""Import, export and discovery."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["inventory"])

@@ -1,0 +1,5 @@
+"""Operating a unit."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["operating"])

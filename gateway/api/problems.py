@@ -1,0 +1,62 @@
+"""Every error as RFC 9457 problem details."""
+
+import json
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from typing_extensions import TypedDict
+
+from compiler.model.diagnostics import CompileError
+from gateway.errors import GatewayError
+from gateway.fleet.projects import refused
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Problem(TypedDict):
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[dict[str, object]]
+
+
+def problem(
+    status: int,
+    detail: str,
+    errors: Sequence[Mapping[str, object]] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    title = HTTPStatus(status).phrase
+    body = {"type": "about:blank", "title": title, "status": status, "detail": detail, "errors": list(errors)}
+    challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    # json, and not orjson: a message may quote a lone surrogate from the request.
+    return Response(json.dumps(body, default=str), status, {**challenge, **(headers or {})}, MEDIA_TYPE)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, CompileError):
+        error = refused(error)
+    headers = None
+    errors: Sequence[Mapping[str, object]] = ()
+    if isinstance(error, GatewayError):
+        status, detail, errors = error.status, str(error), error.errors
+    elif isinstance(error, RequestValidationError):
+        # The values are left out: one may be a secret.
+        places = [(".".join(map(str, one["loc"][1:])) or one["loc"][0], one["msg"]) for one in error.errors()]
+        status = 422
+        detail = "; ".join(f"{place}: {why.removeprefix('Value error, ')}" for place, why in places[:20])
+    elif isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, error.headers
+    else:
+        status, detail = 500, "the gateway failed. Its log says why"
+    request.state.problem = detail
+    return problem(status, detail, errors, headers)
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    for kind in (GatewayError, CompileError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _answer)

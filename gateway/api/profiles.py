@@ -1,0 +1,5 @@
+"""Modbus profiles."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["profiles"])

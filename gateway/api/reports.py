@@ -1,0 +1,5 @@
+"""A rollout's report."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["reports"])

@@ -1,0 +1,35 @@
+"""The parts behind the routes."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.monitoring import Monitoring
+from gateway.fleet.takeover import Takeover
+from gateway.fleet.tokens import Tokens
+from gateway.rollout.rollouts import Rollouts
+from gateway.rollout.schedules import Schedules
+
+
+@dataclass(frozen=True)
+class Services:
+    fleet: Fleet
+    tokens: Tokens
+    rollouts: Rollouts
+    schedules: Schedules
+    takeover: Takeover
+    monitoring: Monitoring
+    render_metrics: Callable[[], Awaitable[bytes]]
+    closing: asyncio.Event = field(default_factory=asyncio.Event)  # streams end when it is set
+
+
+async def services_of(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+Gateway = Annotated[Services, Depends(services_of)]

@@ -1,0 +1,5 @@
+"""Sites and backups."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["sites"])

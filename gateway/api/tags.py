@@ -1,0 +1,5 @@
+"""Polled tags and their history."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["tags"])

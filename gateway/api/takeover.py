@@ -1,0 +1,5 @@
+"""Adoption, archives and diagnosis."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["takeover"])

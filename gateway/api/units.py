@@ -1,0 +1,83 @@
+"""The registry."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Query, Response
+
+from gateway.api.auth import Admin, Operator, Viewer
+from gateway.api.replies import Page, reply
+from gateway.api.services import Gateway
+from gateway.devices.protocols import Mode
+from gateway.fleet.documents import UnitDocument, state_document, unit_document
+from gateway.fleet.unit import Health, ProgramState, Unit
+from gateway.fleet.unit_config import UnitConfig
+from gateway.names import Text
+
+router = APIRouter(tags=["units"])
+
+
+@router.get("/units", response_model=list[UnitDocument])
+async def list_units(
+    gateway: Gateway,
+    actor: Viewer,
+    page: Page,
+    target: Annotated[list[str] | None, Query(description="A name, a glob or labels. Several add up.")] = None,
+    health: Health | None = None,
+    mode: Mode | None = None,
+    program: ProgramState | None = None,
+    project: str | None = None,
+    online: bool | None = None,
+) -> Response:
+    """List units, by name."""
+    registry = gateway.fleet.units
+    units = registry.visible(actor)
+    if target:
+        chosen = {unit.id for one in target for unit in registry.matching(one, actor)}
+        units = [unit for unit in units if unit.id in chosen]
+    wanted = (health, mode, program, project, online)
+
+    def fits(unit: Unit) -> bool:
+        state = state_document(unit)
+        held = state["program"]
+        found = (state["health"], state["mode"], held["state"], held["project"], state["online"])
+        return all(want is None or want == has for want, has in zip(wanted, found, strict=True))
+
+    if any(want is not None for want in wanted):
+        units = list(filter(fits, units))
+    return page.of(units, unit_document)
+
+
+@router.post("/units", response_model=UnitDocument, status_code=201)
+async def add_unit(gateway: Gateway, actor: Admin, config: UnitConfig) -> Response:
+    """Register a unit."""
+    unit = await gateway.fleet.units.add(config, actor)
+    return reply(unit_document(unit), 201, {"Location": f"/api/v1/units/{unit.name}"})
+
+
+@router.get("/units/{name}", response_model=UnitDocument)
+async def show_unit(gateway: Gateway, actor: Viewer, name: str) -> Response:
+    """Show a unit as it was last polled."""
+    return reply(unit_document(gateway.fleet.units.get(name, actor)))
+
+
+@router.patch("/units/{name}", response_model=UnitDocument)
+async def edit_unit(gateway: Gateway, actor: Admin, name: str, fields: dict[str, Any]) -> Response:
+    """Edit, rename or disable a unit. The body is a JSON merge patch of its registration."""
+    registry = gateway.fleet.units
+    return reply(unit_document(await registry.edit(registry.get(name, actor), fields, actor)))
+
+
+@router.delete("/units/{name}", status_code=204)
+async def remove_unit(gateway: Gateway, actor: Admin, name: str) -> None:
+    """Remove a unit. Its events and deployments stay."""
+    await gateway.fleet.units.remove(gateway.fleet.units.get(name, actor), actor)
+
+
+@router.post("/units/{name}/resolve", response_model=UnitDocument)
+async def resolve_unit(
+    gateway: Gateway, actor: Operator, name: str, note: Annotated[Text, Body(embed=True)] = ""
+) -> Response:
+    """End a stranded unit's alarm, after a person has dealt with it."""
+    unit = gateway.fleet.units.get(name, actor)
+    await gateway.fleet.relay.call("resolve", unit, actor, note=note)
+    return reply(unit_document(unit))
