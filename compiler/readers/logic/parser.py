@@ -222,8 +222,10 @@ class _Builder(Transformer_NonRecursive[Token, Assignment | Directive | Declarat
     def bare_call(self, call: Term) -> Assignment:
         return Assignment((), call)
 
-    def latches(self, *coils: Coil) -> Assignment:
-        return Assignment(coils, None)
+    def latches(self, targets: tuple[Coil | None, ...]) -> Assignment:
+        if not all(coil and coil.kind for coil in targets):
+            raise _Misuse("without an '=', each tag needs its own SET or RESET", self._place(1, 1))
+        return Assignment(targets, None)
 
     def names(self, *names: Token) -> tuple[str, ...]:
         return tuple(map(_unquoted, names))
