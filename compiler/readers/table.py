@@ -21,6 +21,7 @@ class Table:
     rows: list[tuple[int, list[str]]]
     delimiter: str
     name: str = ""
+    header_line: int = 1
     lines: list[str] = field(default_factory=list, repr=False)
 
     def place(self, line: int) -> Place:
@@ -92,4 +93,4 @@ def read_table(
         cells = whole[margin:]
         if any(cells) and cells[: len(header)] != header:
             rows.append((line, cells + [""] * (len(header) - len(cells))))
-    return Table(header, rows, delimiter, name, lines)
+    return Table(header, rows, delimiter, name, index + 1, lines)

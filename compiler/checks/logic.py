@@ -1,0 +1,190 @@
+"""Checks on the rows: their operands, and what several rows do to each other."""
+
+from compiler.checks.operands import Finding, Operands
+from compiler.model.addresses import INTEGER_RANGES, Address, DataType
+from compiler.model.diagnostics import CompileError, Place, Report
+from compiler.model.instructions import PACKED_FLAGS, TWO_INPUT_RTON_NUMBERS
+from compiler.model.project import LogicBlock, Project
+from compiler.model.rows import Literal, Operation, Ref, operation_at
+from compiler.model.values import to_word
+
+_SMALLEST_NORMAL_REAL = 0x0080_0000
+_EXPONENT = 0x7F80_0000
+_LATCHES = ("SET", "RESET")
+
+
+def _column(operation: Operation, side: str, index: int) -> Place | None:
+    """In App.csv, the cell of a pin."""
+    place, instruction = operation.place, operation.instruction
+    if place is None or not place.file.lower().endswith(".csv") or instruction.layout:
+        return place
+    if side == "Input" and instruction.family == "RTON" and operation.inputs[1] is None:
+        index = min(index, 1)
+    return place.at(side if side == "Enable" else f"{side}{index + 1}")
+
+
+def _constant_finding(word: int, kind: DataType) -> Finding | None:
+    if kind in INTEGER_RANGES:
+        if to_word(Literal(word).value(kind), kind) != word:
+            return "error", "bad-constant", f"{word} does not fit a {kind}"
+    elif word & _EXPONENT == _EXPONENT:
+        return "error", "bad-constant", f"{word} is not the bit pattern of a finite REAL"
+    elif 0 < word < _SMALLEST_NORMAL_REAL:
+        message = (
+            f"here a whole number is a REAL's bit pattern, so {word} is almost 0; did you mean {word}.0?"
+        )
+        return "warning", "bad-constant", message
+    return None
+
+
+class _Logic:
+    def __init__(self, project: Project, report: Report, tagged: bool) -> None:
+        self._project = project
+        self._report = report
+        self._coils: dict[Address, tuple[Operation, LogicBlock]] = {}
+        self._instances: dict[tuple[int, int], Operation] = {}
+        self._temporaries: set[Address] = set()
+        self.operands = Operands(project, tagged)
+
+    def _note(self, finding: Finding, place: Place | None) -> None:
+        severity, code, message = finding
+        (self._report.error if severity == "error" else self._report.warning)(code, message, place)
+
+    def block(self, block: LogicBlock, whole: bool) -> None:
+        if block.interrupt:
+            message = f"{block.name} is an interrupt block, which only the HIO models run; remove it"
+            self._report.error("interrupt-block", message, block.place)
+        for contact in block.conditions:
+            if finding := self.operands.judge(contact.address, DataType.BOOL, False):
+                self._note(finding, block.place)
+        index = 0
+        while index < len(block.rows):
+            try:
+                operation = operation_at(block.rows, index)
+            except CompileError as error:
+                self._report.extend(error.diagnostics)
+                index += 1
+                continue
+            index += operation.instruction.row_count
+            self._operation(operation, block, whole)
+
+    def _operation(self, operation: Operation, block: LogicBlock, whole: bool) -> None:
+        instruction = operation.instruction
+        if operation.data_type not in instruction.types:
+            message = f"there is no {instruction.name} for {operation.data_type}; use {', '.join(instruction.types)}"
+            self._report.error("wrong-type", message, operation.place)
+            return
+        if operation.enable and (finding := self._read(operation.enable, DataType.BOOL, whole)):
+            self._note(finding, _column(operation, "Enable", 0))
+        for index in range(len(operation.inputs)):
+            if finding := self._input(operation, index, whole):
+                self._note(finding, _column(operation, "Input", index))
+        for index in range(len(operation.outputs)):
+            if finding := self._output(operation, index, block):
+                self._note(finding, _column(operation, "Output", index))
+        if instruction.numbers:
+            self._instance(operation, instruction.numbers)
+
+    def _read(self, operand: Ref, kind: DataType, whole: bool) -> Finding | None:
+        address = operand.address
+        if operand.negated and kind is not DataType.BOOL:
+            return "error", "wrong-type", f"only a BOOL can be negated, and {address} is read as a {kind}"
+        if address.area == "D10" and whole and address not in self._temporaries:
+            return (
+                "warning",
+                "temporary-unset",
+                f"{address} is read before any row writes it; is a row missing?",
+            )
+        return self.operands.judge(address, kind, False)
+
+    def _input(self, operation: Operation, index: int, whole: bool) -> Finding | None:
+        instruction, operand = operation.instruction, operation.inputs[index]
+        pin = instruction.input_pin(index)
+        if operand is None:
+            return (
+                None if pin.optional else ("error", "missing-operand", f"{instruction.name} needs {pin.name}")
+            )
+        if instruction.name == "PACK":
+            return self._flags(operand.address if isinstance(operand, Ref) and not operand.negated else None)
+        if isinstance(operand, Ref):
+            return self._read(operand, pin.type or operation.data_type, whole)
+        if instruction.name in ("DIV", "MOD") and index == 1 and not operand.value(operation.data_type):
+            return "error", "division-by-zero", "the divisor is the constant 0"
+        return _constant_finding(operand.word, instruction.constant_type(index, operation.data_type))
+
+    def _flags(self, first: Address | None) -> Finding | None:
+        if first is None or first.area != "F2":
+            return "error", "wrong-type", f"this must be the first of {PACKED_FLAGS} flags in F2"
+        try:
+            self.operands.used.update([first.after(step) for step in range(PACKED_FLAGS)])
+        except ValueError as error:
+            return "error", "bad-address", f"{PACKED_FLAGS} flags from {first}: {error}"
+        return None
+
+    def _output(self, operation: Operation, index: int, block: LogicBlock) -> Finding | None:
+        instruction, address = operation.instruction, operation.outputs[index]
+        pin = instruction.outputs[index]
+        if address is None:
+            return (
+                None if pin.optional else ("error", "missing-operand", f"{instruction.name} needs {pin.name}")
+            )
+        if instruction.name == "UNPACK":
+            return self._flags(address)
+        kind = pin.type or operation.data_type
+        if finding := self.operands.judge(address, kind, True):
+            return finding
+        if address.area == "D10":
+            self._temporaries.add(address)
+        elif kind is DataType.BOOL:
+            return self._coil(address, operation, block)
+        elif (
+            instruction.family == "RTON"
+            and self._project.configured
+            and not self._project.tag_at(address).slot
+        ):
+            message = f"{self.operands.name(address)} holds a retentive timer's time, so make it retentive"
+            return "error", "not-retentive", message
+        return None
+
+    def _coil(self, address: Address, operation: Operation, block: LogicBlock) -> Finding | None:
+        """Latches, and writes under a condition of their own, are meant to share a coil."""
+        earlier, its_block = self._coils.get(address, (operation, block))
+        self._coils[address] = operation, block
+        if earlier is operation or operation.enable or operation.instruction.name in _LATCHES:
+            return None
+        if its_block is not block and (block.conditions or its_block.conditions):
+            return None
+        # A function block's local flags are written again by each of its calls.
+        if self._project.tag_at(address).owner:
+            return None
+        where = f" at {earlier.place.at(None)}" if earlier.place else ""
+        message = f"{self.operands.name(address)} is also written{where}; this later write always wins"
+        return "warning", "coil-written-twice", message
+
+    def _instance(self, operation: Operation, numbers: range) -> None:
+        instruction, number = operation.instruction, operation.instance
+        name = f"{instruction.prefix}{number}"
+        if instruction.family == "RTON" and operation.inputs[1] is None:
+            numbers = TWO_INPUT_RTON_NUMBERS.get(instruction.opcode, numbers)
+        if number not in numbers:
+            span = f"{instruction.prefix}{numbers[0]} to {instruction.prefix}{numbers[-1]}"
+            message = f"{name} is outside the numbers of {instruction.name}, {span}; renumber it"
+            self._report.warning("instance-range", message, operation.place)
+        first = self._instances.setdefault((instruction.opcode, number), operation)
+        if first is not operation and instruction.name not in ("PACK", "UNPACK"):
+            where = f" at {first.place}" if first.place else ""
+            message = (
+                f"{name} is already a {instruction.name}{where}, and both would share its state; renumber one"
+            )
+            self._report.error("instance-reused", message, operation.place)
+
+
+def check_logic(project: Project, report: Report, *, tagged: bool) -> set[Address]:
+    """Gives the addresses that the logic uses."""
+    logic = _Logic(project, report, tagged)
+    whole = not report.errors  # a reader leaves out the rows that it refuses
+    for block in project.blocks:
+        logic.block(block, whole)
+    if whole and project.programmed and not project.rows:
+        report.warning("no-logic", "the program is empty: a unit that gets it does nothing")
+    return logic.operands.used

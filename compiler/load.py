@@ -1,0 +1,144 @@
+"""A source to a checked Project."""
+
+from dataclasses import dataclass, replace
+
+from compiler.checks import check
+from compiler.codes import mqtt
+from compiler.codes.ccode.sections import initial_values, retained
+from compiler.codes.image import MQTT, build_image
+from compiler.model.diagnostics import CompileError, Diagnostic, Place, Report, refusal
+from compiler.model.project import Project
+from compiler.readers import project_toml
+from compiler.readers.compiled import read_mqtt_file
+from compiler.readers.kinds import KINDS, Candidate, Kind, candidates, files_by_role, only, read_vendor_files
+from compiler.readers.project_toml import Document, apply_document, blank_project
+from compiler.readers.roles import Role
+from compiler.readers.source import Source
+from compiler.readers.vendor_csv import warn_of_assumptions
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """`files` are those that were used."""
+
+    project: Project
+    warnings: tuple[Diagnostic, ...]
+    kind: Kind
+    files: tuple[str, ...]
+
+
+def load(source: Source, name: str = "", *, use: str | None = None) -> Loaded:
+    """CompileError lists every error. `name` is for a project that has none; `use` picks the kind of source."""
+    report = Report()
+    try:
+        project, chosen, files = _read(source, use, report)
+        check(project, report, vendor=chosen.kind != "text")
+    except CompileError as error:
+        errors = dict.fromkeys((*report.errors, *error.diagnostics))
+        raise CompileError(errors, report.warnings) from None
+    report.raise_errors()
+    return Loaded(replace(project, name=project.name or name), report.warnings, chosen.kind, files)
+
+
+def _choose(found: list[Candidate], wanted: str) -> Candidate:
+    for candidate in found:
+        if wanted in ("", candidate.kind):
+            return candidate
+    if not found:
+        raise refusal("no-project", "there is no project among these files; give the project's folder")
+    kinds = ", ".join(dict.fromkeys(candidate.kind for candidate in found))
+    raise refusal("no-project", f"there is no {wanted} source here; choose from {kinds}")
+
+
+def _read(source: Source, use: str | None, report: Report) -> tuple[Project, Candidate, tuple[str, ...]]:
+    files = files_by_role(source)
+    settings_file, mqtt_name = only(files[Role.SETTINGS]), only(files[Role.MQTT])
+    document = Document(settings_file or project_toml.FILE, source.get(settings_file or "", b""), report)
+    mqtt_file = read_mqtt_file(mqtt_name, source[mqtt_name], report) if mqtt_name else None
+    found = candidates(files)
+    preferred = document.head.choice("source", KINDS, "")
+    chosen = _choose(found, use or preferred)
+    if chosen.kind == "text":
+        from compiler.readers.logic import read_logic  # with its grammar, only when it is needed
+
+        project = apply_document(document, blank_project(document), with_call_order=False)
+        project = read_logic(source, project, report)
+    else:
+        project = as_found = read_vendor_files(chosen, source, mqtt_file, report)
+        if settings_file:
+            project = apply_document(document, as_found, with_call_order=chosen.kind == "csv")
+    if chosen.kind == "csv":
+        warn_of_assumptions(project, chosen.file(Role.APP), chosen.file(Role.CONFIG), document)
+    project = _with_mqtt(project, mqtt_file, report)
+    for other in found:
+        if other is not chosen and other.kind != "text" and not report.errors:
+            project = _compared(project, chosen, other, source, report)
+    return project, chosen, tuple(name for name in (settings_file, *chosen.files, mqtt_name) if name)
+
+
+def _with_mqtt(project: Project, file: bytes | None, report: Report) -> Project:
+    configured = file is not None and mqtt.is_configured(file)
+    if project.uses_mqtt and not configured and project.configured:
+        state = "is missing" if file is None else "has no settings"
+        message = (
+            f"the project uses the unit's own MQTT client, but this file {state}. "
+            "Compile it in the vendor's tool, and give the whole folder"
+        )
+        report.error("mqtt-file-missing", message, Place(MQTT))
+    return replace(project, mqtt=file, mqtt_configured=project.mqtt_configured or configured)
+
+
+def _differences(project: Project, other: Project, complete: bool) -> list[str]:
+    """`complete`: both know the calls, timing, filters and slave id, which CSV files do not."""
+
+    def aspects(of: Project) -> dict[str, object]:
+        settings = of.settings
+        logic: dict[str, object] = {"logic": of.rows, "calls": complete and [b.conditions for b in of.blocks]}
+        configuration = {
+            "model": settings.model,
+            "Modbus tables": list(map(set, (of.modbus_rtu, of.modbus_client, of.modbus_server))),
+            "retentive tags": set(retained(of.tags)),
+            "initial values": set(initial_values(of.tags)),
+            "modules": {
+                (c.address, c.mode, complete and module.filter)
+                for module in (settings.on_board, *settings.expansions)
+                for c in module.channels
+            },
+            "serial port": settings.serial if complete else replace(settings.serial, slave_id=0),
+            "task timing": complete and of.task,
+        }
+        return (logic if of.programmed else {}) | (configuration if of.configured else {})
+
+    ours, theirs = aspects(project), aspects(other)
+    return [name for name, value in ours.items() if theirs.get(name, value) != value]
+
+
+def _compared(
+    project: Project, chosen: Candidate, other: Candidate, source: Source, report: Report
+) -> Project:
+    """Warns where another source disagrees. Compiled files that agree give the checksum's unrecorded terms."""
+    names, place, aside = " and ".join(other.files), Place(other.files[0]), Report()
+    way_out = f"the {chosen.kind} source is used. To choose, set source under [project] in project.toml"
+    try:
+        theirs = read_vendor_files(other, source, project.mqtt, aside)
+        aside.raise_errors()
+        differences = _differences(project, theirs, "csv" not in (chosen.kind, other.kind))
+    except (CompileError, ValueError):
+        report.warning("sources-disagree", f"{names} cannot be read for comparison; {way_out}", place)
+        return project
+    if differences:
+        message = f"the {other.kind} source ({names}) differs in its {', '.join(differences)}; {way_out}"
+        report.warning("sources-disagree", message, place)
+    elif theirs.compiled and _builds_to(project, theirs):
+        return replace(project, toggle=theirs.toggle, mqtt_term=theirs.mqtt_term)
+    return project
+
+
+def _builds_to(project: Project, compiled: Project) -> bool:
+    checked = Report()
+    check(project, checked, vendor=True)
+    try:
+        checked.raise_errors()
+        return build_image(project).content_digest == build_image(compiled).content_digest
+    except CompileError:
+        return False
