@@ -28,7 +28,7 @@ class Loaded:
 
 
 def load(source: Source, name: str = "", *, use: str | None = None) -> Loaded:
-    """CompileError lists every error. `name` is for a project that has none; `use` picks the kind of source."""
+    """CompileError lists every error. `name` is for a project without one; `use` picks a kind of source."""
     report = Report()
     try:
         project, chosen, files = _read(source, use, report)
@@ -116,7 +116,7 @@ def _differences(project: Project, other: Project, complete: bool) -> list[str]:
 def _compared(
     project: Project, chosen: Candidate, other: Candidate, source: Source, report: Report
 ) -> Project:
-    """Warns where another source disagrees. Compiled files that agree give the checksum's unrecorded terms."""
+    """Warns where another source disagrees. Compiled files that agree supply the checksum's Q and T."""
     names, place, aside = " and ".join(other.files), Place(other.files[0]), Report()
     way_out = f"the {chosen.kind} source is used. To choose, set source under [project] in project.toml"
     try:

@@ -71,7 +71,8 @@ class _Logic:
     def _operation(self, operation: Operation, block: LogicBlock, whole: bool) -> None:
         instruction = operation.instruction
         if operation.data_type not in instruction.types:
-            message = f"there is no {instruction.name} for {operation.data_type}; use {', '.join(instruction.types)}"
+            types = ", ".join(instruction.types)
+            message = f"there is no {instruction.name} for {operation.data_type}; use {types}"
             self._report.error("wrong-type", message, operation.place)
             return
         if operation.enable and (finding := self._read(operation.enable, DataType.BOOL, whole)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 
 class DataType(StrEnum):
-    """The types of values, and the codes that mark timer, counter and PID rows. In the order of their codes."""
+    """The types of values, and those that mark timer, counter and PID rows, in the order of their codes."""
 
     BOOL = "BOOL"
     BYTE = "BYTE"
@@ -161,7 +161,7 @@ class Address:
 
     @property
     def location(self) -> tuple[int, int | None]:
-        """The offset of the first byte from MEMORY_START, and the bit (0-7) in it. Memory is little-endian."""
+        """The first byte's offset from MEMORY_START, and the bit (0-7) in it. Memory is little-endian."""
         if not self.is_bit:
             return self.memory - MEMORY_START, None
         byte, rest = divmod(self.memory - _BIT_BAND, 32)

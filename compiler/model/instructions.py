@@ -35,7 +35,7 @@ class RowLayout:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Instruction:
-    """`name` is its name in the text language. `family` groups those that differ only by `tick` or `source`."""
+    """`name` is that of the text language. `family` groups those that differ only by time base or source."""
 
     opcode: int
     name: str

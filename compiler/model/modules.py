@@ -167,7 +167,7 @@ class Module:
         return self.with_filter(DEFAULT_FILTER if digital else 0)
 
     def with_diagnostics(self) -> "Module":
-        """With the diagnostic bits that it lacks, in the word after its last input. ValueError past I1's end."""
+        """Adds missing diagnostic bits, in the word after its last input. ValueError past I1's end."""
         missing = [
             (bit, label) for bit, label in enumerate(self.kind.diagnostic_labels) if not self.channel(label)
         ]
@@ -187,7 +187,7 @@ def next_free_words(modules: Iterable[Module]) -> tuple[int, int]:
 
 
 def new_module(kind: ModuleKind, first_input: int = 0, first_output: int = 0) -> Module:
-    """A module as the vendor's tool adds it: a word per digital group, and per analog or universal channel."""
+    """As the vendor's tool adds it: a word per digital group, and per analog or universal channel."""
     words = {"I": first_input, "O": first_output}
     channels = []
     labels = kind.labels

@@ -33,7 +33,7 @@ def value_for(
 
 
 def with_parameters(project: Project, values: Mapping[str, ParameterValue]) -> Project:
-    """The project as one unit gets it. Unknown names are ignored; a missing or unfit value is a CompileError."""
+    """The project as one unit gets it. Ignores unknown names; CompileError for a missing or unfit value."""
     if not project.parameters:
         return project
     report, settings = Report(), project.settings

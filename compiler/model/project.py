@@ -41,7 +41,7 @@ ParameterValue = Value | str
 class LogicBlock:
     """One call in Main: it runs its rows while all its conditions (at most two) hold.
 
-    An empty block keeps its place. A block that is called twice is here twice, with rows of its own each time.
+    An empty block keeps its place. A block that is called twice is here twice, each with its own rows.
     User function blocks are already expanded in `rows`; `rungs` is None where the source had only rows.
     """
 
@@ -106,7 +106,7 @@ class CompiledFiles:
 
 @dataclass(frozen=True)
 class Project(HasSettings):
-    """`tags` are in CCode order. They name I/O channels too, but a status word only if it has an initial value."""
+    """`tags` are in CCode order. They name I/O channels too, and status words that have initial values."""
 
     name: str
     settings: Settings

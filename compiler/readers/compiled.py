@@ -11,7 +11,7 @@ from compiler.readers.text import BYTE_ORDER_MARKS, decode_text
 
 def _restored(name: str, data: bytes, original: bytes, report: Report) -> bytes:
     if original != data:
-        message = "its encoding or line ends were changed after compiling; it is used as the vendor's tool writes it"
+        message = "its encoding or line ends were changed; it is used as the vendor's tool writes it"
         report.warning("file-restored", message, Place(name))
     return original
 

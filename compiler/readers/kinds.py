@@ -71,13 +71,18 @@ def files_by_role(source: Source) -> dict[Role, list[str]]:
     return found
 
 
+def _is_last_resort(candidate: Candidate) -> bool:
+    """Half of the compiled files, or our own output, which must not hide the source that it came from."""
+    ours = any(name.lower().endswith(".bin") for name in candidate.files)
+    return candidate.kind == "compiled" and (ours or len(candidate.by_role) < 2)
+
+
 def candidates(files: dict[Role, list[str]]) -> list[Candidate]:
     found = [
         Candidate(kind, {role: files[role] for role in roles if files[role]}) for kind, roles in _MEMBERS
     ]
     found = [candidate for candidate in found if candidate.by_role]
-    # Half of the compiled files is of no use while there is anything else.
-    found.sort(key=lambda candidate: candidate.kind == "compiled" and len(candidate.by_role) < 2)
+    found.sort(key=_is_last_resort)
     return found or ([Candidate("text", {})] if files[Role.SETTINGS] else [])
 
 

@@ -1,6 +1,7 @@
 """Text in the encodings that editors and spreadsheets save."""
 
 import codecs
+import re
 
 from compiler.model.diagnostics import Place, refusal
 
@@ -13,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Not Western text: a character in UTF-8, or a whole word in another alphabet.
+_NOT_1252 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\x80-\xff]{5}")
 BYTE_ORDER_MARKS = tuple(mark for mark, _ in _MARKS)
 
 
@@ -24,7 +27,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) // 4:
         return ("utf-16-be" if even > odd else "utf-16-le",)
-    return ("utf-8", "cp1252")
+    return ("utf-8",) if not data.isascii() and _NOT_1252.search(data) else ("utf-8", "cp1252")
 
 
 def decode_text(data: bytes, name: str) -> str:

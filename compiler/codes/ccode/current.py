@@ -46,8 +46,8 @@ def _completed(module: Module, settings: Settings) -> Module:
     except ValueError:
         pass
     message = (
-        f"{module.name} needs the I1 word after its last input for diagnostic bits, and that word is not free. "
-        "Open and compile the project in today's vendor tool, which moves the modules, or use the srs dialect"
+        f"{module.name} needs the I1 word after its last input for diagnostic bits, and it is taken. "
+        "Compile the project in today's vendor tool, which moves the modules, or use the srs dialect"
     )
     raise refusal("no-room-for-diagnostics", message, module.place)
 

@@ -130,7 +130,7 @@ class _Config:
         elif kind in ("retentive", "initval"):
             self._about_tags.append(record)
         elif kind not in _COUNT_ROWS:
-            message = f"{record.text('ConfigType')!r} is no kind of row that the vendor's tool writes; remove the row"
+            message = f"{record.text('ConfigType')!r} is no kind of row in a Config.csv; remove the row"
             raise refusal("bad-cell", message, record.place.at("ConfigType"))
 
     def _add_modbus(self, record: Record) -> None:

@@ -1,0 +1,288 @@
+"""`xmgw compile`, `check` and `inspect`: the compiler, without a gateway."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from compiler.checks import memory_use
+from compiler.codes.ccode import encode_ccode
+from compiler.codes.image import CCODE, MCODE, MQTT, build_image, build_mcode, readdress
+from compiler.codes.mqtt import is_configured
+from compiler.inspection import describe_file
+from compiler.load import Loaded, load
+from compiler.model.diagnostics import CompileError, Diagnostic
+from compiler.model.parameters import with_parameters
+from compiler.model.project import Dialect, Project
+from compiler.model.settings import NO_NETWORK, parse_ip
+from compiler.readers.source import read_source
+from gateway.cli.output import AsJson, print_fields, print_json, print_table, say, warn
+from gateway.errors import GatewayError, Invalid
+
+app = typer.Typer()
+
+
+class Use(StrEnum):
+    TEXT = "text"
+    XMPRJ = "xmprj"
+    COMPILED = "compiled"
+    CSV = "csv"
+
+
+def _ip(text: str | None) -> str | None:
+    try:
+        return None if text is None else parse_ip(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+SourcePath = Annotated[Path, typer.Argument(help="A project's folder, a ZIP or one file.")]
+DialectOption = Annotated[
+    Dialect | None, typer.Option(case_sensitive=False, help="Default: current, or that of compiled files.")
+]
+BinaryOption = Annotated[bool, typer.Option("--binary", help="Pack the values (srs and xmps1000 only).")]
+UseOption = Annotated[Use | None, typer.Option(help="The kind of source to use, where there are several.")]
+
+
+def _show(diagnostics: Iterable[Diagnostic]) -> None:
+    for found in diagnostics:
+        warn(str(found))
+        if found.source_line.strip():
+            warn(f"    {found.source_line.strip()}")
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'' if number == 1 else 's'}"
+
+
+def _refuse(error: CompileError, as_json: bool) -> typer.Exit:
+    summary = f"the source was refused: {_count(len(error.diagnostics), 'error')}"
+    _show((*error.warnings, *error.diagnostics))
+    warn(f"xmgw: {summary}")
+    if as_json:
+        errors, warnings = (
+            [found.as_dict() for found in group] for group in (error.diagnostics, error.warnings)
+        )
+        print_json({"ok": False, "error": summary, "errors": errors, "warnings": warnings})
+    return typer.Exit(1)
+
+
+def _form(project: Project, dialect: Dialect | None, binary: bool) -> tuple[Dialect, bool]:
+    if dialect is None and project.compiled:
+        return project.compiled.dialect, binary or project.compiled.binary
+    return dialect or Dialect.CURRENT, binary
+
+
+def _files(project: Project, dialect: Dialect, binary: bool) -> tuple[dict[str, bytes], int | None]:
+    """What the source is enough for, and the program checksum if that is all of it."""
+    if project.configured and project.programmed:
+        image = build_image(project, dialect=dialect, binary=binary)
+        return image.files, image.checksum
+    program, term = build_mcode(project, dialect, binary)
+    if project.programmed:
+        return {MCODE: program}, None
+    return {CCODE: encode_ccode(project.settings, project.tags, dialect, binary, term)}, None
+
+
+def _summary(loaded: Loaded, dialect: Dialect, binary: bool) -> dict[str, Any]:
+    project = loaded.project
+    return {
+        "ok": True,
+        "name": project.name,
+        "kind": loaded.kind,
+        "used": list(loaded.files),
+        "model": project.model if project.configured else None,
+        "dialect": dialect,
+        "binary": binary,
+        "parameters": [parameter.name for parameter in project.parameters],
+        "memory": memory_use(project).as_dict(),
+        "errors": [],
+        "warnings": [found.as_dict() for found in loaded.warnings],
+    }
+
+
+def _print_summary(summary: dict[str, Any], *more: tuple[str, object]) -> None:
+    print_fields(
+        [
+            ("project", summary["name"]),
+            ("source", f"{summary['kind']}: {', '.join(summary['used'])}"),
+            ("model", summary["model"]),
+            ("dialect", f"{summary['dialect']}{', binary' * summary['binary']}"),
+            ("parameters", ", ".join(summary["parameters"])),
+            *more,
+        ]
+    )
+
+
+def _parameter_values(project: Project, settings: list[str]) -> dict[str, str]:
+    names = [parameter.name for parameter in project.parameters]
+    values = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise typer.BadParameter(f"{setting!r} is not NAME=VALUE", param_hint="--set")
+        if name not in names:
+            raise Invalid(
+                f"--set {name}: there is no such parameter; the project has {', '.join(names) or 'none'}"
+            )
+        values[name] = value
+    return values
+
+
+def _write(files: dict[str, bytes], out: Path) -> None:
+    if left := [name for name in (MCODE, CCODE) if name not in files and (out / name).exists()]:
+        warn(f"warning: {out / left[0]} is from an earlier compilation and does not belong to this one")
+    out.mkdir(parents=True, exist_ok=True)
+    for name, data in files.items():
+        if name == MQTT and is_configured(data):
+            (out / name).touch(0o600)  # it holds the broker's password
+        (out / name).write_bytes(data)
+
+
+@app.command("compile")
+def compile_source(
+    source: SourcePath,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    dialect: DialectOption = None,
+    binary: BinaryOption = False,
+    address: Annotated[str | None, typer.Option(callback=_ip, help="The unit's IP address.")] = None,
+    mask: Annotated[str | None, typer.Option(callback=_ip, help="Its network mask.")] = None,
+    router: Annotated[str | None, typer.Option(callback=_ip, help="Its router.")] = None,
+    dhcp: Annotated[bool | None, typer.Option("--dhcp/--static", help="How it gets its address.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")
+    ] = None,
+    use: UseOption = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compile a project to Mcode.bin, Ccode.bin and MQTT_CNF.txt.
+
+    Ccode.bin holds an IP address, the project's own unless you give another: it suits one unit only.
+    """
+    given: dict[str, Any] = {"address": address, "mask": mask, "router": router, "dhcp": dhcp}
+    given = {key: value for key, value in given.items() if value is not None}
+    warnings: tuple[Diagnostic, ...] = ()
+    try:
+        loaded = load(read_source(source), source.resolve().stem, use=use)
+        warnings = loaded.warnings
+        project = with_parameters(loaded.project, _parameter_values(loaded.project, settings or []))
+        dialect, binary = _form(project, dialect, binary)
+        if given:
+            project = _with_network(project, given, dialect, binary)
+        files, checksum = _files(project, dialect, binary)
+    except CompileError as error:
+        raise _refuse(CompileError(error.diagnostics, error.warnings or warnings), as_json) from None
+    _write(files, out)
+    written = [
+        {
+            "name": name,
+            "path": str(out / name),
+            "bytes": len(data),
+            "sha256": hashlib.sha256(data).hexdigest(),
+        }
+        for name, data in files.items()
+    ]
+    unit = project.network.address if project.configured else None
+    summary = _summary(loaded, dialect, binary) | {"address": unit, "checksum": checksum, "files": written}
+    _show(warnings)
+    if as_json:
+        print_json(summary)
+        return
+    wrote = (("wrote", f"{file['path']} ({file['bytes']} bytes)") for file in written)
+    _print_summary(summary, ("rows", len(project.rows)), ("address", unit), ("checksum", checksum), *wrote)
+
+
+def _with_network(project: Project, given: dict[str, Any], dialect: Dialect, binary: bool) -> Project:
+    network = replace(project.network, **given)
+    files = project.compiled
+    if files:
+        files = replace(
+            files, ccode=readdress(build_image(project, dialect=dialect, binary=binary), network).ccode
+        )
+    settings = replace(project.settings, network=network, new_network=NO_NETWORK)
+    return replace(project, settings=settings, compiled=files)
+
+
+@app.command()
+def check(
+    source: SourcePath,
+    dialect: DialectOption = None,
+    binary: BinaryOption = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    use: UseOption = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a project's errors, warnings and memory use. Nothing is written."""
+    warnings: tuple[Diagnostic, ...] = ()
+    try:
+        loaded = load(read_source(source), source.resolve().stem, use=use)
+        warnings = loaded.warnings
+        dialect, binary = _form(loaded.project, dialect, binary)
+        # What the dialect refuses shows only in building. Parameters keep their stand-in values for that.
+        _files(replace(loaded.project, parameters=()), dialect, binary)
+    except CompileError as error:
+        raise _refuse(CompileError(error.diagnostics, error.warnings or warnings), as_json) from None
+    summary = _summary(loaded, dialect, binary) | {"ok": not (strict and warnings)}
+    _show(warnings)
+    if as_json:
+        print_json(summary)
+    else:
+        figures = (
+            (
+                name,
+                f"{figure['used']} of {figure['total']} {figure['unit']} ({figure['used'] / figure['total']:.0%})",
+            )
+            for name, figure in summary["memory"].items()
+        )
+        _print_summary(summary, *figures)
+        say(f"No errors, {_count(len(warnings), 'warning')}.")
+    if not summary["ok"]:
+        raise typer.Exit(1)
+
+
+def _print_file(file: dict[str, Any]) -> None:
+    plain = {name: value for name, value in file.items() if not isinstance(value, list | dict)}
+    print_fields((plain | file.get("settings", {})).items())
+    if "tags" in file:
+        print_table(
+            ("ADDRESS", "TYPE", "INITIAL", "SLOT"),
+            ((tag["address"], tag["type"], tag["initial"], tag["slot"]) for tag in file["tags"]),
+            empty="No initial values or retentive tags.",
+        )
+    for block in file.get("blocks", ()):
+        say(f"\n{block['name']}: {block['call']}")
+        print_table(
+            ("ROW", "ENABLE", "INSTRUCTION", "TYPE", "T/C", "INPUTS", "OUTPUTS"),
+            (
+                (
+                    *(step[key] for key in ("row", "enable", "instruction", "type", "instance")),
+                    *(", ".join(pin or "-" for pin in step[side]) for side in ("inputs", "outputs")),
+                )
+                for step in block["instructions"]
+            ),
+            empty="No rows.",
+        )
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="MCode or CCode in any dialect, or a folder with both.")],
+    as_json: AsJson = False,
+) -> None:
+    """Decode an MCode or CCode file."""
+    found = read_source(file)
+    alone = len(found) == 1
+    files = [entry for name, data in found.items() if (entry := describe_file(name, data, alone=alone))]
+    if not files:
+        raise GatewayError(f"{file}: there are no compiled files here; `xmgw compile` makes them")
+    if as_json:
+        print_json(files[0] if alone else files)
+        return
+    for position, described in enumerate(files):
+        if position:
+            say("")
+        _print_file(described)
