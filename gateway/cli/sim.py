@@ -74,7 +74,9 @@ def _places(count: int, first_address: str | None, base_port: int, width: int) -
     elif is_loopback(first_address) and (IPv4Address(first_address) + count).is_loopback:
         places = [(str(IPv4Address(first_address) + index), base_port) for index in range(count)]
     else:
-        raise Invalid(f"--first-address: simulated units listen only in 127.0.0.0/8, not at {first_address}")
+        raise Invalid(
+            f"--first-address: units listen only in 127.0.0.0/8, and not all {count} would. Try 127.0.1.1"
+        )
     if (last := places[-1][1] + width - 1) > 65535:
         raise Invalid(f"--base-port: the last unit would need port {last}. Choose a lower one")
     return places
