@@ -10,12 +10,13 @@ from compiler.model.addresses import Address
 from compiler.model.descriptions import call_text, pins_text, settings_texts, value_text
 from compiler.model.instructions import PACKED_FLAGS
 from compiler.model.lifting import Lifter
-from compiler.model.project import Project
+from compiler.model.project import Project, Setting
 from compiler.model.rungs import Block, Contact, Rung, rung_text, walk
 from compiler.model.settings import BIT_FUNCTIONS, READ_FUNCTIONS
 
 WIDTH = 110
-_WIDEST_COLUMN = 44
+_WIDEST_COLUMN = 50
+_WRITABLE_TABLES = (1, 3)  # coils and holding registers
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,8 +90,11 @@ def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 def _tags(project: Project) -> list[Sequence[str]]:
     rows: list[Sequence[str]] = [("Name", "Address", "Type", "Initial", "Retained in", "Description")]
-    for tag in sorted(project.tags, key=lambda tag: _order(tag.address)):
-        initial = "" if tag.initial is None else value_text(tag.initial, tag.type)
+    per_unit = {
+        t.index: p.name for p in project.parameters for t in p.targets if t.setting is Setting.INITIAL
+    }
+    for index, tag in sorted(enumerate(project.tags), key=lambda entry: _order(entry[1].address)):
+        initial = per_unit.get(index, "" if tag.initial is None else value_text(tag.initial, tag.type))
         notes = filter(None, (tag.owner and f"local to {tag.owner}", tag.description))
         rows.append((tag.name, str(tag.address), tag.type, initial, str(tag.slot or ""), "; ".join(notes)))
     return rows
@@ -112,9 +116,12 @@ def _logic(section: _Section) -> Iterator[str]:
 
 
 def _run(first: Address, cells: int) -> Iterator[Address]:
+    """So many cells, and the bits of those that are I/O words."""
     with suppress(ValueError):  # the end of a bank
         for cell in range(cells):
-            yield first.after(cell)
+            yield (address := first.after(cell))
+            if address.area in ("Q0", "I1") and address.bit is None:
+                yield from (Address(address.area, address.number, bit) for bit in range(16))
 
 
 def _mentions(rung: Rung) -> Iterator[tuple[str, bool, int]]:
@@ -156,7 +163,8 @@ def _uses(project: Project, sections: Iterable[_Section]) -> dict[Address, _Use]
             if request.disabled_by:
                 note(request.disabled_by, 1, place, False)
     for entry in project.modbus_server:
-        note(entry.address, _cells(entry.address, entry.table, entry.length), "Modbus-server", False)
+        for written in (False, entry.table in _WRITABLE_TABLES):
+            note(entry.address, _cells(entry.address, entry.table, entry.length), "Modbus-server", written)
     return uses
 
 

@@ -1,5 +1,7 @@
 """Which tag of the old project is which tag of the new one."""
 
+from dataclasses import replace
+
 from compiler.diff.changes import Change
 from compiler.model.addresses import Address
 from compiler.model.descriptions import tag_text
@@ -24,7 +26,7 @@ class Pairing:
     def __init__(self, old: Project, new: Project) -> None:
         self.old_project, self.new_project = old, new
         self.pairs = _pairs(old, new)
-        renames = {a.address: b.name for a, b in self.pairs if a and b and a.name != b.name and is_named(b)}
+        renames = {a.address: b for a, b in self.pairs if a and b and a.name != b.name and is_named(b)}
         self.old = Lifter(old, _borrowed(old, new) | renames)
         self.new = Lifter(new, _borrowed(new, old))
 
@@ -71,10 +73,10 @@ def _pairs(old: Project, new: Project) -> list[tuple[Tag | None, Tag | None]]:
     return [*zip(found, new.tags, strict=True), *((tag, None) for tag in left.values())]
 
 
-def _borrowed(project: Project, other: Project) -> dict[Address, str]:
+def _borrowed(project: Project, other: Project) -> dict[Address, Tag]:
     spelling = Lifter(other).name
     return {
-        tag.address: spelling(tag.address)
+        tag.address: replace(tag, name=spelling(tag.address))
         for tag in other.tags
         if not is_named(project.tag_at(tag.address)) and project.find_tag(tag.name) is None
     }

@@ -131,5 +131,9 @@ def _parameter(parameter: Parameter, project: Project, name: Namer) -> str:
         for target in parameter.targets
     )
     limits = (("default", parameter.default), ("at least", parameter.minimum), ("at most", parameter.maximum))
-    given = (f"{word} {value_text(value)}" for word, value in limits if value is not None)
+    given = (
+        f"{word} {value:.10g}" if isinstance(value, float) else f"{word} {value_text(value)}"
+        for word, value in limits
+        if value is not None
+    )
     return ", ".join([f"sets {' and '.join(targets) or 'nothing'}", *given])

@@ -26,6 +26,7 @@ from compiler.model.rungs import (
     Series,
     Term,
 )
+from compiler.model.tags import Tag
 
 _COILS = {"SET": CoilKind.SET, "RESET": CoilKind.RESET}
 _BIT_LOGIC = ("AND", "OR", "MOV")
@@ -127,11 +128,11 @@ class _Waiting:
 
 
 class Lifter:
-    """Lifts the blocks of one project. `names` overrides its tags' names."""
+    """Lifts the blocks of one project. `aliases` stand in for its tags at those addresses."""
 
-    def __init__(self, project: Project | None = None, names: dict[Address, str] | None = None) -> None:
+    def __init__(self, project: Project | None = None, aliases: dict[Address, Tag] | None = None) -> None:
         self._project = project
-        self._names = names or {}
+        self._aliases = aliases or {}
         self._uses = _Uses(project.blocks) if project else None
 
     def lift(self, block: LogicBlock) -> tuple[Rung, ...]:
@@ -139,8 +140,10 @@ class Lifter:
         return tuple(_Folding(self, self._uses or _Uses([block]), _statements(block)).rungs())
 
     def name(self, address: Address) -> str:
-        if address in self._names or self._project is None:
-            return self._names.get(address, str(address))
+        if alias := self._aliases.get(address):
+            return alias.name
+        if self._project is None:
+            return str(address)
         tag = self._project.tag_at(address)
         named = self._project.find_tag(tag.name)
         return tag.name if named and named.address == address else str(address)
@@ -167,8 +170,12 @@ class Lifter:
         pins = [*zip(instruction.inputs, inputs, strict=False)]
         pins += zip(instruction.outputs, operation.outputs, strict=True)
         addresses = [address for pin, address in pins if address and pin.type is None]
-        types = {self._project.tag_at(a).type if self._project else a.default_type for a in addresses}
-        return types == {operation.data_type}
+        return set(map(self._type_at, addresses)) == {operation.data_type}
+
+    def _type_at(self, address: Address) -> DataType:
+        if self._project is None:
+            return address.default_type
+        return (self._aliases.get(address) or self._project.tag_at(address)).type
 
 
 class _Uses:

@@ -3,10 +3,15 @@ from dataclasses import replace
 
 import pytest
 
+from compiler.codes.image import build_image, decode_image
 from compiler.diff import diff_projects, render
+from compiler.load import load
 from compiler.model.addresses import Address, DataType
+from compiler.model.parameters import with_parameters
 from compiler.model.settings import ModbusRequest, Task
+from compiler.readers.source import read_source
 from tests.compiler.runtime.programs import TAGS, rows_only, tag, written
+from tests.support import ROOT
 
 SEAL = "Motor = (Start OR Motor) AND NOT Stop;"
 DELAY = "Lamp = TON1S(Motor AND Auto, 5) AND NOT Stop;"
@@ -73,6 +78,14 @@ def test_compiled_files_equal_their_source_and_borrow_its_names():
     assert rungs(nameless(written(SEAL)), written("Motor = Start;")) == [
         ("changed", 1, 1, SEAL, "Motor = Start;")
     ]
+
+
+@pytest.mark.parametrize("example", ["pump-station", "conveyor", "air-handler"])
+def test_example_equals_its_own_image(example):
+    project = with_parameters(load(read_source(ROOT / "config" / "examples" / example)).project, {})
+    decoded = decode_image(build_image(project))
+    for sides in ((project, decoded), (decoded, project)):
+        assert render(diff_projects(*sides).as_dict()) == "no changes"
 
 
 def test_same_text_that_behaves_otherwise_is_a_change():

@@ -46,6 +46,10 @@ def test_cross_reference_sees_into_modbus_ranges_and_packed_flags():
     assert "Ninth F2:008 written Logic:1" in text
 
 
+def test_bit_counts_as_used_where_its_word_is():
+    assert "Stop I1:000.01 read Logic:1" in cross_reference(written("Count = I1:000;"))
+
+
 def test_long_rungs_fit_the_page_and_secrets_stay_off_it():
     project = written(f"Motor = {' AND '.join(f'F2:{n:03}' for n in range(1, 60))};")
     text = listing(replace(project, mqtt=b"password=hunter2", mqtt_configured=True))
