@@ -1,6 +1,6 @@
 """App.csv as the vendor's tool writes it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
 
 from compiler.model.addresses import DataType
@@ -8,11 +8,8 @@ from compiler.model.diagnostics import refusal
 from compiler.model.instructions import ROW_INPUTS, XMPS1000_ONLY
 from compiler.model.project import Project
 from compiler.model.rows import Literal, Operand, Operation, Row, operation_at
+from compiler.readers.vendor_csv.app import COLUMNS
 
-HEADER = (
-    "Line Number,T/C Name,OutputType,DataType,Enable,Output1,Output2,Op Code,"
-    "Input1,Input2,Input3,Input4,Comments,WindowName,LadderName"
-)
 _CONTACTS_AND_COILS = ("AND", "OR", "MOV", "RISING", "FALLING", "SET", "RESET")
 _MQTT_FILLER = {
     "PUBLISH": ("PUB.Topic", "PUB.Payload", "PUB.Qos", "PUB.RetainFlag"),
@@ -21,13 +18,12 @@ _MQTT_FILLER = {
 _ON_BOARD, _REMOTE, _MEMORY, _EXPANSION = "00", "01", "02", "03"
 
 
-def app_lines(project: Project, names: Sequence[str]) -> Iterator[str]:
-    """`names` are the blocks' names, fit for a cell."""
-    yield HEADER
+def app_lines(project: Project) -> Iterator[str]:
+    """The blocks' names must be fit for a cell."""
+    yield ",".join(COLUMNS)
     writer = _RowWriter(project)
     line = 0
-    filled = ((name, block) for name, block in zip(names, project.blocks, strict=True) if block.rows)
-    for position, (name, block) in enumerate(filled, 1):
+    for position, block in enumerate((block for block in project.blocks if block.rows), 1):
         window = f"IHB{block.interrupt:02}" if block.interrupt else f"B{position:02}"
         index = 0
         while index < len(block.rows):
@@ -35,16 +31,23 @@ def app_lines(project: Project, names: Sequence[str]) -> Iterator[str]:
             for part in range(operation.instruction.row_count):
                 line += 1
                 cells = writer.cells(operation, block.rows[index], part)
-                yield ",".join((str(line), *cells, "", "" if index else window, name))
+                yield ",".join((str(line), *cells, "", "" if index else window, block.name))
                 index += 1
 
 
 class _RowWriter:
     def __init__(self, project: Project) -> None:
         settings = project.settings
-        sides = ((_ON_BOARD, (settings.on_board,)), (_REMOTE, settings.remotes), (_EXPANSION, settings.expansions))
+        sides = (
+            (_ON_BOARD, (settings.on_board,)),
+            (_REMOTE, settings.remotes),
+            (_EXPANSION, settings.expansions),
+        )
         self._output_types = {
-            channel.address: code for code, modules in sides for module in modules for channel in module.channels
+            channel.address: code
+            for code, modules in sides
+            for module in modules
+            for channel in module.channels
         }
         self._mqtt_counts = dict.fromkeys(_MQTT_FILLER, 0)
 
@@ -56,7 +59,9 @@ class _RowWriter:
             raise refusal("not-convertible", message, row.place)
         if instruction.family == "MQTT":
             return self._mqtt_cells(operation)
-        is_ladder = instruction.name in _CONTACTS_AND_COILS and row.data_type is DataType.BOOL and not row.enable
+        is_ladder = (
+            instruction.name in _CONTACTS_AND_COILS and row.data_type is DataType.BOOL and not row.enable
+        )
         unused = "-" if is_ladder else ""
         output_type = _ON_BOARD if is_ladder else self._output_type(operation)
         data_type = f"{row.data_type.code:0{1 if instruction.family == 'CONVERT' else 4}X}"
@@ -86,7 +91,9 @@ class _RowWriter:
     def _mqtt_cells(self, operation: Operation) -> list[str]:
         instruction, topic = operation.instruction, operation.inputs[0]
         if not isinstance(topic, Literal):
-            raise refusal("not-convertible", f"the topic of {instruction.name} must be a number", operation.place)
+            raise refusal(
+                "not-convertible", f"the topic of {instruction.name} must be a number", operation.place
+            )
         self._mqtt_counts[instruction.name] += 1
         return [
             f"{instruction.prefix}{self._mqtt_counts[instruction.name]}",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from compiler.model.addresses import DataType
 from compiler.model.modules import CHANNEL_KINDS, Channel, Module
@@ -16,15 +17,9 @@ from compiler.model.settings import (
     octets,
 )
 from compiler.model.tags import Tag
+from compiler.readers.vendor_csv.config import COLUMNS
 from compiler.writers.app_csv import decimal_text
 
-HEADER = (
-    "ConfigType,Use DHCP,IP Address,Subnet,Gateway,Port Number,Baud Rate,Data Length,Stop Bit,Parity,SendDelay,"
-    "MinimumInterface,On-Board IO,Remote IO,ModbusType,Slave ID,CommunicationTimeout,NoOfRetries,Polling,"
-    "SlaveIPAddress,TCPPort,Variable,Data Start address,Data Size,FunctionCode,IO List,Model,Type,Mode,Label,"
-    "Logical Address,Tag,RetAdd,Init_val"
-)
-_COLUMNS = HEADER.split(",")[1:]
 _LABELS = {DataType.DWORD: "Double Word", DataType.DINT: "DINT", DataType.UDINT: "UDINT"}
 _FIRST_OF_THEIR_KIND = ("DI0", "DO0", "AI0", "AO0")
 
@@ -32,15 +27,22 @@ Line = tuple[str, dict[str, object]]
 
 
 def config_lines(project: Project) -> Iterator[str]:
-    yield HEADER
+    yield ",".join(COLUMNS)
     settings = project.settings
-    for kind, cells in (*_ports(settings), *_counts(settings), *_tags(project), *_modbus(settings), *_values(project)):
-        yield ",".join((kind, *(str(cells.get(column, "")) for column in _COLUMNS)))
+    for kind, cells in (
+        *_ports(settings),
+        *_counts(settings),
+        *_tags(project),
+        *_modbus(settings),
+        *_values(project),
+    ):
+        yield ",".join((kind, *(str(cells.get(column, "")) for column in COLUMNS[1:])))
 
 
 def _network(network: Network, dhcp: object, port: object) -> dict[str, object]:
     address, mask, router = (
-        ".".join(f"{octet:03}" for octet in octets(text)) for text in (network.address, network.mask, network.router)
+        ".".join(f"{octet:03}" for octet in octets(text))
+        for text in (network.address, network.mask, network.router)
     )
     return {"Use DHCP": dhcp, "IP Address": address, "Subnet": mask, "Gateway": router, "Port Number": port}
 
@@ -75,15 +77,26 @@ def _cell(text: str) -> str:
 
 def _tag_cells(tag: Tag, label: str, mode: int = 0) -> dict[str, object]:
     mode_text = f"{mode:02}" if mode else "-"
-    return {"Mode": mode_text, "Label": _cell(label), "Logical Address": tag.address, "Tag": _cell(tag.name)}
+    return {
+        "Mode": mode_text,
+        "Label": _cell(label),
+        "Logical Address": tag.address,
+        "Tag": _cell(re.sub(r"[:.]", "_", tag.name)),
+    }
 
 
-def _channels(project: Project, module: Module, io_list: str, model: str) -> Iterator[Line]:
+def _channels(project: Project, module: Module, io_list: str, model: str, stem: str) -> Iterator[Line]:
+    """The vendor names every channel, so one without a tag gets `stem`, or else its kind, and its label."""
+
     def position(channel: Channel) -> tuple[str, int, int]:
         return channel.address.area, channel.address.number, channel.address.bit or 0
 
     for index, channel in enumerate(sorted(module.channels, key=position)):
-        cells = _tag_cells(project.tag_at(channel.address), channel.label, channel.mode)
+        tag = project.tag_at(channel.address)
+        name = f"{stem or CHANNEL_KINDS[channel.kind]}_{channel.label}"
+        if channel.address not in project.tags_by_address and not project.find_tag(name):
+            tag = replace(tag, name=name)
+        cells = _tag_cells(tag, channel.label, channel.mode)
         if index == 0:
             cells |= {"IO List": io_list, "Model": _cell(model)}
         if index == 0 or channel.label in _FIRST_OF_THEIR_KIND:
@@ -93,11 +106,11 @@ def _channels(project: Project, module: Module, io_list: str, model: str) -> Ite
 
 def _tags(project: Project) -> Iterator[Line]:
     settings = project.settings
-    yield from _channels(project, settings.on_board, "OnBoardIO", settings.model)
-    for module in settings.expansions:
-        yield from _channels(project, module, "ExpansionIO", f"0x{module.kind.code:04X}")
-    for module in settings.remotes:
-        yield from _channels(project, module, "RemoteIO", module.name)
+    yield from _channels(project, settings.on_board, "OnBoardIO", settings.model, "")
+    for slot, module in enumerate(settings.expansions, 1):
+        yield from _channels(project, module, "ExpansionIO", f"0x{module.kind.code:04X}", f"Expansion{slot}")
+    for number, module in enumerate(settings.remotes, 1):
+        yield from _channels(project, module, "RemoteIO", module.name, f"Remote{number}")
     channels = {channel.address for module in settings.modules for channel in module.channels}
     owner = None
     for tag in project.tags:
@@ -111,7 +124,12 @@ def _tags(project: Project) -> Iterator[Line]:
 
 
 def _item(kind: int, item: ModbusRequest | ServerMapping) -> dict[str, object]:
-    cells = {"ModbusType": kind, "Variable": item.address, "Data Start address": item.start, "Data Size": item.length}
+    cells = {
+        "ModbusType": kind,
+        "Variable": item.address,
+        "Data Start address": item.start,
+        "Data Size": item.length,
+    }
     if isinstance(item, ServerMapping):
         return cells | {"TCPPort": item.port, "FunctionCode": f"{item.table:02}"}
     return cells | {"Slave ID": item.slave_id, "Polling": item.poll_ms, "FunctionCode": f"{item.function:02}"}

@@ -112,6 +112,12 @@ def _shape(rows: Sequence[Row]) -> list[object]:
         return ranks.get(operand, operand) if isinstance(operand, Address) else operand
 
     return [
-        (row.opcode, row.data_type, ranked(row.enable), [*map(ranked, row.inputs)], [*map(ranked, row.outputs)])
+        (
+            row.opcode,
+            row.data_type,
+            ranked(row.enable),
+            [*map(ranked, row.inputs)],
+            [*map(ranked, row.outputs)],
+        )
         for row in rows
     ]

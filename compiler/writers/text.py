@@ -1,19 +1,19 @@
-"""A Project as a text project. Each attempt is compiled again, and only one with the same rows is given out."""
+"""A Project as a text project. Of several attempts, the first that compiles to the same rows is used."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from compiler.load import load
-from compiler.model.diagnostics import CompileError, refusal
+from compiler.codes.image import MQTT
+from compiler.model.diagnostics import refusal
 from compiler.model.lifting import Lifter
 from compiler.model.project import POWER_UP, FunctionBlock, Project
 from compiler.model.rungs import Contact, Rung, Series, Style, name_text, rung_text, term_text
 from compiler.readers.logic import MAIN, SUFFIX
+from compiler.readers.project_toml import FILE
+from compiler.writers.proof import loss
 from compiler.writers.recovery import Recovery
 from compiler.writers.toml import write_project_toml
-
-MQTT_FILE = "MQTT_CNF.txt"
 
 
 @dataclass(frozen=True)
@@ -28,22 +28,16 @@ def write_text_project(project: Project) -> dict[str, bytes]:
     if interrupt := next((block for block in project.blocks if block.interrupt), None):
         message = f"{interrupt.name} is an interrupt block, which a text project cannot hold"
         raise refusal("not-convertible", message, interrupt.place)
-    settings = {"project.toml": write_project_toml(project).encode()}
+    settings = {FILE: write_project_toml(project).encode()}
     if project.mqtt:
-        settings[MQTT_FILE] = project.mqtt
-    cause = "its rows would change"
+        settings[MQTT] = project.mqtt
     for attempt in _attempts(project):
         files = settings | {name: text.encode() for name, text in _logic_files(project, attempt).items()}
-        try:
-            if _program(load(files).project) == _program(project):
-                return files
-        except CompileError as error:
-            cause = error.diagnostics[0].message
-    raise refusal("not-convertible", f"it cannot be written as a text project: {cause}. Keep its present form")
-
-
-def _program(project: Project) -> list[object]:
-    return [(block.conditions, block.rows) for block in project.blocks]
+        if (cause := loss(project, files)) is None:
+            return files
+    raise refusal(
+        "not-convertible", f"it cannot be written as a text project: {cause}. Keep its present form"
+    )
 
 
 def _attempts(project: Project) -> Iterator[_Attempt]:
@@ -64,7 +58,7 @@ def distinct_names(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]
     used = {name.casefold() for name in taken}
     result = []
     for name in names:
-        stem = candidate = re.sub(r"\W+", "_", name)[:60].strip("_") or "Block"
+        stem = candidate = re.sub(r"[^\w-]+", "_", name)[:60].strip("_-") or "Block"
         count = 1
         while candidate.casefold() in used:
             count += 1
@@ -90,7 +84,11 @@ def _main_text(project: Project, names: Sequence[str], style: Style) -> str:
     lifter = Lifter(project)
     lines = []
     if style is Style.LADDER:
-        lines += ["# Gives the rows that the vendor's tool would, and so the same checksum.", "STYLE LADDER;", ""]
+        lines += [
+            "# Gives the rows that the vendor's tool would, and so the same checksum.",
+            "STYLE LADDER;",
+            "",
+        ]
     for position, (name, block) in enumerate(zip(names, project.blocks, strict=True)):
         word, conditions = "CALL", block.conditions
         if position == 0 and conditions[:1] == POWER_UP:

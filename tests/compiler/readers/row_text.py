@@ -15,7 +15,9 @@ def row_texts(rows):
             for pin, operand in enumerate(operation.inputs)
         ]
         name = instruction.name
-        name += f".{operation.data_type}" if len(instruction.types) > 1 and operation.data_type != "BOOL" else ""
+        name += (
+            f".{operation.data_type}" if len(instruction.types) > 1 and operation.data_type != "BOOL" else ""
+        )
         name += f"#{operation.instance}" if instruction.numbers else ""
         outputs = " ".join(str(output or "_") for output in operation.outputs).rstrip("_ ")
         enable = f"{operation.enable} ? " if operation.enable else ""

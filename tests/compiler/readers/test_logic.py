@@ -24,7 +24,9 @@ Out = TON1S(In, Time);
 
 def read(main=None, **files):
     texts = files | ({"main": main} if main is not None else {})
-    source = {f"{name}.logic": text if isinstance(text, bytes) else text.encode() for name, text in texts.items()}
+    source = {
+        f"{name}.logic": text if isinstance(text, bytes) else text.encode() for name, text in texts.items()
+    }
     report = Report()
     project = read_logic(source, Project("test", default_settings(Model.XM14DT), TAGS), report)
     report.raise_errors()

@@ -88,7 +88,11 @@ def test_main_decides_order_conditions_and_numbers():
         main=["(A) AND (~B) AND [Two]", "'Off", "", "One", "Interrupt_Logic_Block01"],
     )
     conditions = (Ref(parse_address(A)), Ref(parse_address(B), negated=True))
-    assert [(block.conditions, len(block.rows)) for block in project.blocks] == [(conditions, 2), ((), 0), ((), 2)]
+    assert [(block.conditions, len(block.rows)) for block in project.blocks] == [
+        (conditions, 2),
+        ((), 0),
+        ((), 2),
+    ]
     assert row_texts(project.blocks[2].rows) == [f"{T1} = OR {A} {B}", f"{T1} ? {X} = TON1S#201 {A} 1"]
     assert [rung.comment for block in project.blocks for rung in block.rungs] == ["Second", ""]
     assert warnings == ["uncalled-block"]
@@ -193,8 +197,14 @@ def test_broker_form_counts_once_it_is_filled_in(broker, configured):
 @pytest.mark.parametrize("model", ["XM-14-DT", "XM-17-ADT"])
 def test_vendors_template_reads_as_a_new_project(model):
     project, _ = read_bytes((vectors() / "project" / f"{model}.plc").read_bytes())
-    assert set(project.settings.on_board.channels) == set(default_settings(parse_model(model)).on_board.channels)
-    assert (project.network.address, project.settings.serial.baud, project.rows) == ("192.168.15.60", 9600, ())
+    assert set(project.settings.on_board.channels) == set(
+        default_settings(parse_model(model)).on_board.channels
+    )
+    assert (project.network.address, project.settings.serial.baud, project.rows) == (
+        "192.168.15.60",
+        9600,
+        (),
+    )
 
 
 def test_older_project_gains_filters_and_diagnostic_bits_unless_addresses_would_move():
@@ -246,14 +256,20 @@ def test_bad_rung_is_refused_by_block_and_number(rung, words):
         ({"tags": [tag("Far", "W4:1024", "Word")]}, "past the last word"),
         ({"tags": [tag("Big", "W4:000", "Byte", initial="256")]}, "0 to 255"),
         ({"tags": [tag("Kept", "W4:000", "Word", Retentive="true")]}, "no slot"),
-        ({"on_board": [tag("In", "I1:000.00", "DI0", group="XM-14-DT-HIO", IOList="OnBoardIO")]}, "XM-14-DT-HIO"),
+        (
+            {"on_board": [tag("In", "I1:000.00", "DI0", group="XM-14-DT-HIO", IOList="OnBoardIO")]},
+            "XM-14-DT-HIO",
+        ),
         ({"tags": [tag("In", "I1:001", "AI0", group="XM-AI-4", IOList="ExpansionIO")]}, "no expansion"),
         ({"ScanTime": "fast"}, "not a whole number"),
         ({"address": "192.168.15"}, "IPv4"),
         ({"RS485Mode": "Slave"}, "no slave id"),
         ({"FirstInterruptBlock": "Interrupt_Logic_Block01"}, "interrupt"),
         ({"main": ["(???) AND [LogicBlock01]"]}, "placeholder"),
-        ({"devices": [modbus("MODBUSTCPServer", {"Variable": A, "FunctionCode": "Fetch"})]}, "Modbus function"),
+        (
+            {"devices": [modbus("MODBUSTCPServer", {"Variable": A, "FunctionCode": "Fetch"})]},
+            "Modbus function",
+        ),
     ],
 )
 def test_bad_setting_is_refused_with_its_line(options, words):
