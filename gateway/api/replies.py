@@ -47,7 +47,9 @@ class Paging:
     def fetched(self, documents: Sequence[object]) -> Response:
         """A page that was fetched from `offset`, with one item more than `limit` if there is one."""
         more = len(documents) > self.limit
-        return reply(documents[: self.limit], headers=self.link(offset=self.offset + self.limit) if more else None)
+        return reply(
+            documents[: self.limit], headers=self.link(offset=self.offset + self.limit) if more else None
+        )
 
 
 async def _paging(

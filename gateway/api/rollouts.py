@@ -43,7 +43,9 @@ async def list_rollouts(
 
 
 @router.post("/rollouts", **_CREATES)
-async def start_rollout(gateway: Gateway, actor: Operator, request: RolloutRequest, key: Key = None) -> Response:
+async def start_rollout(
+    gateway: Gateway, actor: Operator, request: RolloutRequest, key: Key = None
+) -> Response:
     """Create a rollout, or with `dry_run` only plan it. The same Idempotency-Key gives the same rollout."""
     planner = gateway.rollouts.planner
     if key and not request.dry_run and (id := await planner.created_with(key, request)):

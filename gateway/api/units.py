@@ -21,7 +21,9 @@ async def list_units(
     gateway: Gateway,
     actor: Viewer,
     page: Page,
-    target: Annotated[list[str] | None, Query(description="A name, a glob or labels. Several add up.")] = None,
+    target: Annotated[
+        list[str] | None, Query(description="A name, a glob or labels. Several add up.")
+    ] = None,
     health: Health | None = None,
     mode: Mode | None = None,
     program: ProgramState | None = None,

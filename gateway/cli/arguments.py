@@ -7,7 +7,8 @@ import typer
 
 UnitName = Annotated[str, typer.Argument(metavar="NAME")]
 Targets = Annotated[
-    list[str] | None, typer.Argument(metavar="[TARGET]...", help="all, a name, a glob, or key=value,key=value.")
+    list[str] | None,
+    typer.Argument(metavar="[TARGET]...", help="all, a name, a glob, or key=value,key=value."),
 ]
 
 

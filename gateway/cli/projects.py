@@ -44,7 +44,9 @@ def push(
     """Check a source, run its scenarios, and store it as the next revision."""
     packed = pack_source(read_source(source))
     params = {"note": note, "assume_unconditional": assume_unconditional}
-    response = connect().request("POST", f"/projects/{segment(name)}/revisions", content=packed, params=params)
+    response = connect().request(
+        "POST", f"/projects/{segment(name)}/revisions", content=packed, params=params
+    )
     revision = response.json()
     for warning in revision["warnings"]:
         warn(warning["text"])
@@ -66,7 +68,9 @@ def list_projects(as_json: AsJson = False) -> None:
     if as_json:
         print_json(projects)
         return
-    rows = [(one["name"], one["revision"], one["model"], one["units"], one["updated_at"][:19]) for one in projects]
+    rows = [
+        (one["name"], one["revision"], one["model"], one["units"], one["updated_at"][:19]) for one in projects
+    ]
     columns = ("NAME", "LATEST", "MODEL", "UNITS", "PUSHED (UTC)")
     print_table(columns, rows, empty="No projects. Store one with `xmgw project push`.")
 
@@ -87,7 +91,15 @@ def show(reference: Reference, as_json: AsJson = False) -> None:
             say(warning["text"])
     else:
         rows = [
-            (r["revision"], r["sha256"][:12], r["model"], len(r["units"]), r["created_at"][:19], r["created_by"], r["note"])
+            (
+                r["revision"],
+                r["sha256"][:12],
+                r["model"],
+                len(r["units"]),
+                r["created_at"][:19],
+                r["created_by"],
+                r["note"],
+            )
             for r in document["revisions"]
         ]
         print_table(("REVISION", "SHA-256", "MODEL", "UNITS", "PUSHED (UTC)", "BY", "NOTE"), rows)
@@ -141,7 +153,11 @@ def _compare(old: Source | str, new: Source | str) -> Any:
             return connect().get(f"{old}/diff", project=project, revision=revision)
         return connect().request("POST", f"{old}/diff", content=pack_source(new)).json()
     if isinstance(new, str):
-        return connect().request("POST", f"{new}/diff", content=pack_source(old), params={"reverse": True}).json()
+        return (
+            connect()
+            .request("POST", f"{new}/diff", content=pack_source(old), params={"reverse": True})
+            .json()
+        )
     from compiler.diff import diff_projects
     from compiler.load import load
 

@@ -17,7 +17,9 @@ Parameters = Annotated[_Pairs, typer.Option("--param", metavar="NAME=VALUE", hel
 Options = Annotated[_Pairs, typer.Option("--option", metavar="NAME=VALUE", help="A Modbus profile's option.")]
 Dhcp = Annotated[bool | None, typer.Option("--dhcp/--static", help="A unit cannot report this itself.")]
 Dialect = Annotated[str | None, typer.Option(metavar="D", help="current (default), srs or xmps1000.")]
-Binary = Annotated[bool | None, typer.Option("--binary/--text", help="How srs and xmps1000 files are packed.")]
+Binary = Annotated[
+    bool | None, typer.Option("--binary/--text", help="How srs and xmps1000 files are packed.")
+]
 Transport = Annotated[str | None, typer.Option(metavar="tftp|modbus", help="How programs reach it.")]
 Port = Annotated[int | None, typer.Option(help="[default: 1169]")]
 TftpPort = Annotated[int | None, typer.Option(help="[default: 69]")]

@@ -16,7 +16,7 @@ from gateway.fleet.profiles import Profiles
 from gateway.fleet.programs import Programs, read_programs
 from gateway.fleet.registry import TOPIC as UNITS
 from gateway.fleet.registry import Registry
-from gateway.fleet.unit import Program, Unit
+from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.store.changes import Keys
 
 
@@ -114,10 +114,13 @@ class Connections:
             return
 
         def server_table() -> Sequence[ServerMapping]:
-            return unit.project.modbus_server if unit.project else ()
+            known = unit.project and unit.program.state is ProgramState.IN_SYNC
+            return unit.project.modbus_server if unit.project and known else ()
 
         endpoint = Endpoint(config.host, config.port, config.tftp_port, config.modbus_port)
-        unit.client = XmClient(endpoint, Model(config.model), timing=context.timing, guards=guards, clock=clock)
+        unit.client = XmClient(
+            endpoint, Model(config.model), timing=context.timing, guards=guards, clock=clock
+        )
         unit.driver = unit.client
         if config.poll_via == "modbus":
             unit.driver = XmModbusDriver(*modbus, server_table, guards=guards, clock=clock, timeout=timeout)

@@ -89,7 +89,9 @@ class Mirror:
     async def _write(self, units: list[Unit]) -> None:
         rows = [{"unit_id": unit.id, "state": state_document(unit)} for unit in units if unit.local]
         insert = (postgresql if self._store.shared else sqlite).insert(StateRow)
-        upsert = insert.on_conflict_do_update(index_elements=["unit_id"], set_={"state": insert.excluded.state})
+        upsert = insert.on_conflict_do_update(
+            index_elements=["unit_id"], set_={"state": insert.excluded.state}
+        )
 
         def store(session: Session) -> None:
             self._context.lease.check_in(session)

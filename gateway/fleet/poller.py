@@ -5,6 +5,7 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -43,13 +44,14 @@ class Histogram:
 class _Contact:
     """What the poller remembers of a unit between polls."""
 
-    __slots__ = ("backoff", "clock", "connections", "due", "must_stop", "task")
+    __slots__ = ("backoff", "clock", "connections", "due", "must_stop", "stranded", "task")
 
     def __init__(self, due: float) -> None:
         self.due = due
         self.backoff = Backoff()
         self.connections = -1
-        self.must_stop = True
+        self.must_stop = True  # if it is stranded
+        self.stranded: str | None = None
         self.clock: datetime | None = None
         self.task: asyncio.Task[None] | None = None
 
@@ -121,14 +123,21 @@ class Poller:
         if client is not None and not unit.activity:
             new_contact = before is None or client.connections != contact.connections
             contact.connections = client.connections
-            contact.must_stop |= new_contact
-            if checking or contact.must_stop or (before and before.program_present != reading.program_present):
+            contact.must_stop |= new_contact or unit.program.stranded != contact.stranded
+            contact.stranded = unit.program.stranded
+            if (
+                checking
+                or contact.must_stop
+                or (before and before.program_present != reading.program_present)
+            ):
                 await self._check(unit, contact, reading)
         unit.reading, unit.read_at = reading, now
         if reading.clock is not None and reading.clock is not contact.clock:
             contact.clock = reading.clock
             zone = ZoneInfo(unit.config.zone or self._context.settings.zone)
-            unit.clock_offset = round((reading.clock - now.astimezone(zone).replace(tzinfo=None)).total_seconds())
+            unit.clock_offset = round(
+                (reading.clock - now.astimezone(zone).replace(tzinfo=None)).total_seconds()
+            )
         contact.backoff.failures = 0
         if before is None or before.mode is not reading.mode or before.faults != reading.faults:
             self._changed(unit, before, reading)
@@ -137,6 +146,18 @@ class Poller:
         if sampler:
             sampler.take(reading, now)
         return reading
+
+    def publish(self, unit: Unit, reading: Reading) -> None:
+        """Pass on a reading that a deployment took."""
+        before, unit.reading, unit.read_at = unit.reading, reading, self._clock.now()
+        if before is None or before.mode is not reading.mode or before.faults != reading.faults:
+            self._changed(unit, before, reading)
+
+    def publish_mode(self, unit: Unit, mode: Mode) -> None:
+        """Pass on the mode that a unit gave in answer to run or stop."""
+        if unit.reading and unit.reading.mode is not mode:
+            unit.reading = replace(unit.reading, mode=mode)
+            unit.changed()
 
     async def _check(self, unit: Unit, contact: _Contact, reading: Reading) -> None:
         # A unit that answers its polls is online, even if its program cannot be checked.

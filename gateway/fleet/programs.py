@@ -29,9 +29,9 @@ _STRANDED_ADVICE = (
 
 
 def read_programs(session: Session) -> dict[int, Program]:
-    images = select(
-        ImageRow.id, ImageRow.revision_id, RevisionRow.project, RevisionRow.number
-    ).add_columns(ImageRow.sha256, ImageRow.checksum)  # type: ignore[call-overload]
+    images = select(ImageRow.id, ImageRow.revision_id, RevisionRow.project, RevisionRow.number).add_columns(
+        ImageRow.sha256, ImageRow.checksum
+    )  # type: ignore[call-overload]
     joined = images.where(ImageRow.revision_id == RevisionRow.id, ProgramRow.baseline_id == ImageRow.id)
     baselines = {row[0]: Baseline(*row) for row in session.connection().execute(joined)}
     return {

@@ -55,7 +55,9 @@ def split_reference(reference: str) -> tuple[str, int | None]:
 
 
 def find_revision(session: Session, name: str, number: int | None = None) -> RevisionRow:
-    newest_first = select(RevisionRow).where(RevisionRow.project == name).order_by(col(RevisionRow.number).desc())
+    newest_first = (
+        select(RevisionRow).where(RevisionRow.project == name).order_by(col(RevisionRow.number).desc())
+    )
     latest = session.exec(newest_first.limit(1)).first() if name.isprintable() else None
     if latest is None:
         raise NotFound(f"there is no project {name[:80]!r}. See `xmgw project list`")
@@ -131,7 +133,9 @@ class Projects:
         return await self._store.read(lambda session: list(session.exec(query)))
 
     async def source(self, revision: RevisionRow) -> Source:
-        return await self._store.read(lambda session: unpack("source.zip", get_file(session, revision.source)))
+        return await self._store.read(
+            lambda session: unpack("source.zip", get_file(session, revision.source))
+        )
 
     async def pull(self, revision: RevisionRow, actor: Actor) -> bytes:
         """The source as a ZIP."""
@@ -177,5 +181,7 @@ async def _passed_scenarios(project: Project, source: Source) -> list[dict[str, 
             for result in failed
             for failure in result.failures
         ]
-        raise Invalid(f"{len(failed)} of {len(results)} scenarios failed, so nothing was stored", errors=errors)
+        raise Invalid(
+            f"{len(failed)} of {len(results)} scenarios failed, so nothing was stored", errors=errors
+        )
     return [dict(result.as_dict()) for result in results]

@@ -105,7 +105,12 @@ class Registry:
         if not actor.sees(config):
             raise Forbidden(f"{config.name} would be outside {actor.selector}, to which the token is limited")
         if model not in XM_MODELS:
-            check_options(self._profiles.by_name[model], config.options)
+            profile = self._profiles.by_name[model]
+            check_options(profile, config.options)
+            usual = {"modbus_port": profile.port, "device_id": profile.device_id}
+            config = config.model_copy(
+                update={k: v for k, v in usual.items() if k not in config.model_fields_set}
+            )
         elif config.binary and config.dialect is Dialect.CURRENT:
             raise Invalid("binary: the current dialect is text. Choose srs or xmps1000")
         if site == self._context.site:
@@ -164,7 +169,11 @@ class Registry:
                 fields = config.model_dump(mode="json", include=_COLUMNS)
                 fields["setup"] = config.model_dump(mode="json", exclude=_COLUMNS, exclude_defaults=True)
                 row = session.get_one(UnitRow, unit.id) if unit else None
-                row = row.sqlmodel_update(fields) if row else UnitRow(**fields, created_at=now, created_by=actor.name)
+                row = (
+                    row.sqlmodel_update(fields)
+                    if row
+                    else UnitRow(**fields, created_at=now, created_by=actor.name)
+                )
                 rows.append(row)
         session.add_all(rows)
         session.flush()
@@ -183,7 +192,9 @@ class Registry:
             lambda session: {row.id: _config_of(row) for row in session.exec(query)}
         )
         signals = self._context.signals
-        gone = [self.by_id.pop(id) for id in list(ids or self.by_id) if id in self.by_id and id not in configs]
+        gone = [
+            self.by_id.pop(id) for id in list(ids or self.by_id) if id in self.by_id and id not in configs
+        ]
         touched: list[tuple[Unit, str]] = []
         for id, config in configs.items():
             unit = self.by_id.get(id)
@@ -217,5 +228,7 @@ def _describe(old: UnitConfig | None, new: UnitConfig) -> tuple[str, str]:
     if old is None:
         return "unit.added", f"was added: {new.model} at {new.host}"
     before, after = old.model_dump(mode="json"), new.model_dump(mode="json")
-    changes = [f"{name} from {before[name]} to {value}" for name, value in after.items() if before[name] != value]
+    changes = [
+        f"{name} from {before[name]} to {value}" for name, value in after.items() if before[name] != value
+    ]
     return "unit.renamed" if old.name != new.name else "unit.edited", f"changed {', '.join(changes)}"

@@ -58,7 +58,9 @@ class Relay:
 
         answer = await self._answer(unit, await self._store.write(ask))
         if "error" in answer:
-            raise ERRORS_BY_STATUS.get(answer["status"], GatewayError)(answer["error"], errors=answer["errors"])
+            raise ERRORS_BY_STATUS.get(answer["status"], GatewayError)(
+                answer["error"], errors=answer["errors"]
+            )
         return answer["result"]
 
     async def _answer(self, unit: Unit, id: int) -> dict[str, Any]:
@@ -118,7 +120,11 @@ class Relay:
             answer = {"error": str(error), "status": error.status, "errors": error.errors}
         except Exception:
             log.exception("a relayed request failed", name=call["name"])
-            answer = {"error": f"the gateway of {request.site} failed. See its log", "status": 502, "errors": []}
+            answer = {
+                "error": f"the gateway of {request.site} failed. See its log",
+                "status": 502,
+                "errors": [],
+            }
 
         def store(session: Session) -> None:
             session.get_one(RequestRow, request.id).answer = answer

@@ -34,7 +34,9 @@ def _has(unit: UnitConfig, key: str, value: str) -> bool:
 def parse_selector(text: str) -> Selector:
     text = text.strip()
     if not text or len(text) > _LONGEST:
-        raise Invalid(f"a target is all, a name, a glob or key=value,key=value, in up to {_LONGEST} characters")
+        raise Invalid(
+            f"a target is all, a name, a glob or key=value,key=value, in up to {_LONGEST} characters"
+        )
     if "=" not in text:
         return Selector() if text.lower() == "all" else Selector(pattern=text)
     pairs = [part.partition("=") for part in text.split(",")]

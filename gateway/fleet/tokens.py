@@ -44,7 +44,12 @@ class Tokens:
         return Actor(row.name, Role(row.role), row.selector, origin)
 
     async def create(
-        self, name: str, role: Role, actor: Actor, selector: str | None = None, expires_at: datetime | None = None
+        self,
+        name: str,
+        role: Role,
+        actor: Actor,
+        selector: str | None = None,
+        expires_at: datetime | None = None,
     ) -> tuple[TokenRow, str]:
         """The token's record, and its secret, which is not kept."""
         actor.require_whole_fleet("creating a token")
@@ -65,7 +70,9 @@ class Tokens:
                 expires_at=expires_at,
             )
             session.add(row)
-            self._record(session, name, "created", f" as {role}" + (f" of {selector}" if selector else ""), actor)
+            self._record(
+                session, name, "created", f" as {role}" + (f" of {selector}" if selector else ""), actor
+            )
             return row
 
         return await self._context.store.write(store), secret
@@ -85,7 +92,9 @@ class Tokens:
     async def provide_admin(self, file: Path) -> None:
         """Write an admin token, unless the file holds one that this database has ever issued."""
         if file.exists():
-            issued = select(TokenRow.id).where(TokenRow.sha256 == digest(file.read_text(errors="replace").strip()))
+            issued = select(TokenRow.id).where(
+                TokenRow.sha256 == digest(file.read_text(errors="replace").strip())
+            )
             if await self._context.store.read(lambda session: session.exec(issued).first()):
                 return
         # Another gateway on the same database, or a lost file, may have the plain name.

@@ -140,7 +140,9 @@ class Unit:
 
     def require_driver(self) -> Driver:
         if self.driver is None:
-            why = "it is disabled" if not self.config.enabled else self.error or "this gateway does not hold it"
+            why = (
+                "it is disabled" if not self.config.enabled else self.error or "this gateway does not hold it"
+            )
             raise Conflict(f"{self.name}: {why}")
         return self.driver
 

@@ -61,6 +61,10 @@ class Store:
         """Why the journal cannot be relied on now."""
         return self._outage or self._shortage
 
+    @property
+    def unwritable(self) -> bool:
+        return self._outage is not None
+
     async def read(self, work: Work[T]) -> T:
         def run() -> T:
             with Session(self.engine) as session:

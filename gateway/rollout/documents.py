@@ -1,0 +1,158 @@
+"""The record of rollouts, as JSON."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import func
+from sqlalchemy import select as select_columns
+from sqlmodel import Session, col, select
+from typing_extensions import TypedDict
+
+from gateway.errors import NotFound
+from gateway.fleet.actors import GATEWAY, Actor
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.unit import Unit
+from gateway.rollout.states import Kind, RolloutState, State
+from gateway.store.tables.projects import RevisionRow
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+
+
+class StepDocument(TypedDict):
+    step: str
+    at: datetime
+    rollback: bool
+    note: str
+
+
+class DeploymentDocument(TypedDict):
+    rollout_id: int
+    unit: str
+    site: str
+    wave: int
+    state: State
+    reason: str
+    step: str | None
+    rolling_back: bool
+    steps: list[StepDocument]
+    image_sha256: str | None
+    previous_sha256: str | None
+    verified: str | None
+    former_mode: str | None
+    standstill: float
+    retained: dict[str, Any]
+    soaked_in_run: bool
+    recoveries: int
+    expires_at: datetime | None
+    started_at: datetime | None
+    ended_at: datetime | None
+    requested_by: str
+
+
+class RolloutDocument(TypedDict):
+    id: int
+    kind: Kind
+    state: RolloutState
+    reason: str
+    ending: RolloutState | None
+    project: str | None
+    revision: int | None
+    reverts: int | None
+    targets: list[str]
+    options: dict[str, Any]
+    wave: int
+    waves: int
+    counts: dict[str, int]
+    approvals: list[dict[str, Any]]
+    created_at: datetime
+    created_by: str
+    start_at: datetime | None
+    started_at: datetime | None
+    ended_at: datetime | None
+    deployments: list[DeploymentDocument]
+
+
+_DEPLOYMENTS = select_columns(
+    *(getattr(DeploymentRow, name) for name in DeploymentDocument.__annotations__ if name != "requested_by"),
+    col(RolloutRow.created_by).label("requested_by"),
+).join_from(DeploymentRow, RolloutRow)
+
+
+def _deployments(session: Session, query: Any) -> list[Any]:
+    return [row._asdict() for row in session.connection().execute(query)]
+
+
+def rollout_document(session: Session, row: RolloutRow, with_deployments: bool) -> RolloutDocument:
+    ours = col(DeploymentRow.rollout_id) == row.id
+    tally = select(DeploymentRow.state, func.count(), func.max(DeploymentRow.wave)).where(ours)
+    groups = session.exec(tally.group_by(DeploymentRow.state)).all()
+    named = select(RevisionRow.project, RevisionRow.number).where(RevisionRow.id == row.revision_id)
+    project, revision = session.exec(named).first() or (None, None)
+    in_order = _DEPLOYMENTS.where(ours).order_by(col(DeploymentRow.id))
+    return {
+        "id": row.id,
+        "kind": Kind(row.kind),
+        "state": RolloutState(row.state),
+        "reason": row.reason,
+        "ending": RolloutState(row.ending) if row.ending else None,
+        "project": project,
+        "revision": revision,
+        "reverts": row.reverts_id,
+        "targets": row.targets,
+        "options": row.options,
+        "wave": row.wave,
+        "waves": max(wave for _, _, wave in groups),
+        "counts": {state: count for state, count, _ in groups},
+        "approvals": row.approvals,
+        "created_at": row.created_at,
+        "created_by": row.created_by,
+        "start_at": row.start_at,
+        "started_at": row.started_at,
+        "ended_at": row.ended_at,
+        "deployments": _deployments(session, in_order) if with_deployments else [],
+    }
+
+
+class Records:
+    """A token that is limited to some units sees only the rollouts that stay within them."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, self._store = fleet, fleet.store
+
+    def _visible(self, actor: Actor) -> Any:
+        query = select(RolloutRow)
+        if actor.selector is None:
+            return query
+        seen = [unit.id for unit in self._fleet.units.visible(actor)]
+        beyond = select(DeploymentRow.rollout_id).where(col(DeploymentRow.unit_id).not_in(seen))
+        return query.where(col(RolloutRow.id).not_in(beyond))
+
+    def _find(self, session: Session, id: int, actor: Actor) -> RolloutRow:
+        row: RolloutRow | None = session.exec(self._visible(actor).where(RolloutRow.id == id)).first()
+        if row is None:
+            raise NotFound(f"there is no rollout {id}. See `xmgw rollout list`")
+        return row
+
+    async def show(self, id: int, actor: Actor = GATEWAY, deployments: bool = True) -> RolloutDocument:
+        return await self._store.read(lambda s: rollout_document(s, self._find(s, id, actor), deployments))
+
+    async def rows(self, id: int, actor: Actor) -> tuple[RolloutRow, Sequence[DeploymentRow]]:
+        query = select(DeploymentRow).where(DeploymentRow.rollout_id == id).order_by(col(DeploymentRow.id))
+        return await self._store.read(lambda s: (self._find(s, id, actor), s.exec(query).all()))
+
+    async def page(
+        self, actor: Actor, state: RolloutState | None, offset: int, limit: int, deployments: bool
+    ) -> list[RolloutDocument]:
+        query = self._visible(actor).where(*([RolloutRow.state == state] if state else []))
+        query = query.order_by(col(RolloutRow.id).desc()).offset(offset).limit(limit)
+        return await self._store.read(
+            lambda s: [rollout_document(s, row, deployments) for row in s.exec(query).all()]
+        )
+
+    async def of_unit(self, unit: Unit, offset: int, limit: int) -> list[DeploymentDocument]:
+        query = _DEPLOYMENTS.where(col(DeploymentRow.unit_id) == unit.id).order_by(
+            col(DeploymentRow.id).desc()
+        )
+        return await self._store.read(
+            lambda session: _deployments(session, query.offset(offset).limit(limit))
+        )

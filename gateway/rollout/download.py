@@ -1,0 +1,108 @@
+"""Steps 2 to 5, which a deployment takes with the new image and a rollback with the baseline."""
+
+from dataclasses import replace
+
+from compiler.codes.image import Image
+from gateway.devices.protocols import DeviceError, Mode, NothingSent
+from gateway.errors import Forbidden
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.unit import Program, ProgramState, Unit
+from gateway.rollout.contact import Contact, Failure
+from gateway.rollout.journal import Journal
+from gateway.rollout.states import Step
+
+TRIES = 3
+
+
+class Untouched(Failure):
+    """The transfer failed, and the unit's program is certainly as it was."""
+
+
+class Download:
+    """The only code in a deployment that tells a unit to run, and only while its program is whole."""
+
+    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, contact: Contact, *, whole: bool) -> None:
+        self.whole = whole
+        self._fleet, self._unit, self._journal, self._contact = fleet, unit, journal, contact
+
+    async def stop(self) -> None:
+        await self._contact.set_mode(Mode.STOP)
+
+    async def transfer(self, image: Image, note: str = "") -> None:
+        contact, journal = self._contact, self._journal
+        was_whole, self.whole, touched = self.whole, False, False
+        for attempt in range(1, TRIES + 1):
+            journal.enter(Step.TRANSFER, note)
+            await journal.insist(lambda _session, _row: self._in_doubt())
+            try:
+                # A power cut may have restarted it, with parts of two programs.
+                if attempt > 1 or journal.interrupted:
+                    await self.stop()
+                await contact.transport.send(image)
+            except (DeviceError, Forbidden) as error:
+                touched |= not isinstance(error, NothingSent)
+                cause, note = error, f"try {attempt + 1}, after: {error}"
+            except Failure as lost:
+                self.whole = was_whole and not touched
+                raise (Untouched if self.whole else Failure)(str(lost)) from None
+            else:
+                return
+        if was_whole and (not touched or (contact.transport.atomic and not await contact.holds(image))):
+            self.whole = True
+        raise (Untouched if self.whole else Failure)(f"{TRIES} tries failed: {cause}")
+
+    def _in_doubt(self) -> Program:
+        program = self._unit.program
+        since = program.since if program.mixed else self._fleet.clock.now()
+        return replace(program, state=ProgramState.UNKNOWN, since=since, mixed=True)
+
+    async def verify(self, image: Image) -> str:
+        """Only after a whole transfer: a matching login alone proves just the CCode."""
+        contact, journal = self._contact, self._journal
+        journal.enter(Step.VERIFY)
+        await contact.await_restart()
+        await journal.attempt()
+        verified = await contact.holds(image)
+        reading = await contact.persist(contact.look)
+        if verified is None:
+            raise Failure("it does not hold the image that it confirmed")
+        if not reading.program_present:
+            raise Failure("it reports no program")
+        for fault in reading.faults:
+            if fault.code.startswith("power_on") and fault.code not in journal.row.former_faults:
+                raise Failure(fault.message)
+        self.whole = True
+        return verified
+
+    async def resume(self, mode: Mode) -> Mode:
+        """The mode that it is left in: it stays stopped where a start would come as a surprise."""
+        journal = self._journal
+        journal.enter(Step.RESUME)
+        await journal.attempt()
+        return await self.restore_mode(mode)
+
+    async def restore_mode(self, mode: Mode) -> Mode:
+        journal = self._journal
+        if not self.whole or journal.row.stay_stopped:
+            mode = Mode.STOP
+        elif mode is Mode.RUN and self.too_late:
+            # One that is running already needs no start.
+            mode = (await self._contact.persist(self._contact.look)).mode
+            mode = mode if mode is Mode.RUN else Mode.STOP
+        await self._contact.set_mode(mode)
+        if mode is Mode.RUN:
+            self.count_standstill()
+        return mode
+
+    @property
+    def too_late(self) -> bool:
+        stopped_at, limit = self._journal.row.stopped_at, self._fleet.settings.rollout.restart_within
+        if not self._journal.interrupted or stopped_at is None:
+            return False
+        return (self._fleet.clock.now() - stopped_at).total_seconds() > limit
+
+    def count_standstill(self) -> None:
+        row = self._journal.row
+        if row.stopped_at:
+            stood = (self._fleet.clock.now() - row.stopped_at).total_seconds() * (row.former_mode == Mode.RUN)
+            self._journal.set(stopped_at=None, standstill=round(row.standstill + stood, 3))

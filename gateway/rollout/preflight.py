@@ -1,0 +1,264 @@
+"""Step 1: find out, without changing anything, whether a unit can take an image."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sqlmodel import Session, select
+
+from compiler.codes.image import Image, build_image, flip_toggle, readdress
+from compiler.diff import Diff, diff_projects
+from compiler.model.diagnostics import CompileError
+from compiler.model.project import Network, Project
+from compiler.model.settings import NO_ADDRESS
+from gateway.devices.protocols import BadReply, DeviceError, Mode, Point, Reading, Unreachable, Unreadable
+from gateway.devices.xm.client import XmClient
+from gateway.devices.xm.transports import make_transport
+from gateway.errors import GatewayError, Unavailable
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.images import load_image
+from gateway.fleet.lease import LeaseLost
+from gateway.fleet.unit import ProgramState, Unit
+from gateway.rollout.gates import Gate, bind, first_objection, points_of
+from gateway.rollout.options import NewAddress, Orders
+from gateway.rollout.states import Kind
+from gateway.store.tables.projects import ImageRow
+from gateway.store.tables.takeover import ForceRow
+
+_DIFFS_KEPT = 64
+
+
+class Refusal(Exception):
+    """The unit must not get this image."""
+
+
+class NotNow(Exception):
+    """The unit is offline or interlocked."""
+
+
+@dataclass(frozen=True, slots=True)
+class Goal:
+    """A revision to build, or an image that the unit once held."""
+
+    kind: Kind
+    revision_id: int | None = None
+    image_id: int | None = None
+
+
+@dataclass(slots=True)
+class Findings:
+    """Filled in as far as preflight comes."""
+
+    mode: Mode = Mode.UNKNOWN
+    network: Network | None = None
+    revision_id: int = 0
+    image: Image | None = None
+    previous: Image | None = None  # what a rollback would send
+    held: Image | None = None  # the baseline as it was sent, if the unit is in sync
+    unchanged: bool = False
+    changes: str = ""
+    transfer: float = 0.0  # seconds
+    interlocks: Sequence[Gate] = ()
+    faults: list[str] = field(default_factory=list)
+    retained: dict[str, Any] = field(default_factory=dict)
+
+
+def flag_points(fleet: Fleet, client: XmClient) -> tuple[Point, ...]:
+    return tuple(map(client.point, fleet.settings.rollout.soak_flags))
+
+
+def client_at(client: XmClient, host: str) -> XmClient:
+    endpoint = replace(client.endpoint, host=host)
+    return XmClient(endpoint, client.model, timing=client.timing, guards=client.guards, clock=client.clock)
+
+
+@contextmanager
+def _verdict() -> Iterator[None]:
+    try:
+        yield
+    except LeaseLost:
+        raise
+    except (Unreachable, BadReply) as error:
+        raise NotNow(f"offline: {error}") from None
+    except Unavailable as error:
+        raise NotNow(str(error)) from None
+    except CompileError as error:
+        raise Refusal("; ".join(found.message for found in error.diagnostics[:5])) from None
+    except GatewayError as error:
+        raise Refusal(str(error)) from None
+
+
+class Preflight:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._diffs: dict[tuple[int, int], asyncio.Future[Diff]] = {}
+
+    async def run(self, unit: Unit, goal: Goal, orders: Orders, found: Findings) -> None:
+        """With the unit's lock held. Raises Refusal or NotNow."""
+        with _verdict():
+            client = unit.require_client()
+            await self._identify(unit, client, found)
+            project = await self._build(unit, goal, orders, found)
+            if found.unchanged:
+                return
+            assert found.image is not None
+            transport = make_transport(unit.config.transport, client)
+            await transport.probe()
+            found.transfer = transport.duration(found.image)
+            await self._require_no_force(unit)
+            await self._require_safe_change(unit, orders, project, found)
+            if orders.new_address:
+                await self._require_free_address(client, orders.new_address)
+            found.interlocks = bind(orders.require, await self._held_project(unit))
+            bind(orders.check, project)
+            await self._record_retained(unit, client, found)
+        await self.look_again(unit, found)
+
+    async def look_again(self, unit: Unit, found: Findings) -> None:
+        """Read the mode, the faults and the interlocks."""
+        with _verdict():
+            client = unit.require_client()
+            flags = flag_points(self._fleet, client)
+            points = tuple(dict.fromkeys((*flags, *points_of(found.interlocks))))
+            reading = await client.poll(points)
+        values = dict(zip(points, reading.values, strict=True))
+        raised = [flag.address for flag in flags if values[flag] and not isinstance(values[flag], Unreadable)]
+        found.mode, found.faults = reading.mode, [*(fault.code for fault in reading.faults), *raised]
+        if reading.mode is Mode.UNKNOWN:
+            raise NotNow("its mode cannot be read")
+        if why := first_objection(found.interlocks, values):
+            raise NotNow(f"interlocked: {why}")
+
+    async def _identify(self, unit: Unit, client: XmClient, found: Findings) -> None:
+        await client.require_model()
+        reading: Reading = await client.poll()
+        await self._fleet.programs.check(unit, reading)
+        self._fleet.poller.publish(unit, reading)
+        found.mode = reading.mode
+        details = await client.network_details()
+        if details.mac != unit.program.mac:
+            raise Refusal(
+                f"its MAC is {details.mac}, not {unit.program.mac}. "
+                "If the device was replaced on purpose, run `xmgw unit accept`"
+            )
+        if details.address == NO_ADDRESS:
+            raise Refusal("it reports no address of its own, and every image must carry one")
+        found.network = Network(details.address, details.mask, details.router, bool(unit.config.dhcp))
+
+    async def _build(self, unit: Unit, goal: Goal, orders: Orders, found: Findings) -> Project:
+        config, program, baseline = unit.config, unit.program, unit.program.baseline
+        in_sync = program.state is ProgramState.IN_SYNC
+        network = found.network
+        assert network is not None
+        if goal.kind is Kind.ADDRESS and not (in_sync and baseline and baseline.image_id == goal.image_id):
+            raise Refusal("an address changes only with a download, so it must hold its baseline. Adopt it")
+
+        def read(session: Session) -> tuple[Image | None, Image | None, int]:
+            held = load_image(session, baseline.image_id) if baseline else None
+            if goal.image_id is None:
+                return held, None, goal.revision_id or 0
+            revision_id = session.get_one(ImageRow, goal.image_id).revision_id
+            return held, load_image(session, goal.image_id), revision_id
+
+        held, wanted, found.revision_id = await self._fleet.store.read(read)
+        project = await self._fleet.projects.project(found.revision_id)
+        if project.model != config.model:
+            raise Refusal(f"the program is for an {project.model}, and the unit is an {config.model}")
+        if project.network.dhcp and config.dhcp is None:
+            raise Refusal(
+                "the project asks for DHCP, and a unit cannot report whether it uses it. "
+                "Say so with `xmgw unit edit --dhcp` or `--static`"
+            )
+        if wanted:
+            image = readdress(wanted, _moved(network, orders.new_address))
+        else:
+            image = build_image(
+                project, network, dialect=config.dialect, binary=config.binary, parameters=config.parameters
+            )
+        # A stranded unit's content is our own unfinished work, which its baseline may replace.
+        if held and (in_sync or program.stranded):
+            found.previous = readdress(held, network)
+        if held and found.previous and in_sync:
+            found.held = held
+            same_program = found.previous.content_digest == image.content_digest
+            found.unchanged = same_program and held.network.dhcp == network.dhcp
+        found.image = image if goal.kind is Kind.RESTORE else await self._told_apart(unit, image, held, found)
+        return project
+
+    async def _told_apart(self, unit: Unit, image: Image, held: Image | None, found: Findings) -> Image:
+        """The checksum is an XOR. A login must never take the old program for the new one."""
+        if image.checksum is None:
+            return image
+        known = [other.checksum for other in (held, found.previous) if other]
+        taken = image.checksum in known or (await unit.require_client().login(image.checksum)).program_matches
+        return flip_toggle(image) if taken else image
+
+    async def _require_no_force(self, unit: Unit) -> None:
+        query = select(ForceRow.address).where(ForceRow.unit_id == unit.id)
+        if forced := await self._fleet.store.read(lambda session: session.exec(query).all()):
+            raise Refusal(f"{', '.join(forced)} is forced. Release it with `xmgw unit unforce`")
+
+    async def _require_safe_change(
+        self, unit: Unit, orders: Orders, project: Project, found: Findings
+    ) -> None:
+        program, baseline = unit.program, unit.program.baseline
+        blank = program.state is ProgramState.BLANK
+        diff = None if blank or not baseline else await self._diff(baseline.revision_id, found, project)
+        if diff and program.state is ProgramState.IN_SYNC:
+            found.changes = "its network values, parameters or dialect" if diff.empty else diff.summary()
+        else:
+            found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
+        if not (found.previous or blank or program.stranded or orders.allow_no_rollback):
+            raise Refusal(
+                f"it runs a program that cannot be restored ({program.state}). "
+                "Adopt it, or pass --allow-no-rollback"
+            )
+        if diff and diff.retentive_moves and not orders.allow_retain_change:
+            moves = "; ".join(diff.retentive_moves[:3])
+            raise Refusal(f"retained values would pass to other tags: {moves}. Pass --allow-retain-change")
+
+    async def _diff(self, old_id: int, found: Findings, new: Project) -> Diff:
+        old, key = await self._fleet.projects.project(old_id), (old_id, found.revision_id)
+        if key not in self._diffs:
+            if len(self._diffs) >= _DIFFS_KEPT:
+                self._diffs.clear()
+            self._diffs[key] = asyncio.get_running_loop().run_in_executor(None, diff_projects, old, new)
+        return await asyncio.shield(self._diffs[key])
+
+    async def _require_free_address(self, client: XmClient, new: NewAddress) -> None:
+        host = new.host or new.address
+        if host != client.endpoint.host:
+            with suppress(DeviceError):
+                mac = (await client_at(client, host).network_details()).mac
+                raise Refusal(f"another unit, {mac}, answers at {host}")
+
+    async def _held_project(self, unit: Unit) -> Project | None:
+        """Tag names mean something only while the unit is known to hold their program."""
+        program = unit.program
+        if program.baseline and (program.state is ProgramState.IN_SYNC or program.stranded):
+            return await self._fleet.projects.project(program.baseline.revision_id)
+        return None
+
+    async def _record_retained(self, unit: Unit, client: XmClient, found: Findings) -> None:
+        baseline = unit.program.baseline
+        if baseline and unit.program.state is not ProgramState.BLANK:
+            project = await self._fleet.projects.project(baseline.revision_id)
+            tags = [tag for tag in project.tags if tag.retentive]
+            values = await client.read(tuple(Point(str(tag.address), tag.type.value) for tag in tags))
+            found.retained = {
+                tag.name: None if isinstance(value, Unreadable) else value
+                for tag, value in zip(tags, values, strict=True)
+            }
+
+
+def _moved(network: Network, new: NewAddress | None) -> Network:
+    if new is None:
+        return network
+    if network.dhcp:
+        raise Refusal("it takes its address by DHCP. Change it there, or mark the unit --static first")
+    moved = Network(new.address, new.mask or network.mask, new.router or network.router)
+    if problem := new.problem(moved.mask, moved.router):
+        raise Refusal(problem)
+    return moved

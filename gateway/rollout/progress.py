@@ -1,0 +1,201 @@
+"""Moves one rollout on, inside a transaction, from what its deployments have done. Any gateway may."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+
+from sqlalchemy import select, update
+from sqlmodel import Session, col
+
+from gateway.devices.protocols import Severity
+from gateway.durations import format_duration
+from gateway.fleet.events import About, Event
+from gateway.fleet.fleet import Fleet
+from gateway.rollout.calendar import Calendar
+from gateway.rollout.options import Orders
+from gateway.rollout.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
+from gateway.store.changes import changed
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+
+_NEEDS_A_PERSON = (RolloutState.HALTED, RolloutState.PAUSED, RolloutState.AWAITING_APPROVAL)
+
+
+@dataclass(slots=True)
+class Entry:
+    """The part of a deployment that scheduling needs. A thousand whole rows would load too slowly."""
+
+    id: int
+    unit_id: int
+    unit: str
+    site: str
+    wave: int
+    state: str
+    reason: str
+    needed: float
+    canary: bool
+    soaked_in_run: bool
+    stay_stopped: bool
+    expired: bool
+    retry_at: datetime | None
+    expires_at: datetime | None
+
+
+_COLUMNS = [getattr(DeploymentRow, one.name) for one in fields(Entry)]
+
+
+@dataclass
+class Progress:
+    fleet: Fleet
+    calendar: Calendar
+    session: Session
+    rollout: RolloutRow
+    now: datetime
+    wake_times: list[datetime] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.orders = Orders.model_validate(self.rollout.options)
+        query = select(*_COLUMNS).where(col(DeploymentRow.rollout_id) == self.rollout.id)
+        rows = self.session.connection().execute(query.order_by(col(DeploymentRow.id)))
+        self.entries = [Entry(*row) for row in rows]
+
+    def those(self, states: Sequence[State]) -> list[Entry]:
+        return [entry for entry in self.entries if entry.state in states]
+
+    def change(self, entries: Iterable[Entry], **values: object) -> None:
+        """Write only where it makes a difference."""
+        entries = [e for e in entries if any(getattr(e, name, None) != new for name, new in values.items())]
+        for start in range(0, len(entries), 500):
+            ids = [entry.id for entry in entries[start : start + 500]]
+            self.session.exec(update(DeploymentRow).where(col(DeploymentRow.id).in_(ids)).values(**values))
+            changed(self.session, PROGRESSED, self.rollout.id)
+        for entry in entries:
+            for name in values.keys() & Entry.__dataclass_fields__.keys():
+                setattr(entry, name, values[name])
+
+    def explain(self, reason: str) -> None:
+        if self.rollout.reason != reason:
+            self.rollout.reason = reason
+            changed(self.session, PROGRESSED, self.rollout.id)
+
+    def become(self, state: RolloutState, reason: str = "") -> None:
+        rollout = self.rollout
+        rollout.state, rollout.reason = state, reason
+        if state in ENDED:
+            rollout.ended_at, rollout.ending = self.now, None
+        counts = Counter(str(entry.state) for entry in self.entries)
+        message = f"rollout {rollout.id} {state.replace('_', ' ')}" + (f": {reason}" if reason else "")
+        severity = Severity.WARNING if state in _NEEDS_A_PERSON else Severity.INFO
+        event = Event(f"rollout.{state}", message, severity, rollout_id=rollout.id, data={"counts": counts})
+        self.fleet.events.record(self.session, event)
+        changed(self.session, PROGRESSED, rollout.id)
+
+    def wind_up(self, state: RolloutState, reason: str) -> None:
+        """End it, once no deployment is running. A transfer is never cut."""
+        self.rollout.ending = state
+        self.explain(reason)
+        cancelled = state is RolloutState.CANCELLED
+        left = State.CANCELLED if cancelled else State.SKIPPED
+        self.change(self.those(WAITING), state=left, reason=f"the rollout was {state}", ended_at=self.now)
+        if not self.those([State.RUNNING]):
+            self.become(state, reason)
+
+    def opening(self, entry: Entry) -> datetime | None:
+        """When its windows next leave room for it."""
+        unit, orders = self.fleet.units.by_id.get(entry.unit_id), self.orders
+        if unit is None:
+            return None
+        standing = not orders.ignore_windows
+        return self.calendar.next_start(unit.config, orders.window, entry.needed, self.now, standing=standing)
+
+    def advance(self) -> bool:
+        """True if deployments may start."""
+        rollout = self.rollout
+        if rollout.ending:
+            self.wind_up(RolloutState(rollout.ending), rollout.reason)
+            return False
+        self._expire()
+        all_ended = not self.those(OPEN)
+        if why := self._cause_to_halt(all_ended):
+            self.wind_up(RolloutState.HALTED, why)
+        elif all_ended:
+            failures = len(self.those(FAILURES))
+            self.become(
+                RolloutState.SUCCEEDED, f"{failures} failed, within the tolerance" if failures else ""
+            )
+        elif rollout.state == RolloutState.SCHEDULED:
+            self._start_if_due()
+        if rollout.state == RolloutState.RUNNING and not rollout.ending:
+            self._open_waves()
+        return rollout.state == RolloutState.RUNNING and not rollout.ending
+
+    def _expire(self) -> None:
+        if self.rollout.state != RolloutState.RUNNING:
+            return  # while it waits for a person, nobody tries its units
+        for entry in self.those([State.DEFERRED]):
+            if entry.expires_at and entry.expires_at > self.now:
+                self.wake_times.append(entry.expires_at)
+                continue
+            reason = f"not changed: still {entry.reason}, after {format_duration(self.orders.defer_for)}"
+            self.change([entry], state=State.FAILED, reason=reason, expired=True, ended_at=self.now)
+            about = About(entry.unit_id, entry.unit, entry.site)
+            event = Event("deployment.failed", reason, Severity.WARNING, about, rollout_id=self.rollout.id)
+            self.fleet.events.record(self.session, event)
+
+    def _cause_to_halt(self, all_ended: bool) -> str | None:
+        failures = self.those(FAILURES)
+        # These need a person, whatever the tolerance.
+        grave = [entry for entry in failures if entry.state == State.STRANDED or entry.stay_stopped]
+        if not all_ended:
+            # A unit that stayed away says nothing about the program, and must not hold up the others.
+            failures = [] if self.orders.on_failure == "continue" else [e for e in failures if not e.expired]
+        if not grave and len(failures) <= self.orders.tolerated(len(self.entries)):
+            return None
+        first = (grave or failures)[0]
+        others = f" (and {len(failures) - 1} more)" if len(failures) > 1 else ""
+        return f"{first.unit} {first.state.replace('_', ' ')}{others}: {first.reason}"
+
+    def _start_if_due(self) -> None:
+        rollout, orders = self.rollout, self.orders
+        if rollout.start_at and rollout.start_at > self.now:
+            self.wake_times.append(rollout.start_at)
+            return
+        first = [entry for entry in self.entries if entry.wave == 1]
+        opens = min(filter(None, map(self.opening, first)), default=None)
+        if opens is None or opens > self.now:
+            self.wake_times += [opens] if opens else []
+            self.explain(waits_for(opens))
+            return
+        late = (self.now - (rollout.start_at or self.now)).total_seconds()
+        if late > self.fleet.settings.rollout.late_start and not all(map(self._has_window, first)):
+            self.become(
+                RolloutState.PAUSED, f"its start was missed by {format_duration(late)}. Resume it to start"
+            )
+            return
+        self.become(RolloutState.RUNNING)
+
+    def _has_window(self, entry: Entry) -> bool:
+        unit, orders = self.fleet.units.by_id.get(entry.unit_id), self.orders
+        return bool(
+            unit and self.calendar.has_window(unit.config, orders.window, standing=not orders.ignore_windows)
+        )
+
+    def _open_waves(self) -> None:
+        """A deferred unit does not hold up the next wave."""
+        rollout = self.rollout
+        rollout.started_at = rollout.started_at or self.now
+        ahead = [e.wave for e in self.those([State.PENDING, State.RUNNING]) if not e.expires_at]
+        wave = min(ahead, default=rollout.wave)
+        if wave <= rollout.wave:
+            return
+        if self.orders.approval == "waves" and rollout.approved_wave < wave:
+            self.become(RolloutState.AWAITING_APPROVAL, f"wave {wave} needs approval")
+        else:
+            rollout.wave = wave
+            changed(self.session, PROGRESSED, rollout.id)
+
+
+def waits_for(opening: datetime | None) -> str:
+    if opening is None:
+        return "no coming window leaves room for it"
+    return f"it waits for the window at {opening.isoformat(timespec='minutes')}"

@@ -1,0 +1,53 @@
+"""The states of rollouts and deployments, and a deployment's steps."""
+
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    REVISION = "revision"
+    REVERT = "revert"  # back to what each unit held before another rollout
+    RESTORE = "restore"  # a unit's own baseline
+    ADDRESS = "address"  # the same, with other network values
+
+
+class RolloutState(StrEnum):
+    SCHEDULED = "scheduled"
+    AWAITING_APPROVAL = "awaiting_approval"
+    RUNNING = "running"
+    PAUSED = "paused"
+    SUCCEEDED = "succeeded"
+    HALTED = "halted"
+    CANCELLED = "cancelled"
+
+
+class State(StrEnum):
+    PENDING = "pending"
+    DEFERRED = "deferred"
+    RUNNING = "running"
+    DEPLOYED = "deployed"
+    UNCHANGED = "unchanged"
+    ROLLED_BACK = "rolled_back"
+    STRANDED = "stranded"
+    FAILED = "failed"
+    SKIPPED = "skipped"
+    CANCELLED = "cancelled"
+
+
+class Step(StrEnum):
+    PREFLIGHT = "preflight"
+    STOP = "stop"
+    TRANSFER = "transfer"
+    VERIFY = "verify"
+    RESUME = "resume"
+    SOAK = "soak"
+    COMMIT = "commit"
+
+
+ENDED = (RolloutState.SUCCEEDED, RolloutState.HALTED, RolloutState.CANCELLED)
+WAITING = (State.PENDING, State.DEFERRED)
+OPEN = (*WAITING, State.RUNNING)
+FAILURES = (State.ROLLED_BACK, State.STRANDED, State.FAILED)
+
+# The store's topics, keyed by rollout. The engine needs only the first.
+CHANGED = "rollouts"
+PROGRESSED = "rollout_steps"
