@@ -61,7 +61,7 @@ class Recovery:
     def _rung(self, operation: Operation, style: Style) -> Rung:
         instruction, target = operation.instruction, operation.outputs[0]
         inputs = [
-            operand and self._term(operand, instruction.constant_type(pin, operation.data_type))
+            self._term(operand, instruction.constant_type(pin, operation.data_type)) if operand else None
             for pin, operand in enumerate(operation.inputs)
         ]
         terms = tuple(filter(None, inputs))
@@ -74,7 +74,7 @@ class Recovery:
             group = {"AND": Series, "OR": Parallel if style is Style.EQUATION else None}.get(instruction.name)
             if group and 1 < len(terms) <= ROW_INPUTS:
                 return Rung(group(terms), (coil,), comment=operation.comment)
-        enable = operation.enable and self._term(operation.enable, DataType.BOOL)
+        enable = self._term(operation.enable, DataType.BOOL) if operation.enable else None
         return Rung(enable, block=self._lifter.block(operation, inputs), comment=operation.comment)
 
     def _term(self, operand: Operand, data_type: DataType) -> Term:

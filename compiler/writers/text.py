@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from compiler.codes.image import MQTT
 from compiler.model.diagnostics import refusal
+from compiler.model.instructions import BY_NAME
 from compiler.model.lifting import Lifter
 from compiler.model.project import POWER_UP, FunctionBlock, Project
-from compiler.model.rungs import Contact, Rung, Series, Style, name_text, rung_text, term_text
+from compiler.model.rungs import KEYWORDS, Contact, Rung, Series, Style, name_text, rung_text, term_text
 from compiler.readers.logic import MAIN, SUFFIX
 from compiler.readers.project_toml import FILE
 from compiler.writers.proof import loss
@@ -28,6 +29,7 @@ def write_text_project(project: Project) -> dict[str, bytes]:
     if interrupt := next((block for block in project.blocks if block.interrupt), None):
         message = f"{interrupt.name} is an interrupt block, which a text project cannot hold"
         raise refusal("not-convertible", message, interrupt.place)
+    project = _with_callable_functions(project)
     settings = {FILE: write_project_toml(project).encode()}
     if project.mqtt:
         settings[MQTT] = project.mqtt
@@ -37,6 +39,26 @@ def write_text_project(project: Project) -> dict[str, bytes]:
             return files
     raise refusal(
         "not-convertible", f"it cannot be written as a text project: {cause}. Keep its present form"
+    )
+
+
+def _with_callable_functions(project: Project) -> Project:
+    """The vendor's tool lets a function block's name hold spaces, or be that of one of our instructions."""
+    old = [function.name for function in project.function_blocks]
+    plain = (
+        re.sub(r"\W", "_", name if name[:1].isalpha() else f"Block_{name}", flags=re.ASCII) for name in old
+    )
+    names = dict(zip(old, distinct_names(plain, [MAIN, *BY_NAME, *KEYWORDS]), strict=True))
+
+    def call(rung: Rung) -> Rung:
+        block = rung.block
+        return replace(rung, block=replace(block, name=names[block.name])) if block and block.user else rung
+
+    return replace(
+        project,
+        tags=tuple(replace(tag, owner=names.get(tag.owner, tag.owner)) for tag in project.tags),
+        blocks=tuple(replace(b, written=b.written and tuple(map(call, b.written))) for b in project.blocks),
+        function_blocks=tuple(replace(f, name=names[f.name]) for f in project.function_blocks),
     )
 
 
@@ -73,7 +95,7 @@ def _logic_files(project: Project, attempt: _Attempt) -> dict[str, str]:
     for function in attempt.functions:
         sides = (("INPUT", function.inputs), ("OUTPUT", function.outputs))
         pins = "".join(f"{word} {name_text(pin)} : {kind};\n" for word, side in sides for pin, kind in side)
-        files[distinct_names([function.name])[0]] = f"FUNCTION_BLOCK;\n{pins}\n{_rungs_text(function.rungs)}"
+        files[function.name] = f"FUNCTION_BLOCK;\n{pins}\n{_rungs_text(function.rungs)}"
     names = distinct_names((block.name for block in project.blocks), [MAIN, *files])
     files |= {name: _rungs_text(rungs) for name, rungs in zip(names, attempt.blocks, strict=True)}
     files[MAIN] = _main_text(project, names, attempt.style)

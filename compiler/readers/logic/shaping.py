@@ -41,7 +41,7 @@ def _feeds_targets(block: Block, count: int) -> bool:
 
 
 def _output(coil: Coil | None) -> Pin:
-    return Pin("", coil and Contact(coil.name, place=coil.place))
+    return Pin("", Contact(coil.name, place=coil.place) if coil else None)
 
 
 def _is_true(value: Term) -> bool:

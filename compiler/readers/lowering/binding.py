@@ -59,7 +59,7 @@ class Scope:
         if spelled in self._pins:
             return self._pins[spelled]
         tag = self.project.find_tag(spelled) if spelled else None
-        return tag and tag.type
+        return tag.type if tag else None
 
     def names(self) -> list[str]:
         return [*self._pins, *(tag.name for tag in self.project.tags)]

@@ -63,15 +63,15 @@ class Encoder:
         data_type = self._scope.data_type(step.block) if step.block else DataType.BOOL
         place = (step.block and step.block.place) or rung.place
         inputs = tuple(
-            leaf and self._operand(leaf, instruction.constant_type(index, data_type), place)
+            self._operand(leaf, instruction.constant_type(index, data_type), place) if leaf else None
             for index, leaf in enumerate(step.inputs)
         )
         return Operation(
             instruction,
             data_type,
             inputs,
-            tuple(output and self.address(output.name) for output in step.outputs),
-            step.enable and Ref(self.address(step.enable.name), step.enable.negated),
+            tuple(self.address(output.name) if output else None for output in step.outputs),
+            Ref(self.address(step.enable.name), step.enable.negated) if step.enable else None,
             self._instance(instruction, step, place),
             place,
         )

@@ -125,7 +125,7 @@ class _Ladder:
             place = replace(line.place, column=f"{name}, rung {number}", text=line.text.strip())
             try:
                 saved = parse_rung(line.text)
-                called = saved.block and self._block(saved.block, place)
+                called = self._block(saved.block, place) if saved.block else None
             except RungSyntaxError as error:
                 self._report.error("syntax", str(error), place)
                 continue

@@ -78,13 +78,19 @@ RUNGS = [
     ("x = not a;", ["F2:005 = MOV ~F2:000"]),
     ("X = A OR B AND C;", ["D10:0000 = AND F2:001 F2:002", "F2:005 = OR F2:000 D10:0000"]),
     ("X = NOT (A OR B);", ["D10:0000 = OR F2:000 F2:001", "F2:005 = MOV ~D10:0000"]),
-    ("X = A AND B AND C AND D AND E;", ["D10:0000 = AND F2:000 F2:001 F2:002 F2:003", "F2:005 = AND D10:0000 F2:004"]),
+    (
+        "X = A AND B AND C AND D AND E;",
+        ["D10:0000 = AND F2:000 F2:001 F2:002 F2:003", "F2:005 = AND D10:0000 F2:004"],
+    ),
     ("X, Y = NOT X;", ["D10:0000 = MOV ~F2:005", "F2:005 = MOV D10:0000", "F2:006 = MOV D10:0000"]),
     ("SET X, RESET Y = A;", ["D10:0000 = MOV F2:000", "F2:005 = SET D10:0000", "F2:006 = RESET D10:0000"]),
     ("IF A THEN SET X;", ["F2:005 = SET F2:000"]),
     ("X = RISING(A);", ["F2:005 = RISING F2:000"]),
     ("IF A THEN X = RISING.BOOL(B);", ["F2:000 ? F2:005 = RISING F2:001"]),
-    ("IF FALLING(A) THEN Count = Count + 1;", ["D10:0000 = FALLING F2:000", "D10:0000 ? W4:001 = ADD.WORD W4:001 1"]),
+    (
+        "IF FALLING(A) THEN Count = Count + 1;",
+        ["D10:0000 = FALLING F2:000", "D10:0000 ? W4:001 = ADD.WORD W4:001 1"],
+    ),
     ("IF NOT A THEN Level = -5;", ["~F2:000 ? W4:000 = MOV.INT -5"]),
     ("Flow = Flow * 2 * 1.5e1;", ["P5:000 = MUL.REAL P5:000 2.0 15.0"]),
     ("X = A AND Level >= -3;", ["D10:0000 = GE.INT W4:000 -3", "F2:005 = AND F2:000 D10:0000"]),
@@ -92,11 +98,14 @@ RUNGS = [
     ("W4:010 = ADD.DINT(W4:010, 70000);", ["W4:010 = ADD.DINT W4:010 70000"]),
     ("X, Count = TON0.1S(PT := 5, IN := A);", ["F2:005 W4:001 = TON0.1S#50 F2:000 5"]),
     ("TON1S(A, 5, X, Count);", ["F2:005 W4:001 = TON1S#200 F2:000 5"]),
-    ("X = B AND CTU(A, C, 3, CV => Count);", ["D10:0000 W4:001 = CTU#0 F2:000 F2:002 3", "F2:005 = AND F2:001 D10:0000"]),
+    (
+        "X = B AND CTU(A, C, 3, CV => Count);",
+        ["D10:0000 W4:001 = CTU#0 F2:000 F2:002 3", "F2:005 = AND F2:001 D10:0000"],
+    ),
     ("X, Count = RTON1S(A, _, 9);", ["F2:005 W4:001 = RTON1S#290 F2:000 _ 9"]),
     ("Flow, _, X = SCALE(Flow, 0, 10, 4, 20);", ["P5:000 _ F2:005 = SCALE P5:000 0.0 10.0 4.0 20.0"]),
     ('"Set" = STATUS_FIRST_SCAN_R;', ["F2:009 = MOV S3:058"]),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("text", "rows"), RUNGS)
@@ -118,8 +127,11 @@ def test_numbers_step_over_those_that_a_rung_names():
 def test_main_gives_the_order_and_the_conditions():
     project, warnings = read(
         "POWER_UP Start; IF A AND NOT B THEN CALL fill; CALL Empty;",
-        Fill="X = C;", Start="Count = 3;", Empty="", Spare="Y = A;",
-    )  # fmt: skip
+        Fill="X = C;",
+        Start="Count = 3;",
+        Empty="",
+        Spare="Y = A;",
+    )
     assert [(block.name, block.conditions, len(block.rows)) for block in project.blocks] == [
         ("Start", POWER_UP, 1),
         ("Fill", (Ref(TAGS[0].address), Ref(TAGS[1].address, negated=True)), 1),

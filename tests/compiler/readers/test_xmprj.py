@@ -43,7 +43,12 @@ def refused(*rungs, **options):
         (" ( X ) = ( (A OR X ) AND  ~B);", [f"{T0} = OR {A} {X}", f"{X} = AND {T0} ~{B}"]),
         (
             " ( X ) = (((A AND B) OR C OR D) AND E AND (F OR G) AND H);",
-            [f"{T0} = AND {A} {B}", f"{T1} = OR {T0} {C} {D}", f"{T2} = OR {F} {G}", f"{X} = AND {T1} {E} {T2} {H}"],
+            [
+                f"{T0} = AND {A} {B}",
+                f"{T1} = OR {T0} {C} {D}",
+                f"{T2} = OR {F} {G}",
+                f"{X} = AND {T1} {E} {T2} {H}",
+            ],
         ),
         (" ( X ) = (A AND B AND C AND D AND E);", [f"{T0} = AND {A} {B} {C} {D}", f"{X} = AND {T0} {E}"]),
         (
@@ -61,7 +66,10 @@ def refused(*rungs, **options):
         ),
         (" ( X ) = (A{P});", [f"{X} = RISING {A}"]),
         (" ( X{S} ) = (A{P});", [f"{T0} = RISING {A}", f"{X} = SET {T0}"]),
-        (" ( X{R} ) = (A{N} AND  ~B);", [f"{T1} = FALLING {A}", f"{T0} = AND {T1} ~{B}", f"{X} = RESET {T0}"]),
+        (
+            " ( X{R} ) = (A{N} AND  ~B);",
+            [f"{T1} = FALLING {A}", f"{T0} = AND {T1} ~{B}", f"{X} = RESET {T0}"],
+        ),
         (f" ( {X} ) = (STATUS_FIRST_SCAN_R);", [f"{X} = MOV S3:058"]),
         ("' ( X ) = (???);", []),
         (call("ADD", "0044", "W4:000 -5  ", "W4:001", enable="~A"), [f"~{A} ? W4:001 = ADD.INT W4:000 -5"]),
@@ -76,7 +84,7 @@ def refused(*rungs, **options):
         (call("Pack", "0390", A, "W4:000", instance="PK3"), [f"W4:000 = PACK#3 {A}"]),
         (call("UnPack", "0402", "W4:000", A), [f"{A} = UNPACK#1 W4:000"]),
     ],
-)  # fmt: skip
+)
 def test_rung_lowers_as_in_the_vendors_tool(rung, rows):
     assert row_texts(read(rung)[0].rows) == rows
 
@@ -167,8 +175,14 @@ def test_devices_timing_and_checksum_terms_are_read():
             modbus("MODBUSTCPClient", request | {"ServerIPAddress": "192.168.015.009"}),
             modbus("MODBUSTCPServer", item | {"FunctionCode": "Input Registers "}),
         ],
-        address="10.1.2.3", dhcp=True, ScanTime=50, IsEnable=True, TimeRange=40, MCodeChangeCRC=1, MQTTCRC=77,
-    )  # fmt: skip
+        address="10.1.2.3",
+        dhcp=True,
+        ScanTime=50,
+        IsEnable=True,
+        TimeRange=40,
+        MCodeChangeCRC=1,
+        MQTTCRC=77,
+    )
     word = parse_address("W4:000")
     assert [request.disabled_by for request in project.modbus_rtu] == [parse_address(A), None]
     assert project.modbus_client == (ModbusRequest(7, 3, 10, 1, word, 100, "192.168.15.9", 503),)

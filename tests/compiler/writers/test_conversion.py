@@ -92,23 +92,30 @@ def vendor_project():
     return small_xmprj(
         model="XM-17-ADT",
         tags=[
-            tag("Set", "F2:000"), tag("Seen", "F2:001", group="Slow Start Tags"), tag("Late", "F2:002"),
+            tag("Set", "F2:000"),
+            tag("Seen", "F2:001", group="Slow Start Tags"),
+            tag("Late", "F2:002"),
             tag("Level", "W4:000", "Int", initial="-5", slot="Y9:003"),
-            *module_tags("XM-UI4-UO2", "ExpansionIO", (4, 2), key=20, modes={"UI0": "PT100", "UO1": "Digital"}),
+            *module_tags(
+                "XM-UI4-UO2", "ExpansionIO", (4, 2), key=20, modes={"UI0": "PT100", "UO1": "Digital"}
+            ),
             *module_tags("MOD-DI-8", "RemoteIO", (9, 0), key=30, input_filter=0),
         ],
         blocks={
             "Main": [(" ( DigitalOutput_DO0 ) = ((Set OR Late ) );", "Either, or both\nof them")],
             "../Fill, tank": [call("Slow@Start", "9999", "~F2:000", "F2:002", enable="DigitalInput_DI0")],
         },
-        functions={"Slow Start": (pins, [" ( Seen ) = (Run);", call("1s@TON", "01D6", "Run 5", "Late A5:999")])},
+        functions={
+            "Slow Start": (pins, [" ( Seen ) = (Run);", call("1s@TON", "01D6", "Run 5", "Late A5:999")])
+        },
         main=["Main", "", "(Set) AND (~Late) AND [../Fill, tank]", "Main"],
         devices=[
             modbus("MODBUSRTUMaster", request | {"DisablingVariables": "F2:000"}),
             modbus("MODBUSTCPClient", request | {"ServerIPAddress": "192.168.15.9"}),
         ],
-        ScanTime=50, MCodeChangeCRC=1,
-    )  # fmt: skip
+        ScanTime=50,
+        MCodeChangeCRC=1,
+    )
 
 
 def test_vendor_project_survives_every_form():
