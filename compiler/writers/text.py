@@ -99,7 +99,7 @@ def _logic_files(project: Project, attempt: _Attempt) -> dict[str, str]:
     names = distinct_names((block.name for block in project.blocks), [MAIN, *files])
     files |= {name: _rungs_text(rungs) for name, rungs in zip(names, attempt.blocks, strict=True)}
     files[MAIN] = _main_text(project, names, attempt.style)
-    return {name + SUFFIX: text for name, text in files.items()}
+    return {name + SUFFIX: text or "# No rungs.\n" for name, text in files.items()}
 
 
 def _main_text(project: Project, names: Sequence[str], style: Style) -> str:

@@ -30,6 +30,10 @@ def read_logic(source: Source, project: Project, report: Report) -> Project:
         except CompileError as error:
             report.extend(error.diagnostics)
             text = ""
+        else:
+            if not text.strip():
+                message = "the file is empty, so it does nothing. If that is meant, say so in a comment"
+                report.warning("empty-block", message, Place(path))
         reader.add_file(path, parse_file(text, path, report))
     calls = reader.calls()
     return lower(project, calls, reader.functions, reader.style, report)

@@ -129,7 +129,7 @@ def test_main_gives_the_order_and_the_conditions():
         "POWER_UP Start; IF A AND NOT B THEN CALL fill; CALL Empty;",
         Fill="X = C;",
         Start="Count = 3;",
-        Empty="",
+        Empty="# Nothing yet.",
         Spare="Y = A;",
     )
     assert [(block.name, block.conditions, len(block.rows)) for block in project.blocks] == [
@@ -138,6 +138,10 @@ def test_main_gives_the_order_and_the_conditions():
         ("Empty", (), 0),
     ]
     assert [(warning.code, warning.place.file) for warning in warnings] == [("uncalled-block", "Spare.logic")]
+
+
+def test_file_that_lost_its_content_gets_a_warning():
+    assert [warning.code for warning in read("CALL Fill;", Fill="")[1]] == ["empty-block"]
 
 
 def test_each_call_of_a_function_block_gets_its_own_timer():
