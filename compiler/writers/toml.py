@@ -62,6 +62,7 @@ class _Writer:
     def __init__(self, project: Project) -> None:
         self._project = project
         self._per_unit = {(t.setting, t.index): f"${p.name}" for p in project.parameters for t in p.targets}
+        self._channels = {c.address: c.type for module in project.settings.modules for c in module.channels}
         self._names: dict[Address, str] = {}
         for tag in project.tags:
             name = tag.name if ":" not in tag.name else re.sub(r"\W", "_", tag.name)
@@ -90,8 +91,7 @@ class _Writer:
         }
 
     def _tag(self, tag: Tag, index: int) -> object:
-        channels = {c.address: c.type for module in self._project.settings.modules for c in module.channels}
-        usual = channels.get(tag.address, bare_tag(tag.address).type)
+        usual = self._channels.get(tag.address, bare_tag(tag.address).type)
         table = {
             "address": tag.address,
             "type": None if tag.type is usual else tag.type,

@@ -234,7 +234,7 @@ def check(
         figures = (
             (
                 name,
-                f"{figure['used']} of {figure['total']} {figure['unit']} ({figure['used'] / figure['total']:.0%})",
+                "{used} of {total} {unit} ({:.0%})".format(figure["used"] / figure["total"], **figure),
             )
             for name, figure in summary["memory"].items()
         )
