@@ -1,3 +1,6 @@
+import asyncio
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Seeded and without deadlines: a busy machine must not change a result.
@@ -10,3 +13,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+async def idle_plant(tmp_path):
+    """For a test that calls `start` with its own settings. It fails if the gateway leaves a task behind."""
+    from tests.plant import Plant
+
+    before = asyncio.all_tasks()
+    async with Plant(tmp_path) as plant:
+        yield plant
+    if left := asyncio.all_tasks() - before - {asyncio.current_task()}:
+        _, left = await asyncio.wait(left, timeout=5)
+        assert not left
+
+
+@pytest.fixture
+async def plant(idle_plant):
+    return await idle_plant.start()

@@ -10,7 +10,7 @@ from gateway.errors import Unavailable
 
 router = APIRouter(tags=["probes"])
 
-_PUBLIC = {"security": []}
+_PUBLIC: dict[str, list[str]] = {"security": []}
 
 
 @router.get("/healthz", response_model=dict[str, str], openapi_extra=_PUBLIC)

@@ -1,6 +1,7 @@
 """The entry point. A command's module is imported only when it is used, to keep start-up short."""
 
 import importlib
+import io
 import sys
 from typing import Annotated, Any
 
@@ -24,7 +25,8 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "project": ("Store, list and compare projects.", "+projects"),
     "unit": ("Register, show and operate units.", "+units", "+inventory", "+takeover", "+operating"),
     "discover": ("Find XM units in an address range.", "discover"),
-    "rollout": ("Plan, start and control rollouts.", "+rollouts"),
+    "rollout": ("Plan, start and control rollouts.", "+rollouts", "+reports"),
+    "schedule": ("Recurring rollouts.", "+schedules"),
     "window": ("Maintenance windows and blackout dates.", "+windows"),
     "tag": ("Choose the values to poll, and read their history.", "+tags"),
     "alarm": ("List and acknowledge alarms.", "+alarms"),
@@ -109,6 +111,8 @@ def _as_gateway_error(error: Exception) -> GatewayError | None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name may not fit the terminal's encoding
     try:
         app(prog_name="xmgw")
     except Exception as raised:

@@ -112,7 +112,7 @@ class Mirror:
         if len(units) <= 500:
             query = query.where(col(StateRow.unit_id).in_([unit.id for unit in units]))
 
-        def read(session: Session) -> tuple[set[str], dict[int, dict[str, Any]]]:
+        def read(session: Session) -> tuple[set[str], dict[int, Any]]:
             return set(held_sites(session) if self._store.shared else ()), dict(session.exec(query).all())
 
         held, states = await self._store.read(read)

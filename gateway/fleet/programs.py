@@ -2,8 +2,10 @@
 
 import random
 from dataclasses import replace
+from typing import Any
 
 import structlog
+from sqlalchemy import Select, inspect
 from sqlmodel import Session, select
 
 from gateway.devices.protocols import DeviceError, Fault, Mode, Reading, Severity
@@ -29,10 +31,9 @@ _STRANDED_ADVICE = (
 
 
 def read_programs(session: Session) -> dict[int, Program]:
-    images = select(ImageRow.id, ImageRow.revision_id, RevisionRow.project, RevisionRow.number).add_columns(
-        ImageRow.sha256, ImageRow.checksum
-    )  # type: ignore[call-overload]
-    joined = images.where(ImageRow.revision_id == RevisionRow.id, ProgramRow.baseline_id == ImageRow.id)
+    image, revision = inspect(ImageRow).c, inspect(RevisionRow).c
+    columns = (image.id, image.revision_id, revision.project, revision.number, image.sha256, image.checksum)
+    joined = Select[Any](*columns).where(image.revision_id == revision.id, image.id == ProgramRow.baseline_id)
     baselines = {row[0]: Baseline(*row) for row in session.connection().execute(joined)}
     return {
         row.unit_id: Program(

@@ -163,6 +163,8 @@ class Projects:
 def _require_deployable(project: Project, assume_unconditional: bool) -> None:
     if not project.configured:
         raise Invalid("an App.csv alone cannot go to a unit. Push the folder that also holds its Config.csv")
+    if not project.programmed:
+        raise Invalid("a Config.csv alone holds no program. Push the folder that also holds its App.csv")
     if project.calls_unsettled and not assume_unconditional:
         raise Invalid(
             f"the source has {len(project.blocks)} logic blocks and does not say how Main calls them. "

@@ -54,23 +54,25 @@ class UnitConfig(BaseModel):
     host: Host
     model: Text
     labels: Annotated[Pairs, AfterValidator(_check_labels)] = {}
-    site: Name | None = Field(None, description="The gateway's own, if left out.")
+    site: Name | None = Field(default=None, description="The gateway's own, if left out.")
     enabled: bool = True
     note: Text = ""
-    dhcp: bool | None = Field(None, description="Null: nobody has said, and the unit is taken as static.")
+    dhcp: bool | None = Field(
+        default=None, description="Null: nobody has said, and the unit is taken as static."
+    )
     dialect: Dialect = Dialect.CURRENT
     binary: bool = False
     transport: Literal["tftp", "modbus"] = "tftp"
     port: Port = 1169
     tftp_port: Port = 69
     modbus_port: Port = 502
-    device_id: int = Field(1, ge=0, le=255, description="The Modbus unit id.")
-    poll_via: Literal["xm", "modbus"] = Field("xm", description="How an XM unit is polled.")
+    device_id: int = Field(default=1, ge=0, le=255, description="The Modbus unit id.")
+    poll_via: Literal["xm", "modbus"] = Field(default="xm", description="How an XM unit is polled.")
     poll_interval: Period | None = None
     drift_interval: Period | None = None
     zone: Zone | None = None
-    parameters: Pairs = Field({}, description="Its values for the parameters that projects declare.")
-    options: Pairs = Field({}, description="For a Modbus profile, such as heartbeat.")
+    parameters: Pairs = Field(default={}, description="Its values for the parameters that projects declare.")
+    options: Pairs = Field(default={}, description="For a Modbus profile, such as heartbeat.")
 
     @property
     def connection(self) -> tuple[object, ...]:

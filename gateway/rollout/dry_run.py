@@ -63,7 +63,7 @@ def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0
         "mode": found.mode,
         "would_stop": goes and found.mode is Mode.RUN,
         "can_roll_back": found.previous is not None,
-        "network": network and ("DHCP" if network.dhcp else f"static {network.address}"),
+        "network": ("DHCP" if network.dhcp else f"static {network.address}") if network else None,
         "seconds": round(seconds, 1) if goes else 0.0,
     }
 

@@ -48,8 +48,14 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     **dict.fromkeys(("and", "&&"), lambda left, right: bool(left and right)),
     **dict.fromkeys(("==", "="), operator.eq),
     **dict.fromkeys(("!=", "<>"), operator.ne),
-    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
 }
 _VARIABLES = ("ADDRESS", "NAME", "QUOTED")
 # Names that need no program: the status words, and the logic scan time in milliseconds.

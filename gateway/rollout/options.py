@@ -37,26 +37,32 @@ Expressions = Annotated[list[Text], Field(max_length=32)]
 class RolloutOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    waves: Text = Field("1,25%,100%", description="Running totals, `key=value`, or `by:key`.")
+    waves: Text = Field(default="1,25%,100%", description="Running totals, `key=value`, or `by:key`.")
     soak: Annotated[Seconds, Field(le=86400)] = 30.0
     mode: Literal["keep", "run", "stop"] = "keep"
     allow_no_rollback: bool = False
     allow_retain_change: bool = False
     allow_shared_mqtt: bool = False
-    max_in_flight: int | None = Field(None, ge=1, le=500)
-    max_per: dict[Key, Annotated[int, Field(ge=1)]] = Field({}, description="In flight for each label value.")
+    max_in_flight: int | None = Field(default=None, ge=1, le=500)
+    max_per: dict[Key, Annotated[int, Field(ge=1)]] = Field(
+        default={}, description="In flight for each label value."
+    )
     at: AwareDatetime | None = None
     window: Text | None = None
-    ignore_windows: bool = Field(False, description="Leave out standing windows and blackout dates.")
-    require: Expressions = Field([], description="Interlocks, read just before the stop.")
-    check: Expressions = Field([], description="What must hold through the soak.")
-    settle: Seconds = Field(0.0, description="The start of the soak, in which checks need not hold yet.")
+    ignore_windows: bool = Field(default=False, description="Leave out standing windows and blackout dates.")
+    require: Expressions = Field(default=[], description="Interlocks, read just before the stop.")
+    check: Expressions = Field(default=[], description="What must hold through the soak.")
+    settle: Seconds = Field(
+        default=0.0, description="The start of the soak, in which checks need not hold yet."
+    )
     tolerate: Annotated[int | str, AfterValidator(_check_share)] = "0"
     on_failure: Literal["halt", "revert", "continue"] = "halt"
-    defer_for: Seconds | None = Field(None, description="An hour, or eight days where windows apply.")
+    defer_for: Seconds | None = Field(default=None, description="An hour, or eight days where windows apply.")
     approval: Literal["none", "start", "waves"] = "none"
-    second_person: bool = Field(False, description="The author cannot approve.")
-    store_source: bool = Field(False, description="Leave the .xmprj on the unit, for the vendor's tool.")
+    second_person: bool = Field(default=False, description="The author cannot approve.")
+    store_source: bool = Field(
+        default=False, description="Leave the .xmprj on the unit, for the vendor's tool."
+    )
     note: Text = ""
 
     @model_validator(mode="after")
@@ -73,7 +79,7 @@ class RolloutOptions(BaseModel):
 
 class RolloutRequest(RolloutOptions):
     project: Text = Field(description="NAME, or NAME@REVISION.")
-    revision: int | None = Field(None, ge=1, lt=2**31)
+    revision: int | None = Field(default=None, ge=1, lt=2**31)
     to: list[Text] = Field(min_length=1, max_length=20_000)
     dry_run: bool = False
 
@@ -82,9 +88,11 @@ class NewAddress(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     address: Ip
-    mask: Ip | None = Field(None, description="The present one, if left out.")
+    mask: Ip | None = Field(default=None, description="The present one, if left out.")
     router: Ip | None = None
-    host: Host | None = Field(None, description="Where the gateway finds it afterwards, if NAT is between.")
+    host: Host | None = Field(
+        default=None, description="Where the gateway finds it afterwards, if NAT is between."
+    )
 
     def problem(self, mask: str, router: str) -> str | None:
         """Why a unit would be lost with this address."""

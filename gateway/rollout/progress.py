@@ -156,7 +156,7 @@ class Progress:
         return f"{first.unit} {first.state.replace('_', ' ')}{others}: {first.reason}"
 
     def _start_if_due(self) -> None:
-        rollout, orders = self.rollout, self.orders
+        rollout = self.rollout
         if rollout.start_at and rollout.start_at > self.now:
             self.wake_times.append(rollout.start_at)
             return

@@ -58,14 +58,14 @@ class Log(Section):
 class Poll(Section):
     interval: Interval = 1.0
     drift_interval: Interval = 60.0
-    offline_after: int = Field(2, ge=1)  # failed polls in a row
+    offline_after: int = Field(default=2, ge=1)  # failed polls in a row
     backoff_cap: Interval = 15.0
     modbus_timeout: Interval = 2.0
 
 
 class Xm(Section):
-    pause_scale: float = Field(1.0, ge=0, le=100)
-    timeout_scale: float = Field(1.0, gt=0, le=100)
+    pause_scale: float = Field(default=1.0, ge=0, le=100)
+    timeout_scale: float = Field(default=1.0, gt=0, le=100)
 
 
 class Network(Section):
@@ -73,13 +73,13 @@ class Network(Section):
 
 
 class Rollout(Section):
-    max_in_flight: int = Field(10, ge=1, le=500)
+    max_in_flight: int = Field(default=10, ge=1, le=500)
     restart_timeout: Interval = 60.0  # how long a unit may take to answer again
     restart_within: Seconds = 600.0  # recovery restarts a unit only this soon after stopping it
     soak_flags: list[str] = Field(default_factory=lambda: ["S3:016", "S3:017"])
     retry_interval: Interval = 5.0  # between tries of a deferred deployment
     late_start: Seconds = 900.0  # how late a start without a window may be
-    max_recoveries: int = Field(3, ge=1)
+    max_recoveries: int = Field(default=3, ge=1)
     second_person: bool = False  # every rollout needs the approval of someone other than its author
 
     @field_validator("soak_flags")
@@ -92,5 +92,5 @@ class Rollout(Section):
 
 
 class Database(Section):
-    min_free_mib: int = Field(32, ge=0)  # below this, no deployment starts
+    min_free_mib: int = Field(default=32, ge=0)  # below this, no deployment starts
     lease: Annotated[Seconds, Field(ge=1)] = 10.0  # how long a silent gateway keeps its site

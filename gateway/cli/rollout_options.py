@@ -1,0 +1,34 @@
+"""Options of every command that makes a rollout."""
+
+from typing import Annotated
+
+import typer
+
+Soak = Annotated[
+    str | None, typer.Option(metavar="DURATION", help="How long each unit is watched.  [default: 30s]")
+]
+Mode = Annotated[
+    str | None, typer.Option(metavar="keep|run|stop", help="The units' mode afterwards.  [default: keep]")
+]
+At = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Like 2027-03-06T22:00+01:00, '2027-03-06 22:00 Europe/Berlin' or +2h."
+    ),
+]
+Window = Annotated[str | None, typer.Option(help="Like 'sat,sun 22:00-04:00 Europe/Berlin'.")]
+IgnoreWindows = Annotated[
+    bool, typer.Option("--ignore-windows", help="Leave out standing windows and blackout dates.")
+]
+Require = Annotated[
+    list[str] | None, typer.Option(metavar="CONDITION", help="An interlock, like 'MachineIdle == 1'.")
+]
+Check = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CONDITION", help="Must hold through the soak, like 'Pressure > 2.5'."),
+]
+AllowNoRollback = Annotated[
+    bool, typer.Option("--allow-no-rollback", help="Overwrite a program that cannot be restored.")
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Do every unit's preflight, and change nothing.")]
+Wait = Annotated[bool, typer.Option("--wait", help="Follow it until it ends or needs a person.")]
