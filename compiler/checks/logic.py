@@ -133,7 +133,9 @@ class _Logic:
             return self._flags(address)
         kind = pin.type or operation.data_type
         if finding := self.operands.judge(address, kind, True):
-            return finding
+            if finding[0] == "error":
+                return finding
+            self._note(finding, _column(operation, "Output", index))
         if address.area == "D10":
             self._temporaries.add(address)
         elif kind is DataType.BOOL:

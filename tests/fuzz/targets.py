@@ -12,6 +12,7 @@ from compiler.model.project import Dialect
 from compiler.readers.source import holds_secrets, read_source, source_from_upload
 from compiler.writers.toml import write_project_toml
 from tests.compiler import samples
+from tests.compiler.xmprj_builder import small_xmprj
 from tests.support import ROOT
 
 FORMS = ((Dialect.CURRENT, False), (Dialect.SRS, False), (Dialect.XMPS1000, True))
@@ -40,7 +41,8 @@ def _in_place_of(source, name):
 def targets():
     """Name: (a valid input, a function of bytes)."""
     csv, compiled, full = samples.csv_source(), samples.compiled_source(), samples.full_source()
-    overlay = 'tags.Gain.initial = 2\nio.filter = 3\ncall = [{ block = "Motor", when = ["~In1"] }, { block = "Maths" }]'
+    calls = 'call = [{ block = "Motor", when = ["~In1"] }, { block = "Maths" }]'
+    overlay = f"tags.Gain.initial = 2\nio.filter = 3\n{calls}"
     conveyor = read_source(ROOT / "config/examples/conveyor")
     found = {
         "app": _in_place_of(csv, "Line3App.csv"),
@@ -48,7 +50,7 @@ def targets():
         "overlay": _in_place_of(samples.csv_source(overlay), "project.toml"),
         "toml": _in_place_of(full, "project.toml"),
         "logic": _in_place_of(conveyor, "Sequence.logic"),
-        "xmprj": _in_place_of({"a.xmprj": XMPRJ}, "a.xmprj"),
+        "xmprj": _in_place_of({"a.xmprj": small_xmprj().decode("utf-16").encode()}, "a.xmprj"),
         "mcode": _in_place_of(compiled, "McodeVersion.txt"),
         "ccode": _in_place_of(
             compiled | {"CcodeVersion.txt": _full_ccode(full), "MQTT_CNF.txt": samples.BROKER},

@@ -64,7 +64,8 @@ def server(start, address, length=1, table="holding_registers"):
 
 
 def rtu(slave, address, function=3, length=1):
-    return f'[[modbus.rtu]]\nslave_id = {slave}\nfunction = {function}\nstart = 0\naddress = "{address}"\nlength = {length}\n'
+    span = f'start = 0\naddress = "{address}"\nlength = {length}'
+    return f"[[modbus.rtu]]\nslave_id = {slave}\nfunction = {function}\n{span}\n"
 
 
 def tags(*entries):

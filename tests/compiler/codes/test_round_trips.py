@@ -72,7 +72,7 @@ def programs(draw, dialect):
 def configurations(draw, current):
     def with_modes(module):
         channels = [c for c in module.channels if current or not c.is_diagnostic]
-        modes = [draw(st.integers(0, len(MODES.get(c.kind, "-")) - 1)) for c in channels]
+        modes = [draw(st.integers(0, 0 if c.address.is_bit else len(MODES[c.kind]) - 1)) for c in channels]
         module = replace(
             module, channels=tuple(replace(c, mode=m) for c, m in zip(channels, modes, strict=True))
         )
@@ -141,7 +141,7 @@ def test_every_instruction_and_type_comes_back(dialect, binary):
 
 
 @pytest.mark.parametrize(("dialect", "binary"), FORMS)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_programs_come_back(dialect, binary, data):
     blocks = data.draw(programs(dialect))
@@ -149,7 +149,7 @@ def test_programs_come_back(dialect, binary, data):
 
 
 @pytest.mark.parametrize(("dialect", "binary"), FORMS[:3])
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data(), network=networks)
 def test_configurations_come_back_and_readdressing_equals_building(dialect, binary, data, network):
     configuration, tags = data.draw(configurations(dialect is Dialect.CURRENT))

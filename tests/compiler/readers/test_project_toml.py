@@ -24,7 +24,8 @@ def test_what_is_written_reads_back(source):
 
 
 def test_what_csv_lacks_can_be_written_beside_it():
-    given = 'task.cycle_ms = 40\nio.filters.DI2 = 0\ncall = [{ block = "Motor", when = "~In1" }, { block = "Maths" }]'
+    calls = 'call = [{ block = "Motor", when = "~In1" }, { block = "Maths" }]'
+    given = f"task.cycle_ms = 40\nio.filters.DI2 = 0\n{calls}"
     written = write_project_toml(load(csv_source(given)).project, beside_csv=True)
     assert load(csv_source(written)).warnings == ()
     assert image_of(csv_source(written)) == image_of(csv_source(given))
@@ -41,7 +42,11 @@ def test_the_documented_example_loads():
 
 
 def test_the_vendors_values_can_become_parameters():
-    toml = 'parameters = { gain = {}, id = {} }\ntags.gain.initial = "$gain"\n[[modbus.rtu]]\nnumber = 1\nslave_id = "$id"'
+    toml = """
+        parameters = { gain = {}, id = {} }
+        tags.gain.initial = "$gain"
+        modbus.rtu = [{ number = 1, slave_id = "$id" }]
+    """
     assert image_of(csv_source(toml), parameters={"gain": "2,5", "id": 7}) == image_of(csv_source())
 
 

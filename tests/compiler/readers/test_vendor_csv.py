@@ -159,7 +159,11 @@ def test_each_assumption_warns_until_project_toml_settles_it():
     settled = """
         task = { cycle_ms = 30, watchdog = false }
         io.filter = 4
-        call = [{ block = "Motor" }, { block = "Spare", empty = true }, { block = "maths", when = ["In2", "~Running"] }]
+        call = [
+            { block = "Motor" },
+            { block = "Spare", empty = true },
+            { block = "maths", when = ["In2", "~Running"] },
+        ]
     """
     loaded = load(csv_source(settled))
     assert (loaded.warnings, loaded.project.calls_unsettled, loaded.project.task.cycle_ms) == ((), False, 30)
