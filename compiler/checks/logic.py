@@ -1,12 +1,13 @@
 """Checks on the rows: their operands, and what several rows do to each other."""
 
+from functools import cache
+
 from compiler.checks.operands import Finding, Operands
 from compiler.model.addresses import INTEGER_RANGES, Address, DataType
 from compiler.model.diagnostics import CompileError, Place, Report
-from compiler.model.instructions import PACKED_FLAGS, TWO_INPUT_RTON_NUMBERS
+from compiler.model.instructions import PACKED_FLAGS, TWO_INPUT_RTON_NUMBERS, XMPS1000_ROW_INPUTS, Instruction
 from compiler.model.project import LogicBlock, Project
-from compiler.model.rows import Literal, Operation, Ref, operation_at
-from compiler.model.values import to_word
+from compiler.model.rows import Operation, Ref, operation_at
 
 _SMALLEST_NORMAL_REAL = 0x0080_0000
 _EXPONENT = 0x7F80_0000
@@ -23,9 +24,17 @@ def _column(operation: Operation, side: str, index: int) -> Place | None:
     return place.at(side if side == "Enable" else f"{side}{index + 1}")
 
 
+@cache
+def _input_pins(instruction: Instruction, data_type: DataType) -> tuple[tuple[DataType, bool], ...]:
+    """Each one's type, and whether it may be left out."""
+    pins = map(instruction.input_pin, range(max(len(instruction.inputs), XMPS1000_ROW_INPUTS)))
+    return tuple((pin.type or data_type, pin.optional) for pin in pins)
+
+
 def _constant_finding(word: int, kind: DataType) -> Finding | None:
     if kind in INTEGER_RANGES:
-        if to_word(Literal(word).value(kind), kind) != word:
+        low, high = INTEGER_RANGES[kind]
+        if high < word < 2**32 + low:
             return "error", "bad-constant", f"{word} does not fit a {kind}"
     elif word & _EXPONENT == _EXPONENT:
         return "error", "bad-constant", f"{word} is not the bit pattern of a finite REAL"
@@ -77,8 +86,14 @@ class _Logic:
             return
         if operation.enable and (finding := self._read(operation.enable, DataType.BOOL, whole)):
             self._note(finding, _column(operation, "Enable", 0))
-        for index in range(len(operation.inputs)):
-            if finding := self._input(operation, index, whole):
+        pins = _input_pins(instruction, operation.data_type)
+        for index, operand in enumerate(operation.inputs):
+            kind, optional = pins[index]
+            if isinstance(operand, Ref) and instruction.name != "PACK":
+                finding = self._read(operand, kind, whole)
+            else:
+                finding = None if operand is None and optional else self._other_input(operation, index)
+            if finding:
                 self._note(finding, _column(operation, "Input", index))
         for index in range(len(operation.outputs)):
             if finding := self._output(operation, index, block):
@@ -98,17 +113,12 @@ class _Logic:
             )
         return self.operands.judge(address, kind, False)
 
-    def _input(self, operation: Operation, index: int, whole: bool) -> Finding | None:
+    def _other_input(self, operation: Operation, index: int) -> Finding | None:
         instruction, operand = operation.instruction, operation.inputs[index]
-        pin = instruction.input_pin(index)
         if operand is None:
-            return (
-                None if pin.optional else ("error", "missing-operand", f"{instruction.name} needs {pin.name}")
-            )
-        if instruction.name == "PACK":
+            return "error", "missing-operand", f"{instruction.name} needs {instruction.input_pin(index).name}"
+        if isinstance(operand, Ref) or instruction.name == "PACK":
             return self._flags(operand.address if isinstance(operand, Ref) and not operand.negated else None)
-        if isinstance(operand, Ref):
-            return self._read(operand, pin.type or operation.data_type, whole)
         if instruction.name in ("DIV", "MOD") and index == 1 and not operand.value(operation.data_type):
             return "error", "division-by-zero", "the divisor is the constant 0"
         return _constant_finding(operand.word, instruction.constant_type(index, operation.data_type))

@@ -63,10 +63,11 @@ class Operands:
 
     def judge(self, address: Address, kind: DataType, written: bool) -> Finding | None:
         key = (address.memory, kind, written)
-        if key not in self._answers:
+        try:
+            return self._answers[key]
+        except KeyError:
             self.used.add(address)
-            self._answers[key] = self._judged(address, kind, written)
-        return self._answers[key]
+            return self._answers.setdefault(key, self._judged(address, kind, written))
 
     def _judged(self, address: Address, kind: DataType, written: bool) -> Finding | None:
         area, name = address.area, self.name(address)

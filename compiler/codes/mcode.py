@@ -100,9 +100,8 @@ def _records(rows: Sequence[Row], form: _Record) -> list[int]:
                 # A topic's number goes under the code of an address.
                 words += (form.address if row.opcode in _MQTT else form.constant, operand.word)
         words += (form.unused, 0) * (form.inputs - len(row.inputs))
-        words += (used, row.instance)
-        words += [output.memory if output else 0 for output in outputs]
-        words += (0,) * (2 - len(outputs))
+        first, second, *_ = *outputs, None, None
+        words += (used, row.instance, first.memory if first else 0, second.memory if second else 0)
     return words
 
 

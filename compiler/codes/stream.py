@@ -1,7 +1,7 @@
 """The two forms of a code file: one decimal value a line, or values packed little-endian."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import xor
 
@@ -14,8 +14,8 @@ LINE_END = b"\r\n"
 _VALUE = re.compile(rb"\d{1,20}(\.\d{1,9})?")
 
 
-def as_lines(values: Iterable[int | str]) -> bytes:
-    return "\r\n".join(map(str, values)).encode() + LINE_END
+def as_lines(values: Sequence[int]) -> bytes:
+    return b"%d\r\n" * len(values) % tuple(values)
 
 
 def xor_of(values: Iterable[int]) -> int:

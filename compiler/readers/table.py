@@ -36,7 +36,7 @@ def _records(lines: list[str], start: int, delimiter: str, name: str) -> Iterato
         for cells in reader:
             if start + reader.line_num > line:
                 _require_closed(lines[line - 1 : start + reader.line_num], delimiter, Place(name, line))
-            yield line, [cell.strip() for cell in cells]
+            yield line, list(map(str.strip, cells))
             line = start + reader.line_num + 1
     except csv.Error as error:
         message = f"this row cannot be read ({error}); look for a quote that is not closed"
@@ -90,7 +90,8 @@ def read_table(
         header.pop()
     rows = []
     for line, whole in records:
-        cells = whole[margin:]
-        if any(cells) and cells[: len(header)] != header:
-            rows.append((line, cells + [""] * (len(header) - len(cells))))
+        cells = whole[margin:] if margin else whole
+        if any(cells) and (cells[0] != header[0] or cells[: len(header)] != header):
+            cells += [""] * (len(header) - len(cells))
+            rows.append((line, cells))
     return Table(header, rows, delimiter, name, index + 1, lines)

@@ -29,12 +29,10 @@ _LONGEST_PACKED_INTERFACE = 25.5
 class _Writer:
     def __init__(self, binary: bool) -> None:
         self._binary = binary
-        self._lines: list[int | str] = []
-        self._bytes = bytearray()
+        self.data = bytearray()
 
     def marker(self, marker: Marker) -> None:
-        self._lines.append(marker)
-        self._bytes += marker.to_bytes(2, "big")
+        self.data += marker.to_bytes(2, "big") if self._binary else as_lines([marker])
 
     def put(self, width: int, values: Iterable[int]) -> None:
         values = list(values)
@@ -43,17 +41,12 @@ class _Writer:
                 f"{max(values)} does not fit its field of {8 * width} bits in srs; use the current dialect"
             )
             raise refusal("dialect", message)
-        self._lines += values
-        if self._binary:
-            self._bytes += b"".join([value.to_bytes(width, "little") for value in values])
+        self.data += (
+            b"".join([v.to_bytes(width, "little") for v in values]) if self._binary else as_lines(values)
+        )
 
     def tenths(self, value: float) -> None:
-        self._lines.append(f"{value:g}")
-        if self._binary:
-            self._bytes.append(round(value * 10))
-
-    def data(self) -> bytes:
-        return bytes(self._bytes) if self._binary else as_lines(self._lines)
+        self.data += bytes([round(value * 10)]) if self._binary else b"%g" % value + LINE_END
 
 
 def sealed(body: bytes, binary: bool) -> bytes:
@@ -179,7 +172,7 @@ def ccode_bytes(settings: Settings, tags: Sequence[Tag], binary: bool) -> bytes:
         out.put(4, (value for column in zip(*pairs, strict=True) for value in column))
     _put_modules(out, settings.expansions)
     out.marker(Marker.CRC)
-    return sealed(out.data(), binary)
+    return sealed(bytes(out.data), binary)
 
 
 def _read_requests(reader: Reader, slaves: list[int], polls: list[int]) -> list[ModbusRequest]:

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache, partial
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, ParamSpec, TypeVar, cast
 
 from compiler.model.addresses import TYPES_BY_CODE, Address, DataType, parse_address
 from compiler.model.diagnostics import Place, Report, refusal
-from compiler.model.instructions import BY_NAME, INSTRUCTIONS, Instruction
+from compiler.model.instructions import BY_NAME, INSTRUCTIONS, ROW_INPUTS, Instruction
 from compiler.model.project import LogicBlock
-from compiler.model.rows import Literal, Operand, Ref, Row, trimmed
+from compiler.model.rows import Literal, Ref, Row, trimmed
 from compiler.model.values import WORD_MASK
 from compiler.readers.table import Table, read_table
 from compiler.readers.vendor_csv.cells import SPREADSHEET_ADVICE, UNUSED, number_in, plain, whole_number_in
@@ -22,6 +22,7 @@ COLUMNS = (
 MAX_ROWS = 20_000
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 _LINE, _INSTANCE, _, _TYPE, _ENABLE, _OUTPUT1, _OUTPUT2, _OPCODE, _INPUT1 = range(9)
 _COMMENT = 12
@@ -39,23 +40,44 @@ def is_header(cells: list[str]) -> bool:
     return {"opcode", "input1"} <= set(map(plain, cells))
 
 
+@dataclass(frozen=True, slots=True)
+class _Fault:
+    """What a cell's reader gives in place of a value, so that every bad cell of a row is found."""
+
+    cause: str
+
+
+def _remembered(parse: Callable[P, T]) -> Callable[P, T | _Fault]:
+    """A program repeats its cells, so most are parsed only once."""
+
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T | _Fault:
+        try:
+            return parse(*args, **kwargs)
+        except ValueError as error:
+            return _Fault(str(error))
+
+    return cast(Callable[P, T | _Fault], cache(guarded))
+
+
 def _data_type(cell: str) -> DataType:
     if not _HEX.fullmatch(cell) or int(cell, 16) not in TYPES_BY_CODE:
         raise ValueError(f"{cell!r} is not a data type; they run from 0000 to 000E")
     return TYPES_BY_CODE[int(cell, 16)]
 
 
-@lru_cache(maxsize=1024)
 def _instruction(cell: str, data_type: DataType) -> Instruction:
     code = int(cell, 16) if _HEX.fullmatch(cell) else None
     if code is not None and code & 0xF == data_type.code and code >> 4 in INSTRUCTIONS and code < 0x1000:
         return INSTRUCTIONS[code >> 4]
     if _NUMERIC.fullmatch(cell) and (code is None or re.fullmatch(r"[0-4]0*", cell)):
-        cause = f"a spreadsheet has turned an opcode with an E in it, such as 01E7, into the number {cell}"
-        raise ValueError(f"{cause}; {SPREADSHEET_ADVICE}")
+        raise ValueError(_turned_into(cell))
     if code is not None and code & 0xF != data_type.code:
         raise ValueError(f"the last digit of {cell} must repeat the data type, {data_type.code:X}")
     raise ValueError(f"{cell!r} is not the opcode of any instruction of an XM unit")
+
+
+def _turned_into(cell: str) -> str:
+    return f"a spreadsheet has turned an opcode such as 01E7 into the number {cell}; {SPREADSHEET_ADVICE}"
 
 
 def _instance(cell: str) -> int:
@@ -66,7 +88,6 @@ def _instance(cell: str) -> int:
     return int(match[1])
 
 
-@lru_cache(maxsize=16384)
 def _reference(cell: str) -> Ref | None:
     return None if cell in UNUSED else Ref(parse_address(cell.removeprefix("~")), cell.startswith("~"))
 
@@ -77,6 +98,14 @@ def _output(cell: str) -> Address | None:
     return None if cell in UNUSED else parse_address(cell)
 
 
+def _constant(cell: str, kind: DataType, encoded: bool, delimiter: str) -> Literal:
+    value = number_in(cell, delimiter, fractions=kind is DataType.REAL)
+    # On conversion, PID and PLSV rows the tool has already written the word.
+    if encoded and type(value) is int and 0 <= value <= WORD_MASK:
+        return Literal(value)
+    return Literal.of(value, kind)
+
+
 class _Rows:
     """Reads rows in order, since what a constant means depends on the rows before it."""
 
@@ -85,82 +114,85 @@ class _Rows:
         self._report = report
         self._pid_pin = len(_PID.inputs)  # the next pin of a PID that is still open
         self._number = 0
-        self._place = Place(table.name)
-        self._cells: list[str] = []
-        self._failed = False
+        self._data_type, self._instruction = _remembered(_data_type), _remembered(_instruction)
+        self._reference, self._output = _remembered(_reference), _remembered(_output)
+        self._instance, self._constant = _remembered(_instance), _remembered(_constant)
 
-    def _cell(self, column: int, parse: Callable[[str], T]) -> T | None:
-        try:
-            return parse(self._cells[column])
-        except ValueError as error:
-            self._failed = True
-            cell = self._cells[column]
-            code = "bad-address" if ":" in cell else "unknown-opcode" if column == _OPCODE else "bad-cell"
-            self._report.error(code, str(error), self._place.at(COLUMNS[column]))
-            return None
-
-    def _constant(self, kind: DataType, encoded: bool, cell: str) -> Literal:
-        value = number_in(cell, self._delimiter, fractions=kind is DataType.REAL)
-        # On conversion, PID and PLSV rows the tool has already written the word.
-        if encoded and type(value) is int and 0 <= value <= WORD_MASK:
-            return Literal(value)
-        return Literal.of(value, kind)
-
-    def _inputs(self, instruction: Instruction, data_type: DataType) -> list[Operand | None]:
+    def _inputs(self, cells: list[str], instruction: Instruction, data_type: DataType) -> list[object]:
         first = 0
         if instruction is _PID:
-            self._pid_pin = 4
+            self._pid_pin = ROW_INPUTS
         elif instruction.opcode == 0 and self._pid_pin < len(_PID.inputs):
             instruction, first = _PID, self._pid_pin
-            self._pid_pin += 4
-        elif instruction.family == "RTON" and self._cells[_INPUT1 + 2] in UNUSED:
+            self._pid_pin += ROW_INPUTS
+        elif instruction.family == "RTON" and cells[2] in UNUSED:
             first = 1  # the two-input form has its preset second
         encoded = instruction.family in ("CONVERT", "PID", "PLSV")
-        inputs: list[Operand | None] = []
-        for index, cell in enumerate(self._cells[_INPUT1:_COMMENT]):
-            if cell in UNUSED:
-                inputs.append(None)
-            elif ":" in cell:
-                inputs.append(self._cell(_INPUT1 + index, _reference))
-            else:
-                kind = instruction.constant_type(first + index, data_type)
-                inputs.append(self._cell(_INPUT1 + index, partial(self._constant, kind, encoded)))
-        return inputs
+        return [
+            self._reference(cell)
+            if ":" in cell or cell in UNUSED
+            else self._constant(cell, instruction.constant_type(pin, data_type), encoded, self._delimiter)
+            for pin, cell in enumerate(cells, first)
+        ]
 
-    def _count(self, cell: str) -> None:
-        expected = self._number + 1
-        self._number = whole_number_in(cell, self._delimiter)
+    def _count(self, cell: str, place: Place) -> _Fault | None:
+        expected = self._number = self._number + 1
+        if cell == str(expected):
+            return None
+        try:
+            self._number = whole_number_in(cell, self._delimiter)
+        except ValueError as error:
+            return _Fault(str(error))
         if self._number < expected - 1:
-            raise ValueError(f"line {cell} follows line {expected - 1}; sort the rows by this column again")
+            return _Fault(f"line {cell} follows line {expected - 1}; sort the rows by this column again")
         if self._number != expected:
             message = (
                 f"line {expected} was expected here; rows are taken in the file's order. Is one missing?"
             )
-            self._report.warning("line-numbers", message, self._place.at(COLUMNS[_LINE]))
+            self._report.warning("line-numbers", message, place.at(COLUMNS[_LINE]))
+        return None
+
+    def _values(self, cells: list[str], place: Place) -> list[Any]:
+        """One for each column up to the inputs' last."""
+        kind = self._data_type(cells[_TYPE])
+        instruction = None if isinstance(kind, _Fault) else self._instruction(cells[_OPCODE], kind)
+        second: object = self._output(cells[_OUTPUT2])
+        instance, inputs = self._instance(cells[_INSTANCE]), []
+        if isinstance(instruction, Instruction) and isinstance(kind, DataType):
+            if instruction.family == "MQTT":  # its inputs are filler, and its second output is the topic
+                kind, instance = DataType.BOOL, 0
+                second = self._constant(cells[_OUTPUT2], DataType.WORD, False, self._delimiter)
+            else:
+                inputs = self._inputs(cells[_INPUT1:_COMMENT], instruction, kind)
+            if second and cells[_OPCODE] == "0":  # it was 00E0: no AND has a second output
+                instruction = _Fault(_turned_into("0"))
+        enable, first = self._reference(cells[_ENABLE]), self._output(cells[_OUTPUT1])
+        return [
+            self._count(cells[_LINE], place),
+            instance,
+            None,
+            kind,
+            enable,
+            first,
+            second,
+            instruction,
+            *inputs,
+        ]
 
     def read(self, cells: list[str], place: Place, comment: str) -> Row | None:
-        self._cells, self._place, self._failed = cells, place, False
-        self._cell(_LINE, self._count)
-        enable = self._cell(_ENABLE, _reference)
-        first = self._cell(_OUTPUT1, _output)
-        data_type = self._cell(_TYPE, _data_type)
-        instruction = data_type and self._cell(_OPCODE, lambda cell: _instruction(cell, data_type))
-        if data_type is None or instruction is None:
+        values = self._values(cells, place)
+        if _Fault in map(type, values):
+            for column, value in enumerate(values):
+                if isinstance(value, _Fault):
+                    code = "bad-address" if ":" in cells[column] else "bad-cell"
+                    code = "unknown-opcode" if column == _OPCODE else code
+                    self._report.error(code, value.cause, place.at(COLUMNS[column]))
             return None
-        if instruction.family == "MQTT":
-            topic = self._cell(_OUTPUT2, partial(self._constant, DataType.WORD, False))
-            row = Row(
-                instruction.opcode, DataType.BOOL, (topic,), trimmed([first]), enable, 0, place, comment
-            )
-        else:
-            inputs = trimmed(self._inputs(instruction, data_type))
-            outputs = trimmed((first, self._cell(_OUTPUT2, _output)))
-            instance = self._cell(_INSTANCE, _instance) or 0
-            row = Row(instruction.opcode, data_type, inputs, outputs, enable, instance, place, comment)
-            if cells[_OPCODE] in ("0", "0.00E+00") and len(outputs) == 2:
-                message = f"a spreadsheet has turned the opcode 00E0 into the number 0; {SPREADSHEET_ADVICE}"
-                self._report.error("unknown-opcode", message, place.at(COLUMNS[_OPCODE]))
-        return None if self._failed else row
+        _, instance, _, kind, enable, first, second, instruction, *inputs = values
+        if isinstance(second, Literal):
+            inputs, second = [second], None
+        outputs = (first, second) if second else (first,) if first else ()
+        return Row(instruction.opcode, kind, trimmed(inputs), outputs, enable, instance, place, comment)
 
 
 def _require_layout(table: Table) -> None:
@@ -176,6 +208,8 @@ def _require_layout(table: Table) -> None:
 
 def _trailing(cells: list[str], names: int, width: int) -> tuple[str, str, str]:
     """The comment, window and ladder name. The tool quotes nothing, so a comma in a comment adds cells."""
+    if len(cells) == width == len(COLUMNS):
+        return cells[-3], cells[-2], cells[-1]
     while len(cells) > width and not cells[-1] and names != 1:
         cells = cells[:-1]
     end = len(cells) - names
