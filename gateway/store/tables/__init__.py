@@ -4,6 +4,7 @@ from sqlmodel import SQLModel
 
 from gateway.store.tables import (
     access,
+    console,
     events,
     history,
     outputs,
@@ -17,6 +18,7 @@ from gateway.store.tables import (
 
 __all__ = [
     "access",
+    "console",
     "events",
     "history",
     "metadata",
