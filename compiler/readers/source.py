@@ -21,8 +21,8 @@ MAX_DEPTH = 16
 
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OverflowError, RuntimeError, OSError)
 _ENCRYPTED = 0x1
-_MQTT_FORM = re.compile(r"""type\s*=\s*["']MQTTForm["'][^<>]*(?<!/)>""")
-_VALUE = re.compile(r"<(\w+)>([^<]*)")
+_MQTT_FORM = re.compile(r"""type\s*=\s*["']MQTTForm["']""")
+_VALUE = re.compile(r"""[<\s](\w++)(?:>|=["'])([^<"']*)""")
 
 
 def _require_size(size: int, where: str) -> None:

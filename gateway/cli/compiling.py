@@ -226,7 +226,7 @@ def check(
         _files(replace(loaded.project, parameters=()), dialect, binary)
     except CompileError as error:
         raise _refuse(CompileError(error.diagnostics, error.warnings or warnings), as_json) from None
-    summary = _summary(loaded, dialect, binary) | {"ok": not (strict and warnings)}
+    summary: dict[str, Any] = _summary(loaded, dialect, binary) | {"ok": not (strict and warnings)}
     _show(warnings)
     if as_json:
         print_json(summary)

@@ -16,6 +16,7 @@ from tests.compiler.samples import (
     values,
     zipped,
 )
+from tests.compiler.xmprj_builder import project_zip, small_xmprj
 from tests.support import vectors
 
 PUBLISHING = "1,PUB1,02,0002,-,F2:000,1,03B2,PUB.Topic,PUB.Payload,PUB.Qos,PUB.RetainFlag,,B01,A"
@@ -98,6 +99,14 @@ def test_mqtt_is_refused_rather_than_dropped():
     assert codes(source | {"MQTT_CNF.txt": compiled_source()["MQTT_CNF.txt"]}) == ["mqtt-file-missing"]
     assert image_of(source | {"MQTT_CNF.txt": BROKER}).mqtt == BROKER
     assert "hunter2" not in repr(load(source | {"MQTT_CNF.txt": BROKER}))
+
+
+def test_the_vendors_project_comes_before_its_archive_and_what_was_compiled():
+    saved = {"Line3.xmprj": small_xmprj()}
+    folder = saved | compiled_source(saved) | {"project.zip": project_zip(small_xmprj())}
+    assert (load(folder).files, codes(folder)) == (("Line3.xmprj", "MQTT_CNF.txt"), [])
+    assert image_of({"project.zip": folder["project.zip"]}) == image_of(saved)
+    assert codes(folder | compiled_source()) == ["sources-disagree"]
 
 
 def test_one_file_of_any_name_is_known_by_its_content():

@@ -27,8 +27,11 @@ P = ParamSpec("P")
 _LINE, _INSTANCE, _, _TYPE, _ENABLE, _OUTPUT1, _OUTPUT2, _OPCODE, _INPUT1 = range(9)
 _COMMENT = 12
 # How each heading starts, in every spelling that is known.
-_HEADINGS = ("line", "tc", "outputty", "dataty", "enable", "output1", "output2", "opcode")
-_HEADINGS_OF_INPUTS = ("input1", "input2", "input3", "input4")
+_HEADINGS = (
+    *("line", "tc", "outputty", "dataty", "enable", "output1", "output2", "opcode"),
+    *("input1", "input2", "input3", "input4", "comment", "window", "ladder"),
+)
+_WINDOW = re.compile(r"(IH)?B\d+", re.IGNORECASE)
 _HEX = re.compile(r"[0-9A-Fa-f]{1,4}")
 _NUMERIC = re.compile(r"[\d.,]+(E\+\d+)?", re.IGNORECASE)
 _INSTANCE_NAME = re.compile(r"[A-Za-z_]*(\d{1,9})", re.ASCII)
@@ -195,43 +198,50 @@ class _Rows:
         return Row(instruction.opcode, kind, trimmed(inputs), outputs, enable, instance, place, comment)
 
 
-def _require_layout(table: Table) -> None:
-    headings = [*map(plain, table.header), *[""] * _COMMENT]
-    for column, start in enumerate((*_HEADINGS, *_HEADINGS_OF_INPUTS)):
-        if not headings[column].startswith(start):
-            message = f"column {column + 1} should be {COLUMNS[column]}; keep the order of the vendor's tool"
-            raise refusal("no-header", message, Place(table.name, table.header_line))
-    if len(table.rows) > MAX_ROWS:
-        message = f"it has more than {MAX_ROWS:,} rows, far more than fit a unit"
-        raise refusal("program-too-large", message, Place(table.name))
+def _in_order(table: Table) -> Table:
+    """With the columns where the vendor's tool puts them."""
+    headings = list(map(plain, table.header))
+    order = [next((at for at, h in enumerate(headings) if h.startswith(start)), None) for start in _HEADINGS]
+    if None in order[:_COMMENT]:
+        message = f"the column {COLUMNS[order.index(None)]} is missing; export the file again"
+        raise refusal("no-header", message, Place(table.name, table.header_line))
+    if order == [*range(len(headings)), *[None] * (len(order) - len(headings))]:
+        return table
+    rows = [(line, ["" if at is None else cells[at] for at in order]) for line, cells in table.rows]
+    return replace(table, header=list(COLUMNS), rows=rows)
 
 
-def _trailing(cells: list[str], names: int, width: int) -> tuple[str, str, str]:
+def _trailing(cells: list[str], width: int) -> tuple[str, str, str]:
     """The comment, window and ladder name. The tool quotes nothing, so a comma in a comment adds cells."""
     if len(cells) == width == len(COLUMNS):
         return cells[-3], cells[-2], cells[-1]
-    while len(cells) > width and not cells[-1] and names != 1:
+    while len(cells) > width and not cells[-1]:
         cells = cells[:-1]
-    end = len(cells) - names
+    end = len(cells) - max(width - _COMMENT - 1, 0)
     window, ladder, *_ = *cells[end:], "", ""
+    if width < len(COLUMNS) and len(cells) > width and not _WINDOW.fullmatch(window):
+        end, window = len(cells), ""  # the last piece of the comment, before an empty WindowName
     return ",".join(cells[_COMMENT:end]), window, ladder
 
 
 def read_app(name: str, data: bytes, report: Report) -> tuple[LogicBlock, ...]:
     """A row with an error is reported and left out."""
     table = read_table(data, name, is_header, ",".join(COLUMNS[:4]) + ",...")
-    _require_layout(table)
-    names = sum(plain(heading).startswith(("window", "ladder")) for heading in table.header[_COMMENT:])
-    known = min(len(table.header), _COMMENT + 1 + names)
+    if len(table.rows) > MAX_ROWS:
+        message = f"it has more than {MAX_ROWS:,} rows, far more than fit a unit"
+        raise refusal("program-too-large", message, Place(name))
+    table = _in_order(table)
     reader = _Rows(table, report)
     blocks: list[tuple[LogicBlock, list[Row]]] = []
     current = ("", "")
     for line, cells in table.rows:
         place = table.place(line)
-        own = cells if known == len(table.header) else cells[:known]
-        comment, window, ladder = _trailing(own, names, known)
+        comment, window, ladder = _trailing(cells, len(table.header))
         window = "" if window in UNUSED else window.upper()
         if not blocks or window not in ("", current[0]) or ladder.casefold() not in ("", current[1]):
+            if blocks and not window:
+                message = f"a new block, {ladder}, is taken to start here, though WindowName is empty"
+                report.warning("assumed", message, place.at(COLUMNS[-1]))
             current = (window, ladder.casefold())
             interrupt = _INTERRUPT_WINDOW.fullmatch(window)
             block = LogicBlock(ladder or window or "B01", place=place)

@@ -44,7 +44,9 @@ _REQUIRED_ROWS = {"comsettings": "COM Settings", "ethernetsettings": "Ethernet S
 
 
 def is_header(cells: list[str]) -> bool:
-    return len(cells) > 1 and plain(cells[0]).startswith(("configty", "conntype", "ctrltype"))
+    return len(cells) > 1 and any(
+        plain(cell).startswith(("configty", "conntype", "ctrltype")) for cell in cells
+    )
 
 
 def _ip(cell: str) -> str:

@@ -139,6 +139,8 @@ def test_memory_is_counted_as_the_vendor_counts_it():
     flags = [f'address = "F2:{n}", retentive = true' for n in range(1000)]
     reals = [f'address = "P5:{n}", retentive = true' for n in range(256)]
     assert found(text_source(tags(*words, *flags, *reals))) == []
+    more = [f'address = "{area}:{n}"' for area in ("T6", "C7", "I1") for n in range(256)]
+    assert found(text_source(tags(*words, *flags, *reals, *more))) == ["error memory-full"]
 
 
 def test_every_code_is_documented():

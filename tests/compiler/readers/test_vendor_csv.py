@@ -37,6 +37,9 @@ SAVED = {
     "old Mac line ends": lambda text: text.replace("\r\n", "\r").encode(),
     "quotes and spaces": lambda text: re.sub(r"([^,\r\n]+)", r' "\1"', text).encode(),
     "empty outer columns": lambda text: re.sub(r"([^\r\n]+)", r",\1,,", text).encode(),
+    "columns reversed": lambda text: "\n".join(
+        ",".join(row.split(",")[::-1]) for row in text.split("\r\n")
+    ).encode(),
     "separator hint": lambda text: f"sep=;\n{semicolons(text)}".encode(),
     "older headings": lambda text: (
         text.replace("Line Number", "Line No").replace("Op Code", "Opcode").encode()
@@ -135,7 +138,7 @@ def test_errors_of_both_files_are_listed_together():
     [
         (b"", "empty"),
         (app_csv().split(b"\r\n", 1)[1], "no header"),
-        (app_csv().replace(b"Output1,Output2", b"Output2,Output1"), "column 6"),
+        (app_csv().replace(b"Output2,", b""), "Output2 is missing"),
         (app_csv(*reversed(APP_ROWS)), "sort the rows"),
         (app_csv().replace(b",,B01", b',"why,B01'), "quote"),
         (app_csv() + "é".encode() + b"\xe9", "not text"),
@@ -151,6 +154,14 @@ def test_commas_in_a_comment_do_not_move_the_block():
     source = {"App.csv": app_csv().replace(b",,B02", b",gain, then level,B02")}
     blocks = load(source).project.blocks
     assert [(block.name, len(block.rows)) for block in blocks] == [("Motor", 3), ("Maths", 2)]
+
+
+def test_commas_in_a_comment_of_an_older_file_start_no_block():
+    older = re.sub(rb",(LadderName|Motor|Maths)", b"", app_csv()).replace(b"250,,,,", b"250,,,off, late,")
+    assert [(b.name, len(b.rows)) for b in load({"App.csv": older}).project.blocks] == [
+        ("B01", 3),
+        ("B02", 2),
+    ]
 
 
 def test_each_assumption_warns_until_project_toml_settles_it():
