@@ -80,6 +80,12 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_table(
+        "retained_topics",
+        sa.Column("topic", sa.String(), nullable=False),
+        sa.Column("site", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("topic"),
+    )
+    op.create_table(
         "sessions",
         sa.Column("sha256", sa.String(), nullable=False),
         sa.Column("token_sha256", sa.String(), nullable=False),
