@@ -1,15 +1,127 @@
 """Settings for MQTT, Sparkplug B and Prometheus."""
 
-from gateway.settings.section import Secret, Section
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from gateway.durations import Seconds
+from gateway.names import Text
+from gateway.settings.section import Interval, Secret, Section
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+@dataclass(frozen=True, slots=True)
+class Broker:
+    host: str
+    port: int
+    tls: bool
+    username: str | None
+    password: str | None = field(repr=False)
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_broker(url: SecretStr) -> Broker:
+    try:
+        parts = urlsplit(url.get_secret_value().strip())
+        host, port = parts.hostname or "", _PORTS[parts.scheme] if parts.port is None else parts.port
+        whole = host.encode("idna") and port and not (parts.path.strip("/") or parts.query or parts.fragment)
+    except (KeyError, ValueError):
+        whole = False
+    if not whole:
+        # The URL is not repeated: it may hold a password.
+        raise ValueError(
+            "write it as mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS. "
+            "A password with / ? or # in it belongs in mqtt.password"
+        )
+    username, password = (unquote(part) if part else None for part in (parts.username, parts.password))
+    return Broker(host, port, parts.scheme == "mqtts", username, password)
+
+
+def _check_url(url: SecretStr) -> SecretStr:
+    parse_broker(url)
+    return url
+
+
+def _check_level(level: str) -> str:
+    if not level or set(level) & set("+#/"):
+        raise ValueError("it is one level of a topic, so it cannot be empty or hold + # or /")
+    return level
+
+
+def _check_prefix(prefix: str) -> str:
+    if not all(prefix.split("/")) or set(prefix) & set("+#") or prefix.startswith("$"):
+        raise ValueError("write it like xmgw or plant/xmgw: without + # $ or an empty level")
+    return prefix
+
+
+def _as_number(value: object) -> object:
+    return int(value) if value in ("0", "1") else value  # the environment holds only text
+
+
+Url = Annotated[Secret, AfterValidator(_check_url)]
+Level = Annotated[Text, AfterValidator(_check_level)]
 
 
 class Mqtt(Section):
-    url: Secret | None = None
+    url: Url | None = None
+    username: Text | None = None
+    password: Secret | None = None
+    ca_file: Path | None = None  # None trusts the system's authorities
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+    client_id: Annotated[Text, Field(min_length=1)] | None = None  # None: xmgw-<site>
+    prefix: Annotated[Text, AfterValidator(_check_prefix)] = "xmgw"
+    values_qos: Annotated[Literal[0, 1], BeforeValidator(_as_number)] = 1
+    heartbeat: Interval = 60.0
+    keepalive: Annotated[Seconds, Field(ge=1, le=65535)] = 15.0
+    backoff_cap: Interval = 10.0
+    outbox_limit: int = Field(default=100_000, ge=1, le=10_000_000)  # events
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if (self.tls_certificate is None) != (self.tls_key is None):
+            raise ValueError("set both tls_certificate and tls_key, or neither")
+        broker = parse_broker(self.url) if self.url else None
+        if self.password and not (self.username or (broker and broker.username)):
+            raise ValueError("MQTT sends a password only with a user name. Set username too")
+        if self.ca_file or self.tls_key:
+            if broker and not broker.tls:
+                raise ValueError("certificates are set, but an mqtt:// URL does not use TLS. Write mqtts://")
+            self.tls_context()
+        return self
+
+    def tls_context(self) -> ssl.SSLContext:
+        """Reads the files anew, so that a renewed certificate needs no restart."""
+        what = f"ca_file {self.ca_file}"
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.tls_certificate:
+                what = f"tls_certificate {self.tls_certificate} with tls_key {self.tls_key}"
+                # Without a password, OpenSSL would ask for one on the terminal.
+                context.load_cert_chain(self.tls_certificate, self.tls_key, password="")
+        except ssl.SSLError:
+            raise ValueError(f"cannot use {what}: files must be PEM, a key its own and unencrypted") from None
+        except OSError as error:
+            raise ValueError(f"cannot read {what}: {error.strerror}") from None
+        return context
 
 
 class Sparkplug(Section):
     enabled: bool = False
+    group: Level = "xmgw"
+    node: Level | None = None  # None: the site
+    primary_host: Level | None = None
+    host_wait: Interval = 30.0  # for the primary host, before the next of several brokers is tried
+    urls: list[Url] = Field(default_factory=list)  # none: mqtt.url
 
 
 class Metrics(Section):
     open: bool = False
+    tags: list[Text] = Field(default_factory=list)  # globs over the names of polled tags
