@@ -104,6 +104,7 @@ def upgrade() -> None:
         sa.Column("created_by", sa.String(), nullable=False),
         sa.Column("expires_at", sqlmodel.UTCDateTime(), nullable=True),
         sa.Column("revoked_at", sqlmodel.UTCDateTime(), nullable=True),
+        sa.Column("used_at", sqlmodel.UTCDateTime(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("sha256"),
     )
