@@ -215,11 +215,12 @@ def _trailing(cells: list[str], width: int) -> tuple[str, str, str]:
     """The comment, window and ladder name. The tool quotes nothing, so a comma in a comment adds cells."""
     if len(cells) == width == len(COLUMNS):
         return cells[-3], cells[-2], cells[-1]
+    overlong = len(cells) > width
     while len(cells) > width and not cells[-1]:
         cells = cells[:-1]
     end = len(cells) - max(width - _COMMENT - 1, 0)
     window, ladder, *_ = *cells[end:], "", ""
-    if width < len(COLUMNS) and len(cells) > width and not _WINDOW.fullmatch(window):
+    if width < len(COLUMNS) and overlong and not _WINDOW.fullmatch(window):
         end, window = len(cells), ""  # the last piece of the comment, before an empty WindowName
     return ",".join(cells[_COMMENT:end]), window, ladder
 
