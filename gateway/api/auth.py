@@ -3,15 +3,20 @@
 from typing import Annotated
 
 from fastapi import Request, Security
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer, SecurityScopes
+from fastapi.dependencies.models import Dependant
+from fastapi.security import HTTPBearer, SecurityScopes
 
 from gateway.api.services import services_of
 from gateway.api.sessions import session_token
-from gateway.errors import Unauthenticated
+from gateway.errors import Invalid, NotFound, Unauthenticated
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.tokens import digest
 
-_bearer = HTTPBearer(scheme_name="token", auto_error=False)
+_bearer = HTTPBearer(scheme_name="token", auto_error=False, description="From `xmgw token create`.")
+
+
+def origin_of(request: Request) -> str:
+    return request.client.host if request.client else "local"
 
 
 async def identify(request: Request, secret: str | None) -> Actor:
@@ -19,19 +24,37 @@ async def identify(request: Request, secret: str | None) -> Actor:
     token_digest = digest(secret) if secret else await session_token(request)
     if token_digest is None:
         raise Unauthenticated("send a token as `Authorization: Bearer TOKEN`")
-    origin = request.client.host if request.client else "local"
-    actor = request.state.actor = (await services_of(request)).tokens.actor_of(token_digest, origin)
+    actor = request.state.actor = (await services_of(request)).tokens.actor_of(
+        token_digest, origin_of(request)
+    )
+    request.state.token_digest = token_digest
+    return actor
+
+
+async def admit(request: Request, role: Role) -> Actor:
+    bearer = await _bearer(request)
+    actor = await identify(request, bearer.credentials if bearer else None)
+    actor.require(role)
     return actor
 
 
 async def authenticate(
-    request: Request,
-    needed: SecurityScopes,
-    bearer: Annotated[HTTPAuthorizationCredentials | None, Security(_bearer)],
+    request: Request, needed: SecurityScopes, _scheme: Annotated[object, Security(_bearer)]
 ) -> Actor:
-    actor = await identify(request, bearer.credentials if bearer else None)
-    actor.require(Role(needed.scopes[-1]))
+    actor = await admit(request, Role(needed.scopes[-1]))
+    # PostgreSQL cannot even compare a text that holds one.
+    if "\0" in request.scope["path"]:
+        raise NotFound("nothing has the control character '\\x00' in its name")
+    if b"%00" in request.scope["query_string"]:
+        raise Invalid("the query holds the control character '\\x00'")
     return actor
+
+
+def declared_role(dependant: Dependant) -> Role | None:
+    """The role that a route takes. None: it is public."""
+    if dependant.call is authenticate and dependant.own_oauth_scopes:
+        return Role(dependant.own_oauth_scopes[-1])
+    return next(filter(None, map(declared_role, dependant.dependencies)), None)
 
 
 Viewer = Annotated[Actor, Security(authenticate, scopes=[Role.VIEWER.value])]

@@ -3,10 +3,11 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from gateway.api.auth import identify
+from gateway.api.auth import admit
 from gateway.api.replies import reply
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
+from gateway.fleet.actors import Role
 
 router = APIRouter(tags=["probes"])
 
@@ -31,7 +32,5 @@ async def readyz(gateway: Gateway) -> Response:
 async def metrics(gateway: Gateway, request: Request) -> Response:
     """Get the Prometheus metrics. They need a token for the whole fleet, unless `metrics.open` is set."""
     if not gateway.fleet.settings.metrics.open:
-        scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-        actor = await identify(request, secret.strip() if scheme.lower() == "bearer" else None)
-        actor.require_whole_fleet("/metrics")
+        (await admit(request, Role.VIEWER)).require_whole_fleet("/metrics")
     return Response(await gateway.render_metrics(), media_type="text/plain; version=0.0.4; charset=utf-8")

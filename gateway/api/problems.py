@@ -14,6 +14,7 @@ from gateway.errors import GatewayError
 from gateway.fleet.projects import refused
 
 MEDIA_TYPE = "application/problem+json"
+CRASHED = "the gateway failed. Its log says why"
 
 
 class Problem(TypedDict):
@@ -51,8 +52,10 @@ async def _answer(request: Request, error: Exception) -> Response:
         detail = "; ".join(f"{place}: {why.removeprefix('Value error, ')}" for place, why in places[:20])
     elif isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, error.headers
+        if status in (404, 405) and detail == HTTPStatus(status).phrase:
+            detail = f"there is no route {request.method} {request.scope['path'][:200]}. See /docs"
     else:
-        status, detail = 500, "the gateway failed. Its log says why"
+        status, detail = 500, CRASHED
     request.state.problem = detail
     return problem(status, detail, errors, headers)
 

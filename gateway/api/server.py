@@ -4,13 +4,21 @@ import asyncio
 import socket
 import ssl
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 
+import structlog
 import uvicorn
 from fastapi import FastAPI
 
+from gateway.api.connections import BoundedConnection
+from gateway.api.tls import load_certificate, own_certificate
 from gateway.errors import GatewayError, Invalid
+from gateway.fleet.context import Context
+from gateway.locations import write_private
+from gateway.pinning import CERTIFICATE_FILE
 from gateway.settings.core import Http
+
+log = structlog.get_logger()
 
 
 def listen(http: Http) -> socket.socket:
@@ -34,25 +42,45 @@ class _Server(uvicorn.Server):
         yield  # the daemon decides when it is safe to stop
 
 
+def _renewable_tls(http: Http, fleet: Context) -> ssl.SSLContext:
+    """A reload reads the files again, so that a renewed certificate needs no restart."""
+    context = load_certificate(http)
+
+    def publish() -> None:
+        with suppress(OSError):
+            write_private(fleet.settings.data_dir / CERTIFICATE_FILE, own_certificate(http))
+
+    def renew() -> None:
+        try:
+            load_certificate(http)  # a pair that fails would leave the live context half changed
+            load_certificate(http, context)
+            publish()
+        except Invalid as error:
+            log.error("the former certificate stays in use", cause=str(error))
+
+    publish()
+    fleet.signals.settings.connect(renew)
+    return context
+
+
 @asynccontextmanager
 async def serving(app: FastAPI, http: Http, listener: socket.socket) -> AsyncIterator[None]:
+    tls = _renewable_tls(http, app.state.services.fleet) if http.tls_key else None
     config = uvicorn.Config(
         app,
-        lifespan="off",
+        http=BoundedConnection,
+        lifespan="on",
         ws="none",
         log_config=None,
         log_level="warning",
         access_log=False,
         server_header=False,
-        proxy_headers=False,
+        proxy_headers=bool(http.trusted_proxies),
+        forwarded_allow_ips=[str(network) for network in http.trusted_proxies],
         timeout_graceful_shutdown=3,
-        ssl_certfile=http.tls_certificate,
-        ssl_keyfile=http.tls_key,
+        ssl_context_factory=(lambda _config, _default: tls) if tls else None,
     )
-    try:
-        config.load()
-    except (OSError, ssl.SSLError) as error:
-        raise Invalid(f"http.tls_certificate or http.tls_key cannot be used: {error}") from None
+    config.load()
     server = _Server(config)
     task = asyncio.create_task(server.serve([listener]))
     try:

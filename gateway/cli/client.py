@@ -5,14 +5,16 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import httpx
 
 from gateway.errors import ERRORS_BY_STATUS, GatewayError, Invalid, Unauthenticated
 from gateway.locations import DEFAULT_LISTEN, SYSTEM_DATA_DIR, TOKEN_FILE, URL_FILE, default_data_dir
+from gateway.pinning import CERTIFICATE_FILE, trusting_only
 
 
 def segment(name: object) -> str:
@@ -26,33 +28,44 @@ def _data_dir() -> Path:
     if folder := os.environ.get("XMGW_DATA_DIR"):
         return Path(folder)
     if config := os.environ.get("XMGW_CONFIG"):
-        from gateway.settings import load_settings
+        from gateway.settings import data_dir_in
 
-        return load_settings(Path(config)).data_dir
+        return data_dir_in(Path(config))
     own = default_data_dir()
     return SYSTEM_DATA_DIR if SYSTEM_DATA_DIR.is_dir() and not (own / TOKEN_FILE).exists() else own
 
 
 def _read(file: Path) -> str:
     try:
-        return file.read_text().strip()
+        return file.read_text(errors="replace").strip()
     except OSError:
         return ""
 
 
 class Client:
-    def __init__(self, url: str, token: str, ca_file: str | None = None) -> None:
-        self.url = url.rstrip("/")
+    def __init__(
+        self,
+        url: str,
+        token: str,
+        ca_file: str | None = None,
+        *,
+        pinned: str = "",
+        token_file: Path | None = None,
+        patience: float = 600,
+    ) -> None:
+        self.url, self._token_file = url.rstrip("/"), token_file
         if not (token.isascii() and token.isprintable()):
             raise Unauthenticated("the token holds characters that no token has. Copy it again")
         try:
             # Loading the system's certificates takes longer than most commands do.
-            verify = ssl.create_default_context(cafile=ca_file) if url.startswith("https") else False
+            verify: ssl.SSLContext | bool = False
+            if url.lower().startswith("https"):
+                verify = trusting_only(pinned) if pinned else ssl.create_default_context(cafile=ca_file)
             self._http = httpx.Client(
                 base_url=f"{self.url}/api/v1",
                 headers={"Authorization": f"Bearer {token}"},
                 verify=verify,
-                timeout=httpx.Timeout(600, connect=5),
+                timeout=httpx.Timeout(patience, connect=min(patience, 5)),
                 trust_env=False,  # a proxy must not see the token
             )
         except (OSError, httpx.InvalidURL) as error:
@@ -66,13 +79,28 @@ class Client:
         try:
             with self._http.stream(method, path, **arguments) as response:
                 if response.status_code >= 300:
-                    raise _problem(response)
+                    raise self._refusal(response)
                 yield response
+        except UnicodeEncodeError as error:
+            raise Invalid(f"an argument is not text in this terminal's encoding: {error.reason}") from None
         except httpx.HTTPError as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                cause = str(error).partition("failed: ")[2].partition(" (_ssl")[0].rstrip(".")
+                raise GatewayError(
+                    f"the certificate of {self.url} is not trusted: {cause}. "
+                    "Set XMGW_CA_FILE to its issuer's certificate, and XMGW_URL to a name that it bears"
+                ) from None
             raise NoGateway(
                 f"no answer from a gateway at {self.url}: {error or type(error).__name__}. "
                 "Start `xmgw serve`, or set XMGW_URL"
             ) from None
+
+    def _refusal(self, response: httpx.Response) -> GatewayError:
+        error = _problem(response)
+        if self._token_file and response.status_code in (401, 429):
+            way_in = f"delete {self._token_file} and reload the gateway, which then writes a new one"
+            return type(error)(f"{error}. Set XMGW_TOKEN, or {way_in}")
+        return error
 
     def request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
         with self.stream(method, path, **arguments) as response:
@@ -109,16 +137,34 @@ def _problem(response: httpx.Response) -> GatewayError:
         return GatewayError(f"{response.url.host} answered {response.status_code}, and not as a gateway does")
 
 
+def _is_loopback(url: str) -> bool:
+    try:
+        host = urlsplit(url).hostname or ""
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
 @cache
-def connect() -> Client:
-    url, token = os.environ.get("XMGW_URL"), os.environ.get("XMGW_TOKEN", "").strip()
-    if not (url and token):
-        folder = _data_dir()
-        listen = os.environ.get("XMGW_HTTP__LISTEN") or DEFAULT_LISTEN
-        url = url or _read(folder / URL_FILE) or f"http://{listen}"
-        token = token or _read(folder / TOKEN_FILE)
-        if not token:
+def connect(patience: float = 600) -> Client:
+    """To XMGW_URL with XMGW_TOKEN. For either that is not set, the data folder stands in."""
+    url, token = os.environ.get("XMGW_URL", "").strip(), os.environ.get("XMGW_TOKEN", "").strip()
+    url = url if "://" in url or not url else f"http://{url}"
+    ca_file = os.environ.get("XMGW_CA_FILE") or None
+    if url and token:
+        return Client(url, token, ca_file, patience=patience)
+    folder = _data_dir()
+    own_url = _read(folder / URL_FILE) or f"http://{os.environ.get('XMGW_HTTP__LISTEN') or DEFAULT_LISTEN}"
+    url = url.rstrip("/") or own_url
+    token_file = None if token else folder / TOKEN_FILE
+    if token_file:
+        if url != own_url and not _is_loopback(url):
             raise Unauthenticated(
-                f"cannot read {folder / TOKEN_FILE}. Start `xmgw serve` here, or set XMGW_URL and XMGW_TOKEN"
+                f"set XMGW_TOKEN for {url}. This machine's admin token is not sent elsewhere"
             )
-    return Client(url if "://" in url else f"http://{url}", token, os.environ.get("XMGW_CA_FILE"))
+        if not (token := _read(token_file)):
+            raise Unauthenticated(
+                f"cannot read {token_file}. Start `xmgw serve` here, or set XMGW_URL and XMGW_TOKEN"
+            )
+    pinned = _read(folder / CERTIFICATE_FILE) if url == own_url else ""
+    return Client(url, token, ca_file, pinned=pinned, token_file=token_file, patience=patience)

@@ -3,6 +3,8 @@
 import importlib
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -36,7 +38,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "audit": ("List, verify and export the audit log.", "+audit"),
     "site": ("Sites and the gateways that hold them.", "+sites"),
     "console": ("Print a one-time link into the web console.", "console"),
-    "config": ("Check the settings.", "+config"),
+    "config": ("Check and show the settings.", "+config"),
     "backup": ("Copy the gateway's data, while it runs.", "data"),
     "restore": ("Put a backup into a data folder.", "data"),
     "db": ("Move the data to PostgreSQL.", "+database"),
@@ -70,10 +72,24 @@ class _LazyGroup(TyperGroup):
             return TyperCommand(cmd_name, short_help=COMMANDS[cmd_name][0])
         return load_command(cmd_name)
 
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] not in COMMANDS:  # Typer looks here for the one that was meant
+            self.commands = {name: TyperCommand(name) for name in COMMANDS}
+        return super().resolve_command(ctx, args)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
+        with self._without_imports():
+            super().format_help(ctx, formatter)
+
+    def shell_complete(self, ctx: Any, incomplete: str) -> Any:
+        with self._without_imports():
+            return super().shell_complete(ctx, incomplete)
+
+    @contextmanager
+    def _without_imports(self) -> Iterator[None]:
         self._summaries_only = True
         try:
-            super().format_help(ctx, formatter)
+            yield
         finally:
             self._summaries_only = False
 

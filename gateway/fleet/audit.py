@@ -1,20 +1,38 @@
-"""The audit log: each entry's hash covers the one before it."""
+"""Writing and reading the audit log. Nothing ever prunes it."""
 
-import hashlib
-import json
+import re
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from sqlmodel import Session, col, select
 
+from gateway.fleet.audit_chain import FIRST_HASH, AuditEntry, Verdict, Verification, hash_of
+from gateway.store.database import Store
 from gateway.store.tables.access import AuditRow
 
-FIRST_HASH = "0" * 64
+_BATCH = 1000
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+# A token pasted where a name belongs comes back in the error's message.
+_TOKEN = re.compile(r"xmgw_[\w-]{43}(?![\w-])", re.ASCII)
 
 
-def hash_of(entry: AuditRow, previous: str) -> str:
-    time = entry.time.astimezone(UTC).isoformat(timespec="microseconds")
-    fields = [entry.id, time, entry.actor, entry.origin, entry.action, entry.target, entry.outcome]
-    return hashlib.sha256(json.dumps([previous, *fields, entry.detail]).encode()).hexdigest()
+def _storable(text: str) -> str:
+    return _TOKEN.sub("(a token)", _UNSTORABLE.sub(lambda found: ascii(found[0])[1:-1], text))
+
+
+def entry_of(row: AuditRow) -> AuditEntry:
+    return {
+        "id": row.id,
+        "time": row.time.astimezone(UTC).isoformat(timespec="microseconds"),
+        "actor": row.actor,
+        "origin": row.origin,
+        "action": row.action,
+        "target": row.target,
+        "outcome": row.outcome,
+        "detail": row.detail,
+        "hash": row.hash,
+    }
 
 
 def append_audit(
@@ -30,17 +48,72 @@ def append_audit(
     """Writers never overlap, so the chain cannot fork."""
     last: AuditRow | None = session.info.get("audit_head")
     last = last or session.exec(select(AuditRow).order_by(col(AuditRow.id).desc()).limit(1)).first()
-    entry = AuditRow(
+    row = AuditRow(
         id=last.id + 1 if last else 1,
         time=time,
         actor=actor,
-        origin=origin,
+        origin=_storable(origin),
         action=action,
-        target=target,
+        target=_storable(target),
         outcome=outcome,
-        detail=detail,
+        detail=_storable(detail),
         hash="",
     )
-    entry.hash = hash_of(entry, last.hash if last else FIRST_HASH)
-    session.add(entry)
-    session.info["audit_head"] = entry
+    row.hash = hash_of(entry_of(row), last.hash if last else FIRST_HASH)
+    session.add(row)
+    session.info["audit_head"] = row
+
+
+@dataclass(frozen=True, slots=True)
+class AuditFilter:
+    actor: str | None = None
+    action: str | None = None  # a prefix
+    target: str | None = None
+    outcome: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+
+async def read_audit(
+    store: Store,
+    wanted: AuditFilter,
+    limit: int,
+    *,
+    after: int | None = None,
+    before: int | None = None,
+    offset: int = 0,
+) -> list[AuditEntry]:
+    """Newest first, or oldest first from `after`."""
+    id = col(AuditRow.id)
+    query = select(AuditRow).order_by(id.desc() if after is None else id).offset(offset).limit(limit)
+    for name in ("actor", "target", "outcome"):
+        if value := getattr(wanted, name):
+            query = query.where(getattr(AuditRow, name) == value)
+    if wanted.action:
+        query = query.where(col(AuditRow.action).startswith(wanted.action, autoescape=True))
+    if wanted.since:
+        query = query.where(AuditRow.time >= wanted.since)
+    if wanted.until:
+        query = query.where(AuditRow.time < wanted.until)
+    if after:
+        query = query.where(id > after)
+    if before is not None:
+        query = query.where(id < before)
+    return await store.read(lambda session: [entry_of(row) for row in session.exec(query)])
+
+
+async def walk_audit(store: Store, wanted: AuditFilter) -> AsyncIterator[list[AuditEntry]]:
+    """Oldest first, in batches, so that years of entries never sit in memory."""
+    after = 0
+    while entries := await read_audit(store, wanted, _BATCH, after=after):
+        yield entries
+        after = entries[-1]["id"]
+
+
+async def verify_audit(store: Store, expected: str | None = None) -> Verdict:
+    verification = Verification(expected)
+    while not verification.problem and (
+        entries := await read_audit(store, AuditFilter(), _BATCH, after=verification.entries)
+    ):
+        verification.take(entries)
+    return verification.verdict()

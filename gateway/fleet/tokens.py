@@ -1,21 +1,27 @@
 """Access tokens. Only their hashes are stored."""
 
+import asyncio
 import hashlib
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
+import structlog
 from sqlmodel import Session, col, select
 
-from gateway.errors import Conflict, NotFound, Unauthenticated
+from gateway.errors import Conflict, GatewayError, Invalid, NotFound, Unauthenticated
 from gateway.fleet.actors import GATEWAY, Actor, Role
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
-from gateway.fleet.selectors import parse_selector
+from gateway.fleet.selectors import Selector, parse_selector
 from gateway.locations import write_private
 from gateway.store.changes import Keys, changed
 from gateway.store.tables.access import TokenRow
+from gateway.tasks import Tasks
 
+log = structlog.get_logger()
+
+_USE_NOTED_EVERY = timedelta(hours=1)
 TOPIC = "tokens"
 _LIVE = select(TokenRow).where(col(TokenRow.revoked_at).is_(None))
 
@@ -28,20 +34,39 @@ def digest(secret: str) -> str:
 class Tokens:
     def __init__(self, context: Context) -> None:
         self.by_digest: dict[str, TokenRow] = {}
+        self._revoked: dict[str, str] = {}  # names, so that the audit log can say whose was tried
         self._context = context
+        self._tasks, self._providing = Tasks(), asyncio.Lock()
         context.store.changes.subscribe(TOPIC, self.load)
 
     async def load(self, _keys: Keys = None) -> None:
-        rows = await self._context.store.read(lambda session: list(session.exec(_LIVE)))
-        self.by_digest = {row.sha256: row for row in rows}
+        rows = await self._context.store.read(lambda session: list(session.exec(select(TokenRow))))
+        self.by_digest = {row.sha256: row for row in rows if not row.revoked_at}
+        self._revoked = {row.sha256: row.name for row in rows if row.revoked_at}
 
     def actor_of(self, token_digest: str, origin: str) -> Actor:
         row = self.by_digest.get(token_digest)
         if row is None:
-            raise Unauthenticated("the token is not known, or was revoked")
-        if row.expires_at and row.expires_at <= self._context.clock.now():
+            name = self._revoked.get(token_digest)
+            raise Unauthenticated(f"the token {name} was revoked" if name else "the token is not known")
+        now = self._context.clock.now()
+        if row.expires_at and row.expires_at <= now:
             raise Unauthenticated(f"the token {row.name} has expired")
+        if not row.used_at or now - row.used_at > _USE_NOTED_EVERY:
+            row.used_at = now
+            self._context.store.defer(
+                lambda session: session.get_one(TokenRow, row.id).sqlmodel_update({"used_at": now})
+            )
         return Actor(row.name, Role(row.role), row.selector, origin)
+
+    async def listed(self, actor: Actor, revoked: bool = False) -> list[TokenRow]:
+        actor.require_whole_fleet("the list of tokens")
+        query = select(TokenRow) if revoked else _LIVE
+        rows = await self._context.store.read(lambda session: list(session.exec(query)))
+        for row in rows:
+            if held := self.by_digest.get(row.sha256):  # its latest use may not be stored yet
+                row.used_at = max(filter(None, (row.used_at, held.used_at)), default=None)
+        return sorted(rows, key=lambda row: (row.name, row.id))
 
     async def create(
         self,
@@ -54,7 +79,11 @@ class Tokens:
         """The token's record, and its secret, which is not kept."""
         actor.require_whole_fleet("creating a token")
         if selector is not None:
-            parse_selector(selector)
+            selector = None if parse_selector(selector) == Selector() else selector.strip()
+        if expires_at and expires_at <= self._context.clock.now():
+            raise Invalid(f"the token would have expired already, at {expires_at:%Y-%m-%dT%H:%M:%SZ}")
+        detail = f" as {role}" + (f" of {selector}" if selector else "")
+        detail += f" until {expires_at:%Y-%m-%dT%H:%M:%SZ}" if expires_at else ""
         secret = "xmgw_" + secrets.token_urlsafe(32)
 
         def store(session: Session) -> TokenRow:
@@ -70,9 +99,7 @@ class Tokens:
                 expires_at=expires_at,
             )
             session.add(row)
-            self._record(
-                session, name, "created", f" as {role}" + (f" of {selector}" if selector else ""), actor
-            )
+            self._record(session, name, "created", detail, actor)
             return row
 
         return await self._context.store.write(store), secret
@@ -90,7 +117,20 @@ class Tokens:
         await self._context.store.write(store)
 
     async def provide_admin(self, file: Path) -> None:
-        """Write an admin token, unless the file holds one that this database has ever issued."""
+        """Now and at each reload, so that whoever can delete the file can always get back in."""
+        await self._write_admin(file)
+
+        async def again() -> None:
+            try:
+                async with self._providing:
+                    await self._write_admin(file)
+            except (GatewayError, OSError) as error:
+                log.error("no admin token could be written", file=str(file), cause=str(error))
+
+        self._context.signals.settings.connect(lambda: self._tasks.start(again()))
+
+    async def _write_admin(self, file: Path) -> None:
+        """Unless the file holds a token that this database has ever issued: a revoked one stays revoked."""
         if file.exists():
             issued = select(TokenRow.id).where(
                 TokenRow.sha256 == digest(file.read_text(errors="replace").strip())

@@ -3,11 +3,11 @@
 import difflib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from compiler.model.diagnostics import CompileError
@@ -18,12 +18,13 @@ from gateway.names import Name, Zone
 from gateway.settings.core import Database, Http, Log, Network, Poll, Rollout, Xm
 from gateway.settings.history import Alarms, History
 from gateway.settings.outputs import Metrics, Mqtt, Sparkplug
-from gateway.settings.section import Secret
+from gateway.settings.section import FROM_FILE, FROM_SYSTEMD, Secret
 from gateway.settings.takeover import Archives, Clocks, Discovery, Forcing
 from gateway.settings.webhooks import Webhook
 
 # These are read by the command line, and are no settings of the gateway.
 _CLIENT_VARIABLES = {"XMGW_URL", "XMGW_TOKEN", "XMGW_CA_FILE", "XMGW_CONFIG"}
+_LARGEST_FILE = 2**20
 
 
 class Settings(BaseSettings):
@@ -84,26 +85,78 @@ def _variable(name: str) -> str:
 
 
 def _unknown(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name, known, 1)
+    # The right name under the wrong heading is the commonest slip.
+    moved = [other for other in known if other.rpartition(".")[2] == name.rpartition(".")[2]]
+    close = difflib.get_close_matches(name, moved, 1, 0) or difflib.get_close_matches(name, known, 1)
     return f"{name}: no such setting" + (f". Did you mean {close[0]}?" if close else "")
+
+
+def _kinds(annotation: Any) -> list[Any]:
+    """The types inside an annotation like `list[Webhook] | None`."""
+    return [annotation, *(kind for inner in get_args(annotation) for kind in _kinds(inner))]
+
+
+def _kinds_at(place: Sequence[str | int]) -> list[Any]:
+    model, name = _model_at(place[:-1]), place[-1]
+    if isinstance(name, int):
+        return _kinds_at(place[:-1])
+    return _kinds(model.model_fields[name].annotation) if model and name in model.model_fields else []
+
+
+def _model_at(place: Sequence[str | int]) -> type[BaseModel] | None:
+    kinds = _kinds_at(place) if place else [Settings]
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
+
+
+def _texts(values: Any, place: tuple[str | int, ...] = ()) -> Iterator[tuple[tuple[str | int, ...], Any]]:
+    """The place of each text in a file's values, with the table or array that holds it."""
+    for key, value in values.items() if isinstance(values, dict) else enumerate(values):
+        if isinstance(value, str):
+            yield (*place, key), values
+        elif isinstance(value, dict | list) and (_kinds_at((*place, key))):
+            yield from _texts(value, (*place, key))
+
+
+def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
+    """A relative path starts at the settings file, wherever the command is run."""
+    for place, holder in _texts(values):
+        text, kinds = holder[place[-1]], _kinds_at(place)
+        prefix = FROM_FILE if text.startswith(FROM_FILE) else ""
+        if (Path in kinds and not text.startswith(FROM_SYSTEMD)) or (SecretStr in kinds and prefix):
+            if not text.strip() or "\0" in text:
+                raise ValueError(f"{'.'.join(map(str, place))}: this is not a path")
+            holder[place[-1]] = prefix + str(folder / Path(text.removeprefix(prefix)).expanduser())
 
 
 def _explain(problem: Mapping[str, Any], file: Path | None) -> str:
     name = ".".join(map(str, problem["loc"]))
-    from_environment = any(key.upper().startswith(_variable(name)) for key in os.environ)
-    place = f"{file}: " if file and not from_environment else ""
+    variables = (key for key, value in os.environ.items() if value and key.startswith("XMGW_"))
+    ours = f"{_variable(name)}__"
+    variable = next((key for key in variables if ours.startswith(f"{key}__") or key.startswith(ours)), None)
+    place = f"{variable or file}: " if variable or file else ""
     if problem["type"] == "extra_forbidden":
-        return place + _unknown(name, [*setting_names(), *Settings.model_fields])
+        head, _, last = name.rpartition(".")
+        model = _model_at(problem["loc"][:-1])
+        beside = [f"{head}.{field}" for field in model.model_fields] if model and head else []
+        known = beside if difflib.get_close_matches(last, model.model_fields if model else (), 1, 0.8) else []
+        return place + _unknown(name, known or [*beside, *setting_names(), *Settings.model_fields])
+    if problem["type"] == "model_type":
+        return f"{place}{name}: this is a section. Write its settings under [{name}]"
     # The value itself is left out: it may be a secret.
     return f"{place}{name}: {problem['msg'].removeprefix('Value error, ')}"
 
 
 def _read(file: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads(decode_text(file.read_bytes(), str(file)))
+        with file.open("rb") as stream:
+            data = stream.read(_LARGEST_FILE + 1)
+        if len(data) > _LARGEST_FILE:
+            raise ValueError("it is larger than 1 MiB, and so no settings file")
+        values = tomllib.loads(decode_text(data, str(file)))
+        _anchor_paths(values, file.absolute().parent)
     except OSError as error:
         raise Invalid(f"{file}: {error.strerror}") from None
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RuntimeError) as error:
         raise Invalid(f"{file}: {error}") from None
     except CompileError as error:
         raise Invalid(str(error.diagnostics[0])) from None
@@ -111,6 +164,18 @@ def _read(file: Path) -> dict[str, Any]:
     if reserved := [key for key in values if key.startswith("_")]:
         raise Invalid(f"{file}: {reserved[0]}: no such setting")
     return values
+
+
+def data_dir_in(file: Path) -> Path:
+    """For a command that only looks for its gateway, and may not be able to read that gateway's secrets."""
+    return Path(str(_read(file).get("data_dir") or default_data_dir()))
+
+
+def secrets_written_in(file: Path) -> Iterator[str]:
+    """The names of the secrets that stand in the file itself."""
+    for place, holder in _texts(_read(file)):
+        if SecretStr in _kinds_at(place) and not holder[place[-1]].startswith((FROM_FILE, FROM_SYSTEMD)):
+            yield ".".join(map(str, place))
 
 
 def load_settings(file: Path | None = None) -> Settings:

@@ -1,7 +1,6 @@
 """Settings for listening, logging, polling and rolling out."""
 
 import ipaddress
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, IPvAnyNetwork, field_validator, model_validator
@@ -9,14 +8,16 @@ from pydantic import Field, IPvAnyNetwork, field_validator, model_validator
 from compiler.model.addresses import parse_address
 from gateway.durations import Seconds
 from gateway.locations import DEFAULT_LISTEN
-from gateway.settings.section import Interval, Section
+from gateway.settings.section import Interval, SecretFile, Section
 
 
 class Http(Section):
     listen: str = DEFAULT_LISTEN
-    tls_certificate: Path | None = None
-    tls_key: Path | None = None
+    tls_certificate: SecretFile | None = None
+    tls_key: SecretFile | None = None
     allow_insecure: bool = False
+    trusted_proxies: list[IPvAnyNetwork] = Field(default_factory=list)  # whose X-Forwarded-For is believed
+    failed_attempts: int = Field(default=20, ge=1, le=1000)  # from one address at once; then one a minute
 
     @property
     def host(self) -> str:
@@ -26,11 +27,18 @@ class Http(Section):
     def port(self) -> int:
         return int(self.listen.rpartition(":")[2])
 
+    @property
+    def on_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
     @field_validator("listen")
     @classmethod
     def _is_host_and_port(cls, listen: str) -> str:
         host, _, port = listen.rpartition(":")
-        if not host or not port.isdecimal() or int(port) > 65535:
+        if not host.strip("[]") or not port.isdecimal() or int(port) > 65535:
             raise ValueError(f"{listen!r} is not HOST:PORT, like {DEFAULT_LISTEN}")
         return listen
 
@@ -38,11 +46,7 @@ class Http(Section):
     def _tokens_stay_private(self) -> Self:
         if (self.tls_certificate is None) != (self.tls_key is None):
             raise ValueError("set both tls_certificate and tls_key, or neither")
-        try:
-            loopback = ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            loopback = self.host == "localhost"
-        if not (loopback or self.tls_key or self.allow_insecure):
+        if not (self.on_loopback or self.tls_key or self.allow_insecure):
             raise ValueError(
                 f"listening on {self.listen} would send tokens over the network in the clear. "
                 "Set tls_certificate and tls_key, or allow_insecure = true"

@@ -20,6 +20,7 @@ class TokenRow(SQLModel, table=True):
     created_by: str
     expires_at: datetime | None = None
     revoked_at: datetime | None = None
+    used_at: datetime | None = None
 
 
 class AuditRow(SQLModel, table=True):
@@ -31,6 +32,6 @@ class AuditRow(SQLModel, table=True):
     origin: str
     action: str
     target: str
-    outcome: str  # "done" or "refused"
+    outcome: str  # "done", "refused" or "failed"
     detail: str
     hash: str  # covers this entry and the hash before it
