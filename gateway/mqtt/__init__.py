@@ -11,6 +11,7 @@ from gateway.mqtt.plain import PlainSession, offline_will
 from gateway.mqtt.reconnecting import Reconnecting, until_one_ends
 from gateway.mqtt.retained import Retained
 from gateway.mqtt.rollouts import RolloutProgress
+from gateway.mqtt.sparkplug.session import NodeSession, node_death
 from gateway.rollout.rollouts import Rollouts
 from gateway.settings.outputs import parse_broker
 
@@ -80,4 +81,12 @@ class MqttOutput:
         )
 
     async def _run_sparkplug(self) -> None:
-        await asyncio.Future()
+        fleet, connection = self._fleet, self._sparkplug
+        if not fleet.settings.sparkplug.enabled:
+            return await asyncio.Future()
+        return await connection.run(
+            [parse_broker(url) for url in fleet.settings.sparkplug.brokers(fleet.settings.mqtt)],
+            f"{self._client_id}-spb",
+            lambda: node_death(fleet, connection.attempts),
+            lambda link: NodeSession(fleet, link, connection.attempts).run(),
+        )

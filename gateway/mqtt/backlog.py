@@ -48,12 +48,18 @@ class Backlog:
         self._values[unit] = values
         self._link.progress.set()
 
-    async def run(self) -> None:
+    async def run(self, first: Iterable[Unit] = ()) -> None:
+        """All of the `first` units are sent before any change."""
         signals, link, sender = self._signals, self._link, self._sender
         signals.state.connect(self._note_state)
         signals.removed.connect(self._note_state)
         signals.values.connect(self._note_values)
         try:
+            for unit in first:
+                while link.in_flight >= _REPEAT_WINDOW:
+                    link.progress.clear()
+                    await link.progress.wait()
+                sender.send_all(unit)
             while True:
                 link.progress.clear()
                 while self._states and link.in_flight < _STATE_WINDOW:

@@ -121,6 +121,9 @@ class Sparkplug(Section):
     host_wait: Interval = 30.0  # for the primary host, before the next of several brokers is tried
     urls: list[Url] = Field(default_factory=list)  # none: mqtt.url
 
+    def brokers(self, mqtt: Mqtt) -> list[SecretStr]:
+        return self.urls or ([mqtt.url] if mqtt.url else [])
+
 
 class Metrics(Section):
     open: bool = False

@@ -1,0 +1,146 @@
+"""One connection's worth of Sparkplug: births, data and deaths, rebirths, and the primary host."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+
+import orjson
+import structlog
+from aiomqtt import Will
+
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.unit import Unit
+from gateway.fleet.values import Value
+from gateway.mqtt.backlog import Backlog
+from gateway.mqtt.link import Link
+from gateway.mqtt.reconnecting import until_one_ends
+from gateway.mqtt.sparkplug.devices import Device, fits, tag_metric
+from gateway.mqtt.sparkplug.payload import REBIRTH, DataType, Metric, asks_for_rebirth, encode
+
+log = structlog.get_logger()
+
+_NAMESPACE = "spBv1.0"
+_TAG_CHECK = 1.0  # no signal says that a unit has lost its last tag
+
+
+def _topic(fleet: Fleet, kind: str) -> str:
+    settings = fleet.settings.sparkplug
+    return f"{_NAMESPACE}/{settings.group}/{kind}/{settings.node or fleet.site}"
+
+
+def _bd_seq(connects: int) -> Metric:
+    return Metric("bdSeq", DataType.INT64, connects % 256)
+
+
+def node_death(fleet: Fleet, connects: int) -> Will:
+    """`connects` is how many CONNECTs came before this one."""
+    payload = encode(fleet.clock.now(), None, [_bd_seq(connects)], typed=True)
+    return Will(_topic(fleet, "NDEATH"), payload, qos=1, retain=False)
+
+
+def _host_state(payload: bytes) -> tuple[bool, float] | None:
+    try:
+        state = orjson.loads(payload)
+    except orjson.JSONDecodeError:
+        return None
+    match state:
+        case {"online": bool(online), "timestamp": int(time) | float(time)}:
+            return online, time
+    return None
+
+
+class NodeSession:
+    def __init__(self, fleet: Fleet, link: Link, connects: int) -> None:
+        self._fleet, self._link, self._connects = fleet, link, connects
+        self._settings = fleet.settings.sparkplug
+        self._topics = {kind: _topic(fleet, kind) for kind in ("NBIRTH", "NCMD", "DBIRTH", "DDATA", "DDEATH")}
+        self._seq = 0
+        self._devices: dict[int, Device] = {}
+        self._host_online, self._rebirth = asyncio.Event(), asyncio.Event()
+
+    async def run(self) -> None:
+        """Returns when it is time for the next broker."""
+        await until_one_ends(self._listen(), self._publish())
+
+    async def _listen(self) -> None:
+        host, latest = self._settings.primary_host, float("-inf")
+        async for message in self._link.messages:
+            if message.topic.value == self._topics["NCMD"]:
+                if asks_for_rebirth(message.payload):
+                    self._rebirth.set()
+            elif (state := _host_state(message.payload)) and state[1] >= latest:
+                online, latest = state
+                if online:
+                    self._host_online.set()
+                elif self._host_online.is_set():
+                    log.warning("the Sparkplug primary host has gone offline", host=host)
+                    return
+
+    async def _publish(self) -> None:
+        await self._subscribe(self._topics["NCMD"])
+        if (host := self._settings.primary_host) and not await self._await_host(host):
+            return
+        while True:
+            self._rebirth.clear()
+            self._seq, self._devices = 0, {}
+            node = [_bd_seq(self._connects), Metric(REBIRTH, DataType.BOOLEAN, False)]
+            self._send(self._topics["NBIRTH"], node, typed=True)
+            backlog = Backlog(self._fleet, self._link, self)
+            births = backlog.run(first=list(self._fleet.units))
+            await until_one_ends(births, self._watch_tags(backlog), self._rebirth.wait())
+
+    async def _subscribe(self, topic: str) -> None:
+        if any(code not in (0, 1) for code in await self._link.subscribe(topic, qos=1)):
+            log.warning("the Sparkplug broker refuses a subscription. Allow it there", topic=topic)
+
+    async def _await_host(self, host: str) -> bool:
+        await self._subscribe(f"{_NAMESPACE}/STATE/{host}")
+        try:
+            async with asyncio.timeout(self._settings.host_wait):
+                return await self._host_online.wait()
+        except TimeoutError:
+            log.warning("the Sparkplug primary host is not online, so births are held back", host=host)
+        return len(self._settings.urls) <= 1 and await self._host_online.wait()
+
+    async def _watch_tags(self, backlog: Backlog) -> None:
+        while True:
+            await self._fleet.clock.sleep(_TAG_CHECK)
+            born = self._devices
+            backlog.repeat(u for u in self._fleet.units if u.id in born and born[u.id].tags is not u.values)
+
+    def send_state(self, unit: Unit) -> None:
+        if (device := self._living(unit)) and (changes := device.state_changes(unit)):
+            self._send(f"{self._topics['DDATA']}/{device.name}", changes)
+
+    send_all = send_state  # Sparkplug repeats nothing but in a birth
+
+    def send_values(self, unit: Unit, values: Sequence[Value]) -> None:
+        if not (device := self._living(unit)):
+            return
+        tags = [(unit.values[one.name], device.types[one.name]) for one in values if one.name in device.types]
+        if not all(fits(type, tag.value) for tag, type in tags):
+            self._bury(unit.id)
+            self._give_birth(unit)
+        elif tags:
+            self._send(f"{self._topics['DDATA']}/{device.name}", [tag_metric(*one) for one in tags])
+
+    def _living(self, unit: Unit) -> Device | None:
+        """Its device, if the last birth holds. Otherwise a death or a birth has just said all there is."""
+        device, alive = self._devices.get(unit.id), unit.local and unit.online
+        if device and alive and device.describes(unit):
+            return device
+        if device:
+            self._bury(unit.id)
+        if alive:
+            self._give_birth(unit)
+        return None
+
+    def _give_birth(self, unit: Unit) -> None:
+        device = self._devices[unit.id] = Device(unit)
+        self._send(f"{self._topics['DBIRTH']}/{device.name}", device.birth(), typed=True)
+
+    def _bury(self, id: int) -> None:
+        self._send(f"{self._topics['DDEATH']}/{self._devices.pop(id).name}", ())
+
+    def _send(self, topic: str, metrics: Iterable[Metric], typed: bool = False) -> None:
+        self._link.send(topic, encode(self._fleet.clock.now(), self._seq, metrics, typed), qos=0)
+        self._seq = (self._seq + 1) % 256
