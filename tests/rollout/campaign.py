@@ -1,0 +1,129 @@
+"""`make campaign`: deployments with seeded faults, firmware quirks and real kills of the gateway.
+
+The seed fixes what is injected. Where a kill lands also depends on the machine's timing.
+"""
+
+import argparse
+import asyncio
+import json
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from gateway.simulator.xm.quirks import Quirks
+from tests.plant import ProcessPlant
+from tests.programs import overflowing, small
+from tests.rollout.oracle import digest_held, disagreement
+
+FILES = ("mcode", "ccode", "mqtt")
+COMMON_STEPS = ("login", "details", "stop", "run", "poll")
+STEPS = {
+    "tftp": (
+        *(f"{act}_{file}" for act in ("announce", "open", "block", "confirm") for file in FILES),
+        "complete",
+    ),
+    "modbus": ("profile", "begin", "stage", "read_back", "switch"),
+}
+
+
+def firmware(chance):
+    return Quirks(
+        announce_erases_file=chance.random() < 0.3,
+        files_take_effect=chance.choice(["confirm", "confirm", "complete"]),
+        acks_last_block=chance.random() < 0.5,
+        restarts_after_download=chance.random() < 0.8,
+        restart_seconds=chance.uniform(0.05, 0.5),
+        mode_after_download=chance.choice(["stopped", "stopped", "former", "run"]),
+        mode_after_power_cut=chance.choice(["stopped", "former", "run"]),
+    )
+
+
+def plan_faults(chance, sim, transport):
+    injections = []
+    sim.faults.loss = 0.1 if chance.random() < 0.15 else 0.0
+    sim.faults.split_replies = chance.random() < 0.2
+    for _ in range(chance.choice([0, 1, 1, 2, 3])):
+        injections.append(
+            sim.faults.inject(
+                chance.choice(["power_cut", "power_cut", "reset", "drop", "corrupt", "silence", "watchdog"]),
+                chance.choice(chance.choice([COMMON_STEPS, STEPS[transport], STEPS[transport]])),
+                nth=chance.choice([1, 1, 1, 2]),
+                times=chance.choice([1, 1, 1, 3, 6]),
+                after=chance.random() < 0.5,
+                seconds=chance.choice([0.1, 0.1, 0.5, 1, 5]),
+            )
+        )
+    return injections
+
+
+async def one_round(plant, chance, number, transports, counts):
+    good = (await plant.push(small(100 + number)))["revision"]
+    bad = (await plant.push(overflowing(200 + number)))["revision"]
+    before, rollouts, injections = {}, {}, []
+    for name, sim in plant.sims.items():
+        unit = await plant.unit_with(name, online=True)
+        before[name] = None if unit["program"]["stranded"] else digest_held(sim)
+        sim.history.clear()
+    for name, sim in plant.sims.items():
+        injections += plan_faults(chance, sim, transports[name])
+        revision = bad if chance.random() < 0.25 else good
+        rollouts[name] = await plant.start_rollout(f"small@{revision}", [name], mode="run", soak=0.5)
+    for _ in range(chance.choice([0, 1, 1, 2])):
+        await asyncio.sleep(chance.uniform(0, 1.5))
+        plant.kill()
+        counts["kills"] += 1
+        await plant.start()
+    deployments = {name: (await plant.settled(one, 300))["deployments"][0] for name, one in rollouts.items()}
+    counts["faults that struck"] += sum(injection.fired for injection in injections)
+    for sim in plant.sims.values():
+        counts["with packet loss"] += sim.faults.loss > 0
+        sim.faults.clear()
+    for name, deployment in deployments.items():
+        sim = plant.sims[name]
+        wrong = await disagreement(plant, sim, deployment, before[name])
+        counts.update(["deployments", deployment["state"]])
+        counts["recovered after a kill"] += deployment["recoveries"] > 0
+        counts["wrong records"] += wrong is not None
+        counts["mixed programs started"] += len(sim.history.mixed_runs)
+        if wrong or sim.history.mixed_runs:
+            print(f"{name}: {wrong}\n{sim.quirks}\n{json.dumps(deployment)}\n{sim.history}", file=sys.stderr)
+
+
+async def campaign(folder, deployments, units, seed):
+    chance, counts = random.Random(seed), Counter({"wrong records": 0, "mixed programs started": 0})
+    transports = {f"u{number:03}": ("tftp", "modbus")[number % 3 == 2] for number in range(units)}
+    async with ProcessPlant(folder) as plant:
+        poll = {"interval": 0.5, "drift_interval": 2, "backoff_cap": 0.5}
+        await plant.start(poll=poll, rollout={"restart_timeout": 4})
+        for name, transport in transports.items():
+            await plant.register(await plant.simulate(name, seed=chance.getrandbits(8)), transport=transport)
+        await plant.push(small())
+        assert (await plant.roll_out(mode="run", waves="100%", soak=0))["state"] == "succeeded"
+        for number in range(-(-deployments // units)):
+            for sim in plant.sims.values():
+                sim.quirks = firmware(chance)
+            await one_round(plant, chance, number, transports, counts)
+            print(f"{counts['deployments']} of {deployments}", file=sys.stderr)
+        counts["errors in the log"] = plant.log.read_text().count("Traceback")
+        if counts["errors in the log"]:
+            print(plant.log.read_text()[-5000:], file=sys.stderr)
+    return counts
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--deployments", type=int, default=1000)
+    parser.add_argument("--units", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=1)
+    options, began = parser.parse_args(), time.monotonic()
+    with tempfile.TemporaryDirectory() as folder:
+        counts = asyncio.run(campaign(Path(folder), options.deployments, options.units, options.seed))
+    print(json.dumps({"seed": options.seed, "seconds": round(time.monotonic() - began), **counts}, indent=2))
+    return int(any(counts[name] for name in ("wrong records", "mixed programs started", "errors in the log")))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
