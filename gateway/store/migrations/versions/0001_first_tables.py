@@ -94,12 +94,67 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("topic"),
     )
     op.create_table(
+        "samples",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("unit_id", sa.Integer(), nullable=False),
+        sa.Column("tag", sa.String(), nullable=False),
+        sa.Column("at", sa.BigInteger(), nullable=False),
+        sa.Column("value", sa.String(), nullable=False),
+        sa.Column("number", sa.Double(), nullable=True),
+        sa.Column("quality", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("samples_series", "samples", ["unit_id", "tag", "at"], unique=False)
+    op.create_table(
+        "scan_times",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("unit_id", sa.Integer(), nullable=False),
+        sa.Column("tag", sa.String(), nullable=False),
+        sa.Column("at", sa.BigInteger(), nullable=False),
+        sa.Column("value", sa.String(), nullable=False),
+        sa.Column("number", sa.Double(), nullable=True),
+        sa.Column("quality", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("scan_times_series", "scan_times", ["unit_id", "tag", "at"], unique=False)
+    op.create_table(
         "sessions",
         sa.Column("sha256", sa.String(), nullable=False),
         sa.Column("token_sha256", sa.String(), nullable=False),
         sa.Column("link", sa.Boolean(), nullable=False),
         sa.Column("expires_at", sqlmodel.UTCDateTime(), nullable=False),
         sa.PrimaryKeyConstraint("sha256"),
+    )
+    op.create_table(
+        "spans",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("unit_id", sa.Integer(), nullable=False),
+        sa.Column("site", sa.String(), nullable=False),
+        sa.Column("state", sa.String(), nullable=False),
+        sa.Column("started_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("ended_at", sqlmodel.UTCDateTime(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(
+        "spans_open",
+        "spans",
+        ["site", "unit_id"],
+        unique=False,
+        sqlite_where=sa.text("ended_at IS NULL"),
+        postgresql_where=sa.text("ended_at IS NULL"),
+    )
+    op.create_index("spans_unit", "spans", ["unit_id", "ended_at"], unique=False)
+    op.create_table(
+        "tag_rules",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("target", sa.String(), nullable=False),
+        sa.Column("key", sa.String(), nullable=False),
+        sa.Column("rule", sa.JSON(), nullable=False),
+        sa.Column("updated_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("updated_by", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("target", "key", name="tag_rules_tag"),
+        sqlite_autoincrement=True,
     )
     op.create_table(
         "tokens",
@@ -146,6 +201,42 @@ def upgrade() -> None:
         sqlite_where=sa.text("removed_at IS NULL"),
         postgresql_where=sa.text("removed_at IS NULL"),
     )
+    op.create_table(
+        "watches",
+        sa.Column("site", sa.String(), nullable=False),
+        sa.Column("until", sqlmodel.UTCDateTime(), nullable=False),
+        sa.PrimaryKeyConstraint("site"),
+    )
+    op.create_table(
+        "alarms",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("unit_id", sa.Integer(), nullable=False),
+        sa.Column("code", sa.String(), nullable=False),
+        sa.Column("severity", sa.String(), nullable=False),
+        sa.Column("message", sa.String(), nullable=False),
+        sa.Column("advice", sa.String(), nullable=False),
+        sa.Column("raised_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("cleared_at", sqlmodel.UTCDateTime(), nullable=True),
+        sa.Column("acknowledged_at", sqlmodel.UTCDateTime(), nullable=True),
+        sa.Column("acknowledged_by", sa.String(), nullable=True),
+        sa.Column("note", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["unit_id"],
+            ["units.id"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(
+        "alarms_open",
+        "alarms",
+        ["unit_id", "code"],
+        unique=True,
+        sqlite_where=sa.text("cleared_at IS NULL"),
+        postgresql_where=sa.text("cleared_at IS NULL"),
+    )
+    op.create_index(op.f("ix_alarms_cleared_at"), "alarms", ["cleared_at"], unique=False)
+    op.create_index(op.f("ix_alarms_unit_id"), "alarms", ["unit_id"], unique=False)
     op.create_table(
         "archives",
         sa.Column("unit_id", sa.Integer(), nullable=False),
