@@ -7,6 +7,8 @@ from typing import Protocol
 
 from gateway.devices.protocols import Point, Reading, Scalar
 
+UNKNOWN_TYPE = "unknown"
+
 
 class Quality(StrEnum):
     GOOD = "good"
@@ -19,7 +21,7 @@ class Quality(StrEnum):
 @dataclass(slots=True)
 class Value:
     name: str
-    type: str
+    type: str  # the family's word for it; float64 if it is scaled; UNKNOWN_TYPE if the unit has no such tag
     unit: str = ""  # of measure
     value: Scalar | None = None
     time: datetime | None = None  # when it was last read

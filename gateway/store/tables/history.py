@@ -1,1 +1,99 @@
-"""Alarms, polled tags and their history."""
+"""Chosen tags, alarms, recorded values and availability."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import BigInteger, Double, Index, UniqueConstraint, text
+from sqlmodel import Field, SQLModel
+
+from gateway.store.tables.columns import json_object, serial
+
+_NOT_CLEARED = text("cleared_at IS NULL")
+_NOT_ENDED = text("ended_at IS NULL")
+
+
+class TagRuleRow(SQLModel, table=True):
+    __tablename__ = "tag_rules"
+    __table_args__ = (UniqueConstraint("target", "key", name="tag_rules_tag"), {"sqlite_autoincrement": True})
+
+    id: int = serial()
+    target: str
+    key: str  # the tag's name, without case
+    rule: dict[str, Any] = json_object()
+    updated_at: datetime
+    updated_by: str
+
+
+class AlarmRow(SQLModel, table=True):
+    __tablename__ = "alarms"
+    __table_args__ = (
+        Index(
+            "alarms_open",
+            "unit_id",
+            "code",
+            unique=True,
+            sqlite_where=_NOT_CLEARED,
+            postgresql_where=_NOT_CLEARED,
+        ),
+        {"sqlite_autoincrement": True},
+    )
+
+    id: int = serial()
+    unit_id: int = Field(foreign_key="units.id", index=True)
+    code: str
+    severity: str
+    message: str
+    advice: str
+    raised_at: datetime
+    cleared_at: datetime | None = Field(default=None, index=True)
+    acknowledged_at: datetime | None = None
+    acknowledged_by: str | None = None
+    note: str = ""
+
+
+class Sample(SQLModel):
+    id: int = serial()
+    unit_id: int
+    tag: str  # without case
+    at: int = Field(sa_type=BigInteger)  # milliseconds since 1970, which SQL can group by
+    value: str  # as JSON, because a double cannot hold every 64-bit counter
+    number: float | None = Field(default=None, sa_type=Double)
+    quality: str
+
+
+class SampleRow(Sample, table=True):
+    __tablename__ = "samples"
+    __table_args__ = (Index("samples_series", "unit_id", "tag", "at"),)
+
+
+class ScanTimeRow(Sample, table=True):
+    """Apart from the tags, so that neither crowds the other out of the size limit."""
+
+    __tablename__ = "scan_times"
+    __table_args__ = (Index("scan_times_series", "unit_id", "tag", "at"),)
+
+
+class SpanRow(SQLModel, table=True):
+    """A stretch in which a unit was online, offline or being deployed. Between spans, nobody looked."""
+
+    __tablename__ = "spans"
+    __table_args__ = (
+        Index("spans_unit", "unit_id", "ended_at"),
+        Index("spans_open", "site", "unit_id", sqlite_where=_NOT_ENDED, postgresql_where=_NOT_ENDED),
+    )
+
+    id: int = serial()
+    unit_id: int
+    site: str
+    state: str
+    started_at: datetime
+    ended_at: datetime | None = None
+
+
+class WatchRow(SQLModel, table=True):
+    """When a site's gateway was last known to be recording. After a crash, open spans end there."""
+
+    __tablename__ = "watches"
+
+    site: str = Field(primary_key=True)
+    until: datetime

@@ -1,0 +1,145 @@
+"""How long each unit was online. Time in which no gateway looked counts neither for it nor against it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Select, insert, inspect, update
+from sqlmodel import Session, col, select
+from typing_extensions import TypedDict
+
+from gateway.errors import Unavailable
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.unit import Unit
+from gateway.store.tables.history import SpanRow, WatchRow
+
+_OPEN = col(SpanRow.ended_at).is_(None)
+_MOST_SPANS = 1000  # that one reply lists; the totals count them all
+
+
+class SpanDocument(TypedDict):
+    state: str
+    start: datetime
+    end: datetime
+
+
+class AvailabilityDocument(TypedDict):
+    unit: str
+    since: datetime
+    until: datetime
+    availability: float | None  # online / (online + offline)
+    online: float  # this and the next three are seconds
+    offline: float
+    deploying: float
+    unknown: float
+    outages: int
+    spans: list[SpanDocument]
+
+
+def _state_of(unit: Unit) -> str | None:
+    if not unit.local:
+        return None
+    if unit.activity:
+        return "deploying"
+    return "online" if unit.online else "offline" if unit.offline_since else None
+
+
+class Availability:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, self._store, self._site = fleet, fleet.store, fleet.site
+        self._states: dict[int, str | None] | None = None  # None: not recording
+        fleet.signals.state.connect(self._note)
+        fleet.signals.removed.connect(self._note)
+
+    async def start(self) -> datetime | None:
+        """If the site's last gateway did not stop in order: when it was last known to be recording."""
+
+        def recover(session: Session) -> datetime | None:
+            watch = session.get(WatchRow, self._site)
+            spans = session.exec(select(SpanRow).where(SpanRow.site == self._site, _OPEN)).all()
+            until = max([span.started_at for span in spans] + ([watch.until] if watch else []), default=None)
+            for span in spans:
+                span.ended_at = until
+            return until if spans else None
+
+        broken_off = await self._store.write(recover)
+        self._states = {}
+        for unit in self._fleet.units:
+            self._note(unit)
+        return broken_off
+
+    def stop(self) -> None:
+        recording, self._states = self._states is not None, None
+        if recording and self._fleet.lease.held:  # else the next holder ends them
+            now = self._fleet.clock.now()
+            ours = update(SpanRow).where(col(SpanRow.site) == self._site, col(SpanRow.started_at) <= now)
+            self._store.defer(lambda session: session.exec(ours.where(_OPEN).values(ended_at=now)))
+
+    async def mark_watch(self) -> None:
+        if self._states and self._fleet.lease.held:
+            watch = WatchRow(site=self._site, until=self._fleet.clock.now())
+            await self._store.write(lambda session: session.merge(watch))
+
+    def _note(self, unit: Unit) -> None:
+        if self._states is None or (state := _state_of(unit)) == self._states.get(unit.id):
+            return
+        self._states[unit.id], now = state, self._fleet.clock.now()
+        span = {"unit_id": unit.id, "site": self._site}
+        ours = update(SpanRow).filter_by(**span).where(_OPEN)
+
+        def store(session: Session) -> None:
+            session.connection().execute(ours.values(ended_at=now))
+            if state:
+                session.connection().execute(insert(SpanRow), {**span, "state": state, "started_at": now})
+
+        self._store.defer(store)
+
+    async def of(
+        self, units: Sequence[Unit], since: datetime, until: datetime, with_spans: bool = True
+    ) -> list[AvailabilityDocument]:
+        until = max(since, min(until, self._fleet.clock.now()))
+        by_id = {unit.id: unit for unit in units}
+        span = inspect(SpanRow).c
+        query = Select[Any](span.unit_id, span.site, span.state, span.started_at, span.ended_at).where(
+            span.unit_id.in_(by_id),
+            span.started_at < until,
+            span.ended_at.is_(None) | (span.ended_at > since),
+        )
+
+        def read(session: Session) -> list[AvailabilityDocument]:
+            watched = {row.site: row.until for row in session.exec(select(WatchRow))}
+            spans: dict[int, list[SpanDocument]] = {id: [] for id in by_id}
+            for id, site, state, start, end in session.connection().execute(query.order_by(span.id)):
+                end = end or (until if by_id[id].local else watched.get(site, start))
+                if (start := max(start, since)) < (end := min(end, until)):
+                    spans[id].append({"state": state, "start": start, "end": end})
+            return [_summary(unit, since, until, spans[unit.id], with_spans) for unit in units]
+
+        with suppress(Unavailable):
+            await self._store.flush()
+        return await self._store.read(read)
+
+
+def _summary(
+    unit: Unit, since: datetime, until: datetime, spans: list[SpanDocument], with_spans: bool
+) -> AvailabilityDocument:
+    seconds = dict.fromkeys(("online", "offline", "deploying"), 0.0)
+    outages, before = 0, None
+    for span in spans:
+        seconds[span["state"]] += (span["end"] - span["start"]).total_seconds()
+        outages += span["state"] == "offline" != before  # a restart of the gateway makes no second outage
+        before = span["state"]
+    judged = seconds["online"] + seconds["offline"]
+    return {
+        "unit": unit.name,
+        "since": since,
+        "until": until,
+        "availability": seconds["online"] / judged if judged else None,
+        "online": round(seconds["online"], 3),
+        "offline": round(seconds["offline"], 3),
+        "deploying": round(seconds["deploying"], 3),
+        "unknown": round(max(0.0, (until - since).total_seconds() - sum(seconds.values())), 3),
+        "outages": outages,
+        "spans": spans[-_MOST_SPANS:] if with_spans else [],
+    }

@@ -1,0 +1,190 @@
+"""Which tags are polled. A rule names a TARGET, so it follows labels and revisions."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from sqlmodel import Session, col, select
+
+from gateway.durations import Seconds
+from gateway.errors import Conflict, Invalid, NotFound
+from gateway.fleet.actors import Actor
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.selectors import parse_selector
+from gateway.fleet.unit import Unit
+from gateway.fleet.unit_config import Period
+from gateway.names import Text
+from gateway.store.changes import Keys, changed
+from gateway.store.tables.history import TagRuleRow
+
+TOPIC = "tag_rules"
+SCAN_TIME = "scan_time"
+MOST_RULES = 5000
+
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e30, le=1e30)]
+Margin = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e30)]
+
+
+class TagRule(BaseModel):
+    """A field that is left out keeps what a wider rule, the profile or the project gives."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+
+    target: Annotated[Text, Field(description="all, a name, a glob or key=value,key=value.")]
+    name: Annotated[Text, Field(description="A tag, a glob of tags, an address, or a name for `address`.")]
+    address: Text | None = None
+    type: Text | None = None
+    scale: Number | None = None
+    offset: Number | None = None
+    unit: Text | None = Field(default=None, description="Of measure.")
+    deadband: Margin | None = None
+    interval: Period | None = None
+    poll: bool | None = Field(default=None, description="False leaves out a tag that would be polled.")
+    record: bool | None = Field(default=None, description="Keep its history.")
+    low: Number | None = Field(default=None, description="An alarm is raised below this.")
+    high: Number | None = Field(default=None, description="An alarm is raised above this.")
+    hysteresis: Margin | None = Field(default=None, description="How far back inside a limit it clears.")
+    debounce: Seconds | None = Field(default=None, description="How long a limit must be passed.")
+    severity: Literal["warning", "fault"] | None = None
+    message: Text | None = None
+
+    @property
+    def is_glob(self) -> bool:
+        return "*" in self.name or "?" in self.name
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if not self.name:
+            raise ValueError("name: give the tag's name or address")
+        if self.name.casefold() == SCAN_TIME:
+            raise ValueError(f"{SCAN_TIME} is always recorded. For a tag, give another name and an address")
+        if self.is_glob and self.address:
+            raise ValueError("a glob stands for several tags, so it cannot have an address")
+        if self.scale == 0:
+            raise ValueError("a scale of 0 would make every value the same")
+        if self.low is not None and self.high is not None:
+            if self.low > self.high:
+                raise ValueError(f"low, {self.low:g}, is above high, {self.high:g}")
+            if (self.hysteresis or 0) > self.high - self.low:
+                raise ValueError("the hysteresis is wider than the room between the limits")
+        return self
+
+
+class StoredRule(TagRule):
+    id: int
+    updated_at: datetime
+    updated_by: str
+
+
+def _narrowness(rule: StoredRule) -> tuple[int, int, bool, int]:
+    selector = parse_selector(rule.target)
+    one_unit = not any(sign in selector.pattern for sign in "*?[")
+    rank = 3 if one_unit else 2 if selector.labels else int(selector.pattern != "*")
+    return rank, len(selector.labels), not rule.is_glob, rule.id
+
+
+def _stored(row: TagRuleRow) -> StoredRule:
+    return StoredRule(**row.rule, id=row.id, updated_at=row.updated_at, updated_by=row.updated_by)
+
+
+class TagRules:
+    def __init__(self, fleet: Fleet, on_change: Callable[[], None]) -> None:
+        self._fleet, self._on_change = fleet, on_change
+        self._rules: list[StoredRule] = []  # the widest first
+        self._targets: set[str] = set()
+        fleet.store.changes.subscribe(TOPIC, self.load)
+        fleet.signals.renamed.connect(self._follow_rename)
+
+    async def load(self, _keys: Keys = None) -> None:
+        rules = await self._fleet.store.read(
+            lambda session: list(map(_stored, session.exec(select(TagRuleRow))))
+        )
+        self._rules, self._targets = sorted(rules, key=_narrowness), {rule.target for rule in rules}
+        self._on_change()
+
+    def of(self, unit: Unit) -> tuple[StoredRule, ...]:
+        """The widest first, so that each overrides those before it."""
+        # A fleet may have a target for each unit; comparing a name is much cheaper than matching it.
+        fitting = {
+            target
+            for target in self._targets
+            if target == unit.name
+            or (target not in self._fleet.units.by_name and parse_selector(target).matches(unit.config))
+        }
+        return tuple(rule for rule in self._rules if rule.target in fitting) if fitting else ()
+
+    def visible(self, actor: Actor) -> list[StoredRule]:
+        if actor.selector is None:
+            return list(self._rules)
+        targets = {target for target in self._targets if self._fleet.units.matching(target, actor)}
+        return [rule for rule in self._rules if rule.target in targets]
+
+    async def put(self, rule: TagRule, actor: Actor) -> StoredRule:
+        """Replaces the rule of that target and name, if there is one."""
+        actor.require_whole_fleet("a tag rule")
+        fields = rule.model_dump(exclude_none=True)
+        details = ", ".join(
+            f"{key} {value}" for key, value in fields.items() if key not in ("target", "name")
+        )
+
+        def store(session: Session) -> StoredRule:
+            key, now = rule.name.casefold(), self._fleet.clock.now()
+            same = select(TagRuleRow).where(TagRuleRow.target == rule.target, TagRuleRow.key == key)
+            row = session.exec(same).first()
+            if row is None and len(self._rules) >= MOST_RULES:
+                raise Conflict(
+                    f"there are {MOST_RULES} tag rules already. Choose units by label, not by name"
+                )
+            row = row or TagRuleRow(target=rule.target, key=key, updated_at=now, updated_by=actor.name)
+            session.add(row.sqlmodel_update({"rule": fields, "updated_at": now, "updated_by": actor.name}))
+            session.flush()
+            self._record(session, rule, "set", f": {details}" if details else "", actor)
+            return _stored(row)
+
+        return await self._fleet.store.write(store)
+
+    def find(self, target: str | None, name: str | None) -> StoredRule:
+        if not (target and name):
+            raise Invalid("name the rule by its target and its tag. See `xmgw tag list`")
+        for rule in self._rules:
+            if (rule.target, rule.name.casefold()) == (target.strip(), name.strip().casefold()):
+                return rule
+        raise NotFound(f"there is no rule for {name[:80]!r} on {target[:80]!r}. See `xmgw tag list`")
+
+    async def remove(self, id: int, actor: Actor) -> None:
+        actor.require_whole_fleet("a tag rule")
+
+        def delete(session: Session) -> None:
+            if (row := session.get(TagRuleRow, id)) is None:
+                raise NotFound(f"there is no tag rule {id}. See `xmgw tag list`")
+            session.delete(row)
+            self._record(session, _stored(row), "removed", "", actor)
+
+        await self._fleet.store.write(delete)
+
+    def _record(self, session: Session, rule: TagRule, what: str, details: str, actor: Actor) -> None:
+        message = f"the rule for the tag {rule.name} on {rule.target} was {what}{details}"
+        self._fleet.events.record(session, Event(f"tag.{what}", message, actor=actor, target=rule.target))
+        changed(session, TOPIC)
+
+    def _follow_rename(self, unit: Unit, former: str) -> None:
+        """A rename must not silently end a unit's limits."""
+        if former not in self._targets:
+            return
+        name = unit.name
+
+        def move(session: Session) -> None:
+            rows = session.exec(select(TagRuleRow).where(col(TagRuleRow.target).in_([former, name]))).all()
+            taken = {row.key for row in rows if row.target == name}
+            for row in rows:
+                if row.key not in taken:
+                    row.target, row.rule = name, {**row.rule, "target": name}
+            changed(session, TOPIC)
+
+        self._rules = [
+            r.model_copy(update={"target": name}) if r.target == former else r for r in self._rules
+        ]
+        self._targets = {rule.target for rule in self._rules}
+        self._fleet.store.defer(move)
