@@ -1,6 +1,7 @@
 """Units' states in the database: for the other gateways, and for when each was last seen."""
 
 import asyncio
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -8,9 +9,10 @@ import orjson
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, col, select
 
+from gateway.errors import Unavailable
 from gateway.fleet.context import Context
 from gateway.fleet.documents import state_document
-from gateway.fleet.lease import held_sites
+from gateway.fleet.lease import LeaseLost, held_sites
 from gateway.fleet.registry import Registry
 from gateway.fleet.unit import Unit
 from gateway.store.changes import Keys, changed
@@ -25,13 +27,13 @@ _LEASE_CHECK = 2.0
 _VOLATILE = ("read_at", "scan_time", "clock_offset", "diagnostics")
 
 
-def _unattended(state: dict[str, Any], site: str) -> dict[str, Any]:
+def _unattended(state: dict[str, Any], why: str) -> dict[str, Any]:
     """What is left of a state when nobody polls the unit."""
     return {
         **state,
         **dict.fromkeys(("activity", "scan_time", "clock_offset", "offline_since")),
         "online": False,
-        "error": f"no gateway holds the site {site}",
+        "error": why,
         "mode": "unknown",
         "health": "unknown",
         "faults": [fault for fault in state["faults"] if fault["code"] == "stranded"],
@@ -51,7 +53,10 @@ class Mirror:
         self._context, self._registry, self._store = context, registry, context.store
         self._dirty: dict[int, Unit] = {}
         self._wake = asyncio.Event()
-        self._held: set[str] = set()
+        self._held: set[str] | None = None  # None: the database has not said
+        self._arrived: set[int] = set()  # units of other gateways, whose states are still to be read
+        self._look = asyncio.Event()
+        self._loading = asyncio.Lock()
         context.signals.state.connect(self._note)
         context.signals.registered.connect(self._arrive)
         if self._store.shared:
@@ -62,12 +67,13 @@ class Mirror:
         async with asyncio.TaskGroup() as group:
             group.create_task(repeat(self._write_changed, heartbeat, self._wake))
             group.create_task(repeat(self.write_all, heartbeat))
-            if self._store.shared:
-                group.create_task(repeat(self._watch_leases, _LEASE_CHECK))
+            group.create_task(repeat(self._watch, _LEASE_CHECK if self._store.shared else heartbeat, self._look))
 
     def _arrive(self, unit: Unit) -> None:
-        if not unit.local and unit.site not in self._held and unit.site != self._context.site:
-            unit.mirrored = _unattended(dict(state_document(unit)), unit.site)
+        ours = unit.site == self._context.site and self._context.lease.held
+        if not unit.local and not ours:
+            self._arrived.add(unit.id)
+            self._look.set()
 
     def _note(self, unit: Unit) -> None:
         if unit.local and (self._store.shared or unit.offline_since):
@@ -87,7 +93,8 @@ class Mirror:
             raise
 
     async def _write(self, units: list[Unit]) -> None:
-        rows = [{"unit_id": unit.id, "state": state_document(unit)} for unit in units if unit.local]
+        units = [unit for unit in units if unit.local]
+        rows = [{"unit_id": unit.id, "state": state_document(unit)} for unit in units]
         insert = (postgresql if self._store.shared else sqlite).insert(StateRow)
         upsert = insert.on_conflict_do_update(
             index_elements=["unit_id"], set_={"state": insert.excluded.state}
@@ -96,18 +103,36 @@ class Mirror:
         def store(session: Session) -> None:
             self._context.lease.check_in(session)
             session.connection().execute(upsert, rows)
-            changed(session, TOPIC, *(unit.id for unit in units))
+            if self._store.shared:
+                changed(session, TOPIC, *(unit.id for unit in units))
 
         if rows and self._context.lease.held:
-            await self._store.write(store)
+            with suppress(LeaseLost):
+                await self._store.write(store)
 
-    async def _watch_leases(self) -> None:
-        if set(await self._store.read(held_sites)) != self._held:
-            await self._store.changes.dispatch({TOPIC: None})
+    async def _watch(self) -> None:
+        arrived, self._arrived = self._arrived, set()
+        try:
+            held = set(await self._store.read(held_sites)) if self._store.shared else set()
+            if held != self._held or arrived:
+                await self.load(arrived if held == self._held else None)
+        except Unavailable as error:
+            self._held = None
+            for unit in self._registry:
+                if unit.mirrored and unit.mirrored["error"] != str(error):
+                    unit.mirrored = _unattended(unit.mirrored, str(error))
+                    unit.changed()
+            raise
 
     async def load(self, ids: Keys = None) -> None:
+        async with self._loading:  # an older load must not finish after a newer one
+            await self._load(ids)
+
+    async def _load(self, ids: Keys) -> None:
         by_id = self._registry.by_id
         units = [unit for id in ids or list(by_id) if (unit := by_id.get(id)) and not unit.local]
+        if ids and not units:
+            return
         query = select(StateRow.unit_id, StateRow.state)
         if len(units) <= 500:
             query = query.where(col(StateRow.unit_id).in_([unit.id for unit in units]))
@@ -130,6 +155,6 @@ class Mirror:
             unit.mirrored = None
             state = orjson.loads(orjson.dumps(state_document(unit)))
         assert state is not None
-        unit.mirrored = state if attended else _unattended(state, unit.site)
+        unit.mirrored = state if attended else _unattended(state, f"no gateway holds the site {unit.site}")
         if _essence(shown) != _essence(unit.mirrored):
             unit.changed()

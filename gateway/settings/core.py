@@ -98,3 +98,5 @@ class Rollout(Section):
 class Database(Section):
     min_free_mib: int = Field(default=32, ge=0)  # below this, no deployment starts
     lease: Annotated[Seconds, Field(ge=1)] = 10.0  # how long a silent gateway keeps its site
+    poll_beside_standby: bool = False  # while cut off from PostgreSQL, though a standby may have taken over
+    keep_rollouts: Annotated[Seconds, Field(ge=86400)] = 3 * 365 * 86400.0

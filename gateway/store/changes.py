@@ -20,12 +20,21 @@ Keys = set[int] | None  # None: anything may have changed
 Subscriber = Callable[[Keys], Awaitable[None]]
 
 _CHANNEL = "xmgw"
-_MOST_KEYS = 500  # a NOTIFY carries 8,000 bytes
+_MOST_KEYS = 400  # a NOTIFY carries 8,000 bytes
 
 
 def changed(session: Session, topic: str, *keys: int) -> None:
-    """Note a change. Its topic's subscribers hear of it after the commit."""
-    session.info.setdefault("changes", {}).setdefault(topic, set()).update(keys)
+    """Note a change, of these keys or of any. Its topic's subscribers hear of it after the commit."""
+    merge(session.info.setdefault("changes", {}), {topic: set(keys) or None})
+
+
+def merge(changes: dict[str, Keys], more: Mapping[str, Keys]) -> None:
+    for topic, keys in more.items():
+        known = changes.setdefault(topic, set())
+        if known is None or keys is None:
+            changes[topic] = None
+        else:
+            known.update(keys)
 
 
 class Changes:
@@ -47,7 +56,7 @@ class Changes:
 
     async def dispatch(self, changes: Mapping[str, Keys]) -> None:
         for topic, keys in changes.items():
-            for subscriber, lock in self._subscribers[topic]:
+            for subscriber, lock in self._subscribers.get(topic, ()):
                 try:
                     async with lock:  # an older reload must not finish after a newer one
                         await subscriber(keys or None)
@@ -58,11 +67,19 @@ class Changes:
 
     async def catch_up(self) -> None:
         missed, self._missed = self._missed, set()
-        await self.dispatch(dict.fromkeys(missed))
+        # In the order of subscription: units need their profiles.
+        await self.dispatch({topic: None for topic in self._subscribers if topic in missed})
 
-    def notify(self, session: Session, changes: Mapping[str, set[int]]) -> None:
+    async def reload(self) -> None:
+        """Have every subscriber read everything again. Raises Unavailable unless all could."""
+        self._missed.update(self._subscribers)
+        await self.catch_up()
+        if self._missed:
+            raise Unavailable("the database cannot be read")
+
+    def notify(self, session: Session, changes: Mapping[str, Keys]) -> None:
         for topic, keys in changes.items():
-            payload = json.dumps([self._origin, topic, list(keys) if len(keys) <= _MOST_KEYS else []])
+            payload = json.dumps([self._origin, topic, list(keys) if keys and len(keys) <= _MOST_KEYS else []])
             session.exec(select(func.pg_notify(_CHANNEL, payload)))
 
     async def listen(self, conninfo: str, options: Mapping[str, int]) -> None:
@@ -82,7 +99,7 @@ class Changes:
                             origin, topic, keys = json.loads(notice.payload)
                             if origin != self._origin:
                                 tasks.start(self.dispatch({topic: set(keys)}))
-                except psycopg.Error:
+                except (psycopg.Error, OSError, ValueError):
                     await asyncio.sleep(backoff.next_delay())
         finally:
             await tasks.cancel()

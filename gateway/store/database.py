@@ -6,17 +6,18 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
+import orjson
 import structlog
-from sqlalchemy import Engine
-from sqlalchemy.exc import DatabaseError, InterfaceError, InternalError, OperationalError
+from sqlalchemy import Engine, text
+from sqlalchemy.exc import DataError, DBAPIError, StatementError
 from sqlmodel import Session
 
-from gateway.errors import Unavailable
-from gateway.store.changes import Changes, Keys
-from gateway.store.engine import POSTGRES_LINK, cause_of, for_writing
+from gateway.errors import GatewayError, Invalid, Unavailable
+from gateway.store.changes import Changes, Keys, merge
+from gateway.store.engine import POSTGRES_LINK, cause_of, evict_frozen_writer, file_of, for_writing, is_outage
+from gateway.store.schema import VERSION, known_versions
 from gateway.store.tables.events import CursorRow
 from gateway.tasks import Tasks, repeat
 
@@ -31,11 +32,16 @@ _BATCH_DELAY = 0.05
 _CHECK_INTERVAL = 2.0
 
 
-def _is_outage(error: BaseException) -> bool:
-    # A bare DatabaseError is SQLite's word for a damaged file.
-    return (
-        isinstance(error, OperationalError | InterfaceError | InternalError) or type(error) is DatabaseError
-    )
+def _for_caller(error: Exception, verb: str) -> Exception:
+    if isinstance(error, DBAPIError) and is_outage(error):
+        return Unavailable(f"the database cannot be {verb}: {cause_of(error)}")
+    cause = error.orig if isinstance(error, StatementError) else error
+    # Each database has its own limits: PostgreSQL takes no NUL in text, and SQLite no integer past 64 bits.
+    if isinstance(error, DataError) or isinstance(cause, UnicodeEncodeError | OverflowError):
+        return Invalid("a value is out of the database's range, or holds a character that it cannot store")
+    if isinstance(error, StatementError) and isinstance(cause, orjson.JSONEncodeError):
+        return Invalid(f"a value cannot be stored: {cause}")
+    return error
 
 
 class Store:
@@ -49,9 +55,12 @@ class Store:
         self.dropped = 0  # deferred work lost in a long outage
         self._outage: str | None = None
         self._shortage: str | None = None
+        self._failures = 0
+        self._version = known_versions()[-1]
         self._writing = for_writing(engine)
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._readers = ThreadPoolExecutor(4, "store-read")
+        self._aside = ThreadPoolExecutor(1, "store-aside")
         self._deferred: deque[Work[object]] = deque()
         self._waiting = asyncio.Event()
         self._tasks = Tasks()
@@ -66,16 +75,22 @@ class Store:
         return self._outage is not None
 
     async def read(self, work: Work[T]) -> T:
+        return await self._in_session(self._readers, self.engine, work)
+
+    async def aside(self, work: Work[T]) -> T:
+        """For PostgreSQL: statements that each commit at once, and queue behind no reader or writer."""
+        engine = self.engine.execution_options(isolation_level="AUTOCOMMIT")
+        return await self._in_session(self._aside, engine, work)
+
+    async def _in_session(self, threads: ThreadPoolExecutor, engine: Engine, work: Work[T]) -> T:
         def run() -> T:
-            with Session(self.engine) as session:
+            with Session(engine) as session:
                 return work(session)
 
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._readers, run)
-        except (DatabaseError, InterfaceError) as error:
-            if _is_outage(error):
-                raise Unavailable(f"the database cannot be read: {cause_of(error)}") from None
-            raise
+            return await asyncio.get_running_loop().run_in_executor(threads, run)
+        except (StatementError, UnicodeEncodeError, OverflowError) as error:
+            raise _for_caller(error, "read") from None
 
     async def write(self, work: Work[T]) -> T:
         """One transaction, synced to disk, after all work deferred earlier. No other writer overlaps it."""
@@ -99,52 +114,56 @@ class Store:
             await self.write(lambda _session: None)
 
     async def _write(self, work: Work[T]) -> tuple[T] | Exception:
-        changes: dict[str, set[int]] = {}
+        changes: dict[str, Keys] = {}
+        failures = self._failures
 
-        def run() -> T:
-            self._write_deferred(changes)
-            return self._commit(work, changes)
+        def run() -> tuple[T] | Exception:
+            # Those that queued behind a write that timed out do not each wait out the same lock.
+            if self._failures != failures and self._outage:
+                return Unavailable(self._outage)
+            try:
+                self._write_deferred(changes)
+                return (self._commit(work, changes),)
+            except Exception as error:
+                told = _for_caller(error, "written")
+                if is_outage(error):
+                    self._note_outage(str(told))
+                return told
 
-        outcome: tuple[T] | Exception
-        try:
-            outcome = (await asyncio.get_running_loop().run_in_executor(self._writer, run),)
-        except (DatabaseError, InterfaceError) as error:
-            outcome = error
-            if _is_outage(error):
-                if not self._outage:
-                    log.error("the database cannot be written; no deployment starts", cause=cause_of(error))
-                self._outage = f"the database cannot be written: {cause_of(error)}"
-                outcome = Unavailable(self._outage)
-        except Exception as error:
-            outcome = error
-        told: dict[str, Keys] = dict(changes)
-        await self.changes.dispatch(told)
+        outcome = await asyncio.get_running_loop().run_in_executor(self._writer, run)
+        await self.changes.dispatch(changes)
         return outcome
 
-    def _commit(self, work: Work[T], changes: dict[str, set[int]]) -> T:
+    def _note_outage(self, why: str) -> None:
+        if not self._outage:
+            log.error("no deployment starts", cause=why)
+        self._outage = why
+        self._failures += 1
+
+    def _commit(self, work: Work[T], changes: dict[str, Keys]) -> T:
         with Session(self._writing, expire_on_commit=False) as session:
             result = work(session)
             noted = session.info.get("changes", {})
             if self.shared:
                 self.changes.notify(session, noted)
             session.commit()
-        for topic, keys in noted.items():
-            changes.setdefault(topic, set()).update(keys)
+        merge(changes, noted)
         return result
 
-    def _write_deferred(self, changes: dict[str, set[int]]) -> None:
+    def _write_deferred(self, changes: dict[str, Keys]) -> None:
         left, size = len(self._deferred), _BATCH
         while left:
             batch = [self._deferred[index] for index in range(min(left, size))]
             try:
                 self._commit(lambda session, batch=batch: [work(session) for work in batch], changes)  # type: ignore[misc]
             except Exception as error:
-                if _is_outage(error):
+                if is_outage(error):
                     raise
                 if len(batch) > 1:
                     size = 1  # find the faulty one, and lose no other
                     continue
-                log.exception("a change could not be stored")
+                refused = isinstance(error, GatewayError)  # as after the loss of the site
+                log.warning("a change was not stored", cause=str(error), exc_info=not refused)
             for _ in batch:
                 self._deferred.popleft()
             left -= len(batch)
@@ -160,40 +179,49 @@ class Store:
             if self.shared:
                 url = self.engine.url.set(drivername="postgresql").render_as_string(hide_password=False)
                 group.create_task(self.changes.listen(url, POSTGRES_LINK))
+                group.create_task(repeat(self._evict_frozen, 1))
+
+    async def _evict_frozen(self) -> None:
+        await self.read(lambda session: evict_frozen_writer(session.connection()))
 
     async def check(self) -> None:
         """Find out whether the journal can be written, before a deployment has to."""
         self._check_space()
 
+        had_outage, failures = self._outage, self._failures
+
         def probe(session: Session) -> None:
-            row = session.get(CursorRow, "write-check") or CursorRow(name="write-check", position=0)
+            if (version := session.scalar(text(VERSION))) != self._version:
+                self._note_outage(f"the database now has format {version}. Upgrade this gateway")
             # Taking the lock is proof enough while all is well, and spares the flash a write.
-            if self._outage:
+            elif had_outage:
+                row = session.get(CursorRow, "write-check") or CursorRow(name="write-check", position=0)
                 row.position += 1
                 session.add(row)
 
-        had_outage = self._outage
         await self.write(probe)
-        if had_outage:
+        if had_outage and failures == self._failures:
             self._outage = None
-            log.info("the database can be written again")
+            log.info("the database can be written again", changes_lost=self.dropped)
         await self.changes.catch_up()
 
     def _check_space(self) -> None:
-        if self.shared:
+        if (file := file_of(self.engine)) is None:
             return
-        free = shutil.disk_usage(Path(self.engine.url.database or ".").parent).free
+        free = shutil.disk_usage(file.parent).free
         shortage = (
             f"the disk is nearly full: {free >> 20} MiB are free" if free < self.min_free_bytes else None
         )
         if shortage and not self._shortage:
             log.error("the disk is nearly full; no deployment starts", free_mib=free >> 20)
+        elif self._shortage and not shortage:
+            log.info("the disk has room again", free_mib=free >> 20)
         self._shortage = shortage
 
     async def close(self) -> None:
         with suppress(Unavailable):
             await self.flush()
         await self._tasks.finish()
-        self._writer.shutdown()
-        self._readers.shutdown()
+        for threads in (self._writer, self._readers, self._aside):
+            await asyncio.to_thread(threads.shutdown, cancel_futures=True)
         self.engine.dispose()

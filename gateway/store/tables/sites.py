@@ -17,6 +17,17 @@ class LeaseRow(SQLModel, table=True):
     expires_at: datetime  # by the database's clock
 
 
+class GatewayRow(SQLModel, table=True):
+    """A gateway that is running, whether it holds its site or stands by."""
+
+    __tablename__ = "gateways"
+
+    name: str = Field(primary_key=True)
+    site: str
+    release: str
+    expires_at: datetime  # by the database's clock
+
+
 class RequestRow(SQLModel, table=True):
     """Work on a unit, asked of the gateway that holds its site."""
 
