@@ -5,6 +5,8 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
 
+import structlog
+
 from gateway.fleet.fleet import Fleet
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.plain import PlainSession, offline_will
@@ -14,6 +16,8 @@ from gateway.mqtt.rollouts import RolloutProgress
 from gateway.mqtt.sparkplug.session import NodeSession, node_death
 from gateway.rollout.rollouts import Rollouts
 from gateway.settings.outputs import parse_broker
+
+log = structlog.get_logger()
 
 
 class MqttOutput:
@@ -34,7 +38,8 @@ class MqttOutput:
 
     def figures(self) -> dict[str, float]:
         """For the metrics, by their names. An output that is not set up has none."""
-        settings, figures = self._fleet.settings, {}
+        settings = self._fleet.settings
+        figures: dict[str, float] = {}
         if settings.mqtt.url:
             figures |= {f"mqtt_{name}": value for name, value in self._plain.figures().items()}
             figures["mqtt_outbox_events"] = self._outbox.waiting
@@ -82,10 +87,14 @@ class MqttOutput:
 
     async def _run_sparkplug(self) -> None:
         fleet, connection = self._fleet, self._sparkplug
-        if not fleet.settings.sparkplug.enabled:
+        settings = fleet.settings.sparkplug
+        urls = settings.urls or list(filter(None, [fleet.settings.mqtt.url]))
+        if settings.enabled and not urls:
+            log.error("Sparkplug is enabled, but has no broker. Set mqtt.url or sparkplug.urls")
+        if not (settings.enabled and urls):
             return await asyncio.Future()
         return await connection.run(
-            [parse_broker(url) for url in fleet.settings.sparkplug.brokers(fleet.settings.mqtt)],
+            [parse_broker(url) for url in urls],
             f"{self._client_id}-spb",
             lambda: node_death(fleet, connection.attempts),
             lambda link: NodeSession(fleet, link, connection.attempts).run(),

@@ -102,14 +102,14 @@ class Link(Client):
         else:
             super()._on_socket_register_write(client, userdata, sock)
 
-    def _on_disconnect(self, *arguments: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, *arguments: Any) -> None:
         if not self._connected.done():  # aiomqtt would wait out its time-out
             hint = "it closed the connection unanswered. It may want TLS (mqtts://) or a client certificate"
             self._connected.set_exception(MqttError(hint))
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments)
 
-    def _on_publish(self, _client: Any, _userdata: Any, mid: int, *_: Any) -> None:  # type: ignore[override]
+    def _on_publish(self, _client: Any, _userdata: Any, mid: int, *_: Any) -> None:
         self.in_flight -= 1
         self.progress.set()
         if (receipt := self._awaited.pop(mid, None)) and not receipt.done():

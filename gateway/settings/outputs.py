@@ -2,7 +2,6 @@
 
 import ssl
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import unquote, urlsplit
 
@@ -10,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_va
 
 from gateway.durations import Seconds
 from gateway.names import Text
-from gateway.settings.section import Interval, Secret, Section
+from gateway.settings.section import Interval, Secret, SecretFile, Section
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -73,9 +72,9 @@ class Mqtt(Section):
     url: Url | None = None
     username: Text | None = None
     password: Secret | None = None
-    ca_file: Path | None = None  # None trusts the system's authorities
-    tls_certificate: Path | None = None
-    tls_key: Path | None = None
+    ca_file: SecretFile | None = None  # None trusts the system's authorities
+    tls_certificate: SecretFile | None = None
+    tls_key: SecretFile | None = None
     client_id: Annotated[Text, Field(min_length=1)] | None = None  # None: xmgw-<site>
     prefix: Annotated[Text, AfterValidator(_check_prefix)] = "xmgw"
     values_qos: Annotated[Literal[0, 1], BeforeValidator(_as_number)] = 1
@@ -120,9 +119,6 @@ class Sparkplug(Section):
     primary_host: Level | None = None
     host_wait: Interval = 30.0  # for the primary host, before the next of several brokers is tried
     urls: list[Url] = Field(default_factory=list)  # none: mqtt.url
-
-    def brokers(self, mqtt: Mqtt) -> list[SecretStr]:
-        return self.urls or ([mqtt.url] if mqtt.url else [])
 
 
 class Metrics(Section):
