@@ -86,9 +86,12 @@ def _variable(name: str) -> str:
 
 def _unknown(name: str, known: list[str]) -> str:
     # The right name under the wrong heading is the commonest slip.
-    moved = [other for other in known if other.rpartition(".")[2] == name.rpartition(".")[2]]
+    moved = [other for other in known if other.rpartition(".")[2] == name.lower().rpartition(".")[2]]
     close = difflib.get_close_matches(name, moved, 1, 0) or difflib.get_close_matches(name, known, 1)
-    return f"{name}: no such setting" + (f". Did you mean {close[0]}?" if close else "")
+    if not close:
+        return f"{name}: no such setting"
+    too_low = "." in name and "." not in close[0]
+    return f"{name}: no such setting. Did you mean {close[0]}{', above the first [section]' * too_low}?"
 
 
 def _kinds(annotation: Any) -> list[Any]:
