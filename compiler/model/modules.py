@@ -9,6 +9,7 @@ from compiler.model.diagnostics import Place
 
 DEFAULT_FILTER = 10
 MAX_EXPANSIONS = 5
+MAX_MODULES = 512  # each takes a word of I1 or Q0
 CHANNEL_KINDS = {
     "DI": "DigitalInput",
     "DO": "DigitalOutput",

@@ -25,6 +25,8 @@ def read_code_file(name: str, data: bytes, report: Report) -> bytes:
 
 
 def read_mqtt_file(name: str, data: bytes, report: Report) -> bytes:
+    if len(data) > MAX_FILE_BYTES:
+        raise refusal("source-too-large", f"the file is larger than {MAX_FILE_BYTES >> 20} MiB", Place(name))
     text = decode_text(data, name).encode() if data.startswith(BYTE_ORDER_MARKS) or b"\0" in data else data
     if not text.strip():
         raise refusal("mqtt-file-missing", "the file is empty; compile the project again", Place(name))

@@ -8,7 +8,10 @@ from dataclasses import dataclass, field
 from compiler.model.diagnostics import Place, refusal
 from compiler.readers.text import decode_text
 
+MAX_BYTES = 8 * 2**20
 MAX_LINES = 200_000
+MAX_LINE_LENGTH = 20_000
+MAX_COLUMNS = 256
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
 
@@ -69,17 +72,27 @@ def _find_header(lines: list[str], is_header: Callable[[list[str]], bool]) -> tu
     return None
 
 
+def _lines(data: bytes, name: str) -> list[str]:
+    if len(data) > MAX_BYTES:
+        raise refusal("source-too-large", f"the file is larger than {MAX_BYTES >> 20} MiB", Place(name))
+    lines = decode_text(data, name).split("\n", MAX_LINES)
+    if len(lines) > MAX_LINES:
+        raise refusal("source-too-large", f"the file has more than {MAX_LINES:,} lines", Place(name))
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        message = f"this line has more than {MAX_LINE_LENGTH:,} characters; is it a CSV file?"
+        raise refusal("source-too-large", message, Place(name, lines.index(longest) + 1))
+    return lines
+
+
 def has_header(data: bytes, name: str, is_header: Callable[[list[str]], bool]) -> bool:
-    return _find_header(decode_text(data, name).split("\n", MAX_LINES), is_header) is not None
+    return _find_header(_lines(data, name), is_header) is not None
 
 
 def read_table(
     data: bytes, name: str, is_header: Callable[[list[str]], bool], expected: str = "the columns' names"
 ) -> Table:
     """`expected` describes the header, for the message when there is none."""
-    lines = decode_text(data, name).split("\n", MAX_LINES)
-    if len(lines) > MAX_LINES:
-        raise refusal("source-too-large", f"the file has more than {MAX_LINES:,} lines", Place(name))
+    lines = _lines(data, name)
     if (found := _find_header(lines, is_header)) is None:
         cause = "no header row was found" if any(map(str.strip, lines)) else "the file is empty"
         raise refusal("no-header", f"{cause}; it should start with {expected}", Place(name, 1))
@@ -88,6 +101,9 @@ def read_table(
     header = next(records)[1][margin:]
     while header and not header[-1]:
         header.pop()
+    if len(header) > MAX_COLUMNS:
+        message = f"the header has more than {MAX_COLUMNS} columns"
+        raise refusal("source-too-large", message, Place(name, index + 1))
     rows = []
     for line, whole in records:
         cells = whole[margin:] if margin else whole

@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 from compiler.model.addresses import Address, parse_address
+from compiler.model.diagnostics import refusal
 from compiler.model.modules import (
+    MAX_MODULES,
     MODULE_KINDS,
     Channel,
     Module,
@@ -17,8 +19,6 @@ from compiler.model.modules import (
 )
 from compiler.model.settings import Settings
 from compiler.readers.project_toml.sections import Section
-
-_MOST_MODULES = 256  # each takes a word of I1 or Q0
 
 
 def _named_channels(module: Module, table: Section) -> Iterator[Channel]:
@@ -104,7 +104,9 @@ def with_modules(settings: Settings, root: Section) -> Settings:
     expansions, remotes = list(settings.expansions), list(settings.remotes)
     for key, modules in (("expansion", expansions), ("remote", remotes)):
         present = len(modules) if key == "expansion" else 0
-        for slot, entry in zip(range(_MOST_MODULES), root.tables(key), strict=False):
+        for slot, entry in enumerate(root.tables(key)):
+            if slot == MAX_MODULES:
+                raise refusal("too-many", f"there are more than {MAX_MODULES} modules", entry.place())
             if slot < present:
                 name = modules[slot].name
                 if find_module_kind(entry.get("module", name)) is not modules[slot].kind:

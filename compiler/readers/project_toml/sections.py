@@ -19,6 +19,7 @@ _KEY = r"""[\w-]++|"[^"]*+"|'[^']*+'"""
 _LINE = re.compile(rf"\s*+(\[\[?)?\s*+((?:{_KEY})(?:\s*+\.\s*+(?:{_KEY}))*+)\s*+[]=]")
 _POSITION = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
 _LONGEST_PATH = 8
+_MOST_DOTS = 500  # tomllib takes quadratic time over a dotted key
 _KINDS = {
     bool: "true or false",
     int: "a whole number",
@@ -34,6 +35,8 @@ def _line_numbers(lines: list[str], file: str) -> dict[_Path, int]:
     counts: Counter[_Path] = Counter()
     table: _Path = ()
     for number, line in enumerate(lines, 1):
+        if line.count(".") > _MOST_DOTS:
+            raise refusal("toml-syntax", "this line is too long or too deeply nested", Place(file, number))
         if not (match := _LINE.match(line)):
             continue
         path: _Path = tuple(key.strip("\"'").lower() for key in re.findall(_KEY, match[2]))

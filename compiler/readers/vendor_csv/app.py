@@ -217,7 +217,7 @@ def _trailing(cells: list[str], width: int) -> tuple[str, str, str]:
         return cells[-3], cells[-2], cells[-1]
     overlong = len(cells) > width
     while len(cells) > width and not cells[-1]:
-        cells = cells[:-1]
+        cells.pop()
     end = len(cells) - max(width - _COMMENT - 1, 0)
     window, ladder, *_ = *cells[end:], "", ""
     if width < len(COLUMNS) and overlong and not _WINDOW.fullmatch(window):

@@ -5,7 +5,15 @@ from dataclasses import replace
 
 from compiler.model.addresses import parse_type
 from compiler.model.diagnostics import Place, Report, refusal
-from compiler.model.modules import EXPANSION_KINDS, MODES, Channel, Module, find_module_kind, parse_mode
+from compiler.model.modules import (
+    EXPANSION_KINDS,
+    MAX_MODULES,
+    MODES,
+    Channel,
+    Module,
+    find_module_kind,
+    parse_mode,
+)
 from compiler.model.settings import Settings, parse_model
 from compiler.model.tags import Tag
 from compiler.readers.vendor_csv.cells import plain
@@ -54,6 +62,8 @@ class IoRows:
             raise refusal("bad-cell", message, record.place.at("IO List"))
         readers = {_ON_BOARD: lambda cell: parse_model(cell).value, _EXPANSION: _expansion_name}
         name = record.parsed("Model", readers.get(listed, _remote_name))
+        if len(self._modules[listed]) == MAX_MODULES:
+            raise refusal("too-many", f"there are more than {MAX_MODULES} modules", Place(record.place.file))
         # Rows are in the order of creation, so a module's diagnostic bits can come long after its channels.
         label = record.text("Label").upper()
         for module, channels in self._modules[listed]:

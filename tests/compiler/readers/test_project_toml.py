@@ -58,6 +58,7 @@ def test_the_vendors_values_can_become_parameters():
         ('[task]\ncycle_ms = "5"', 4, "whole number"),
         ("[task]\ncycle_ms = ", 4, "not valid TOML"),
         ("a = " + "[" * 5000, None, "nested too deeply"),
+        ("x = { " + "a." * 5000 + "a = 1 }", 3, "deeply nested"),
         ('[serial]\nparity = "mark"', 4, "even, odd, none"),
         ('[tags]\nA = "F2:000"\nB = "W4:2000"', 5, "past the last"),
         ('[tags]\nA = { type = "INT" }', 4, "address must be given"),

@@ -143,7 +143,11 @@ def test_errors_of_both_files_are_listed_together():
         (app_csv().replace(b",,B01", b',"why,B01'), "quote"),
         (app_csv() + "é".encode() + b"\xe9", "not text"),
         (b"PK\x03\x04", "workbook"),
+        (app_csv() + b"," * 20_001, "20,000 characters"),
+        (app_csv() + b"1\n" * 20_000, "20,000 rows"),
+        (app_csv() + b"\n" * 2**23, "8 MiB"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_file_that_cannot_be_trusted_is_refused(data, cause):
     with pytest.raises(CompileError, match=cause):
