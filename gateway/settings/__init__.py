@@ -2,7 +2,9 @@
 
 import difflib
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
@@ -25,6 +27,8 @@ from gateway.settings.webhooks import Webhook
 # These are read by the command line, and are no settings of the gateway.
 _CLIENT_VARIABLES = {"XMGW_URL", "XMGW_TOKEN", "XMGW_CA_FILE", "XMGW_CONFIG"}
 _LARGEST_FILE = 2**20
+_AS_JSON = 'a list in the environment is written as JSON: ["a", "b"]'
+_AS_ARRAY = 'this is a list. Write it like ["a", "b"], or a list of sections as [[name]]'
 
 
 class Settings(BaseSettings):
@@ -145,8 +149,25 @@ def _explain(problem: Mapping[str, Any], file: Path | None) -> str:
         return place + _unknown(name, known or [*beside, *setting_names(), *Settings.model_fields])
     if problem["type"] == "model_type":
         return f"{place}{name}: this is a section. Write its settings under [{name}]"
+    if problem["type"] == "list_type":
+        return f"{place}{name}: {_AS_JSON if variable else _AS_ARRAY}"
     # The value itself is left out: it may be a secret.
     return f"{place}{name}: {problem['msg'].removeprefix('Value error, ')}"
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        # The line is not quoted: it may hold a secret.
+        hint = ""
+        if place := re.search(r"line (\d+), column (\d+)", str(error)):
+            char = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+            if not char.isascii():
+                hint = f". Retype the {unicodedata.name(char, 'character').lower()} there"
+            elif "Invalid value" in str(error):
+                hint = '. Text and durations need quotes, like "30s"'
+        raise ValueError(f"this is not TOML: {error}{hint}") from None
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -155,7 +176,7 @@ def _read(file: Path) -> dict[str, Any]:
             data = stream.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise ValueError("it is larger than 1 MiB, and so no settings file")
-        values = tomllib.loads(decode_text(data, str(file)))
+        values = _parse(decode_text(data, str(file)))
         _anchor_paths(values, file.absolute().parent)
     except OSError as error:
         raise Invalid(f"{file}: {error.strerror}") from None
@@ -163,9 +184,9 @@ def _read(file: Path) -> dict[str, Any]:
         raise Invalid(f"{file}: {error}") from None
     except CompileError as error:
         raise Invalid(str(error.diagnostics[0])) from None
-    # BaseSettings would take these as instructions to itself.
-    if reserved := [key for key in values if key.startswith("_")]:
-        raise Invalid(f"{file}: {reserved[0]}: no such setting")
+    # BaseSettings would take `_name` as an instruction to itself, and ignore case here but nowhere deeper.
+    if odd := [key for key in values if key.startswith("_") or key != key.lower()]:
+        raise Invalid(f"{file}: {_unknown(odd[0], list(Settings.model_fields))}")
     return values
 
 
@@ -188,7 +209,7 @@ def load_settings(file: Path | None = None) -> Settings:
         try:
             return Settings(**(_read(file) if file else {}))
         except SettingsError as error:
-            problems = [f'{error}. A list in the environment is written as JSON: ["a", "b"]']
+            problems = [f"{error}: {_AS_JSON}"]
         except ValidationError as error:
             problems = [_explain(problem, file) for problem in error.errors()]
     if len(problems) == 1:

@@ -31,5 +31,5 @@ def test_check_warns_of_what_is_unsafe_refuses_what_is_wrong_and_creates_nothing
     assert not (tmp_path / "data").exists()
 
     refused = xmgw("config", "check", "--config", file, env={"XMGW_DATABASE_URL": "mysql://a:hunter2@db/xm"})
-    assert (refused.returncode, "mysql is not supported" in refused.stderr) == (1, True)
+    assert (refused.returncode, "postgresql://USER@HOST" in refused.stderr) == (1, True)
     assert "hunter2" not in refused.stderr

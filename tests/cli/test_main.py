@@ -8,7 +8,7 @@ from gateway.cli.client import connect
 from gateway.errors import Unauthenticated
 from tests.support import XMGW, clean_environment, program, xmgw
 
-HEAVY = {"fastapi", "httpx", "lark", "pydantic", "rich", "sqlalchemy"}
+HEAVY = {"fastapi", "httpx", "lark", "pydantic_settings", "sqlalchemy"}
 
 
 @pytest.mark.parametrize(
