@@ -5,7 +5,13 @@ from functools import cache
 from compiler.checks.operands import Finding, Operands
 from compiler.model.addresses import INTEGER_RANGES, Address, DataType
 from compiler.model.diagnostics import CompileError, Place, Report
-from compiler.model.instructions import PACKED_FLAGS, TWO_INPUT_RTON_NUMBERS, XMPS1000_ROW_INPUTS, Instruction
+from compiler.model.instructions import (
+    BOOL,
+    PACKED_FLAGS,
+    TWO_INPUT_RTON_NUMBERS,
+    XMPS1000_ROW_INPUTS,
+    Instruction,
+)
 from compiler.model.project import LogicBlock, Project
 from compiler.model.rows import Operation, Ref, operation_at
 
@@ -64,7 +70,7 @@ class _Logic:
             message = f"{block.name} is an interrupt block, which only the HIO models run; remove it"
             self._report.error("interrupt-block", message, block.place)
         for contact in block.conditions:
-            if finding := self.operands.judge(contact.address, DataType.BOOL, False):
+            if finding := self.operands.judge(contact.address, BOOL, False):
                 self._note(finding, block.place)
         index = 0
         while index < len(block.rows):
@@ -84,7 +90,7 @@ class _Logic:
             message = f"there is no {instruction.name} for {operation.data_type}; use {types}"
             self._report.error("wrong-type", message, operation.place)
             return
-        if operation.enable and (finding := self._read(operation.enable, DataType.BOOL, whole)):
+        if operation.enable and (finding := self._read(operation.enable, BOOL, whole)):
             self._note(finding, _column(operation, "Enable", 0))
         pins = _input_pins(instruction, operation.data_type)
         for index, operand in enumerate(operation.inputs):
@@ -103,7 +109,7 @@ class _Logic:
 
     def _read(self, operand: Ref, kind: DataType, whole: bool) -> Finding | None:
         address = operand.address
-        if operand.negated and kind is not DataType.BOOL:
+        if operand.negated and kind is not BOOL:
             return "error", "wrong-type", f"only a BOOL can be negated, and {address} is read as a {kind}"
         if address.area == "D10" and whole and address not in self._temporaries:
             return (
@@ -148,7 +154,7 @@ class _Logic:
             self._note(finding, _column(operation, "Output", index))
         if address.area == "D10":
             self._temporaries.add(address)
-        elif kind is DataType.BOOL:
+        elif kind is BOOL:
             return self._coil(address, operation, block)
         elif (
             instruction.family == "RTON"

@@ -3,6 +3,7 @@
 from compiler.model.addresses import SLOT_AREAS, Address, DataType
 from compiler.model.diagnostics import Severity
 from compiler.model.project import Project
+from compiler.model.settings import ModbusRequest, ServerMapping
 from compiler.model.status import STATUS_WORDS
 
 Finding = tuple[Severity, str, str]  # with its code and message
@@ -43,9 +44,11 @@ class Operands:
         self._tagged = tagged
         self._channels = {c.address: c for module in project.settings.modules for c in module.channels}
         self._words = {(address.area, address.number) for address in self._channels}
+        entries: list[ModbusRequest | ServerMapping] = [*project.modbus_rtu, *project.modbus_client]
+        entries += project.modbus_server
         self._by_modbus = {
             (entry.address.area, number)
-            for entry in (*project.modbus_rtu, *project.modbus_client, *project.modbus_server)
+            for entry in entries
             for number in range(
                 entry.address.number, entry.address.number + self._words_in(entry.address, entry.length)
             )

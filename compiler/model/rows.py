@@ -51,10 +51,10 @@ Operand = Ref | Literal
 
 def trimmed(items: Sequence[T | None]) -> tuple[T | None, ...]:
     """Without the unused ones at the end."""
-    end = len(items)
-    while end and items[end - 1] is None:
-        end -= 1
-    return tuple(items[:end])
+    kept = list(items)
+    while kept and kept[-1] is None:
+        kept.pop()
+    return tuple(kept)
 
 
 @dataclass(frozen=True, slots=True)

@@ -29,7 +29,8 @@ def with_calls(project: Project, root: Section) -> Project:
     if not entries:
         return project
     present = [block for block in project.blocks if not block.interrupt]
-    blocks, named = [], []
+    blocks: list[LogicBlock] = []
+    named: list[str] = []
     for entry in entries:
         entry.require("block")
         name, conditions = entry.get("block", ""), _conditions(project, entry)

@@ -10,7 +10,7 @@ from compiler.model.addresses import TYPES_BY_CODE, Address, DataType, parse_add
 from compiler.model.diagnostics import Place, Report, refusal
 from compiler.model.instructions import BY_NAME, INSTRUCTIONS, ROW_INPUTS, Instruction
 from compiler.model.project import LogicBlock
-from compiler.model.rows import Literal, Ref, Row, trimmed
+from compiler.model.rows import Literal, Ref, Row
 from compiler.model.values import WORD_MASK
 from compiler.readers.table import Table, read_table
 from compiler.readers.vendor_csv.cells import SPREADSHEET_ADVICE, UNUSED, number_in, plain, whole_number_in
@@ -131,6 +131,8 @@ class _Rows:
         elif instruction.family == "RTON" and cells[2] in UNUSED:
             first = 1  # the two-input form has its preset second
         encoded = instruction.family in ("CONVERT", "PID", "PLSV")
+        while cells and cells[-1] in UNUSED:
+            cells.pop()
         return [
             self._reference(cell)
             if ":" in cell or cell in UNUSED
@@ -191,11 +193,12 @@ class _Rows:
                     code = "unknown-opcode" if column == _OPCODE else code
                     self._report.error(code, value.cause, place.at(COLUMNS[column]))
             return None
-        _, instance, _, kind, enable, first, second, instruction, *inputs = values
+        _, instance, _, kind, enable, first, second, instruction = values[:_INPUT1]
+        inputs = values[_INPUT1:]
         if isinstance(second, Literal):
             inputs, second = [second], None
         outputs = (first, second) if second else (first,) if first else ()
-        return Row(instruction.opcode, kind, trimmed(inputs), outputs, enable, instance, place, comment)
+        return Row(instruction.opcode, kind, tuple(inputs), outputs, enable, instance, place, comment)
 
 
 def _in_order(table: Table) -> Table:

@@ -1,6 +1,7 @@
 """Cells of the vendor's CSV files, with what a spreadsheet may have done to them."""
 
 import re
+from functools import lru_cache
 
 from compiler.model.values import Value, parse_number
 
@@ -11,6 +12,7 @@ _ROUNDED = re.compile(r"[+-]?\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
+@lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     """A heading or keyword without case, spaces and punctuation."""
     return "".join(filter(str.isalnum, name.lower()))

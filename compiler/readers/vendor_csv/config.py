@@ -211,13 +211,12 @@ def read_config(name: str, data: bytes, report: Report) -> tuple[Settings, tuple
     if len(headings) < len(COLUMNS) or (missing and len(headings) > len(COLUMNS)):
         message = f"the header should have {len(COLUMNS)} columns; it lacks {', '.join(missing)}"
         raise refusal("no-header", message, header)
-    positions = range(len(COLUMNS)) if missing else [headings.index(plain(column)) for column in COLUMNS]
+    positions = {name: at if missing else headings.index(plain(name)) for at, name in enumerate(COLUMNS)}
     config = _Config(report)
     for line, cells in table.rows:
         if any(cells[len(headings) :]):
             message = "this row has more cells than the header; is there a decimal comma without quotes?"
             report.error("bad-cell", message, table.place(line))
             continue
-        named = {column: cells[position] for column, position in zip(COLUMNS, positions, strict=True)}
-        config.attempt(config.add, Record(named, table.place(line), table.delimiter))
+        config.attempt(config.add, Record(cells, positions, table.place(line), table.delimiter))
     return config.finish(name)

@@ -13,14 +13,15 @@ T = TypeVar("T")
 class Record:
     """A getter raises CompileError with the row and the column."""
 
-    def __init__(self, cells: dict[str, str], place: Place, delimiter: str) -> None:
+    def __init__(self, cells: list[str], positions: dict[str, int], place: Place, delimiter: str) -> None:
         self._cells = cells
+        self._positions = positions
         self.place = place
         self.delimiter = delimiter
-        self.kind = plain(cells["ConfigType"])
+        self.kind = plain(self.text("ConfigType"))
 
     def text(self, column: str) -> str:
-        cell = self._cells[column]
+        cell = self._cells[self._positions[column]]
         return "" if cell == "-" else cell
 
     def parsed(self, column: str, parse: Callable[[str], T], code: str = "bad-cell") -> T:
