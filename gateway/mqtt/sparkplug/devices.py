@@ -7,9 +7,9 @@ from gateway.mqtt.sparkplug.payload import DataType, Metric, milliseconds
 
 # Decoders disagree on negative Int8 and Int16, so nothing is narrower than Int32.
 _BY_TAG_TYPE = {
-    **dict.fromkeys(("bool", "bit"), DataType.BOOLEAN),
+    "bool": DataType.BOOLEAN,
     **dict.fromkeys(("byte", "word", "int", "dint", "int16", "uint16", "int32"), DataType.INT32),
-    **dict.fromkeys(("bcd16", "bcd32"), DataType.INT32),
+    **dict.fromkeys(("int8", "uint8", "bcd16", "bcd32"), DataType.INT32),
     **dict.fromkeys(("dword", "udint", "uint32", "int64", "bcd64"), DataType.INT64),
     "uint64": DataType.UINT64,
     "string": DataType.STRING,
@@ -81,7 +81,6 @@ class Device:
         self.name, self.model = unit.name, unit.config.model
         self.tags = unit.values  # replaced whenever the set of tags changes
         self.types = {name: type_of(tag) for name, tag in unit.values.items()}
-        self._layout = _layout(unit)
         self._state = state_metrics(unit)
 
     def birth(self) -> list[Metric]:
@@ -90,14 +89,8 @@ class Device:
 
     def describes(self, unit: Unit) -> bool:
         """False where the unit needs a new birth."""
-        if self.tags is not unit.values and self._layout == _layout(unit):
-            self.tags = unit.values
         return self.tags is unit.values and self.name == unit.name and self.model == unit.config.model
 
     def state_changes(self, unit: Unit) -> list[Metric]:
         told, self._state = self._state, state_metrics(unit)
         return [now for before, now in zip(told, self._state, strict=True) if before != now]
-
-
-def _layout(unit: Unit) -> dict[str, tuple[str, str]]:
-    return {name: (tag.type, tag.unit) for name, tag in unit.values.items()}

@@ -19,7 +19,6 @@ from gateway.mqtt.sparkplug.payload import REBIRTH, DataType, Metric, asks_for_r
 log = structlog.get_logger()
 
 _NAMESPACE = "spBv1.0"
-_TAG_CHECK = 1.0  # no signal says that a unit has lost its last tag
 
 
 def _topic(fleet: Fleet, kind: str) -> str:
@@ -85,8 +84,7 @@ class NodeSession:
             node = [_bd_seq(self._connects), Metric(REBIRTH, DataType.BOOLEAN, False)]
             self._send(self._topics["NBIRTH"], node, typed=True)
             backlog = Backlog(self._fleet, self._link, self)
-            births = backlog.run(first=list(self._fleet.units))
-            await until_one_ends(births, self._watch_tags(backlog), self._rebirth.wait())
+            await until_one_ends(backlog.run(first=list(self._fleet.units)), self._rebirth.wait())
 
     async def _subscribe(self, topic: str) -> None:
         if any(code not in (0, 1) for code in await self._link.subscribe(topic, qos=1)):
@@ -100,12 +98,6 @@ class NodeSession:
         except TimeoutError:
             log.warning("the Sparkplug primary host is not online, so births are held back", host=host)
         return len(self._settings.urls) <= 1 and await self._host_online.wait()
-
-    async def _watch_tags(self, backlog: Backlog) -> None:
-        while True:
-            await self._fleet.clock.sleep(_TAG_CHECK)
-            born = self._devices
-            backlog.repeat(u for u in self._fleet.units if u.id in born and born[u.id].tags is not u.values)
 
     def send_state(self, unit: Unit) -> None:
         if (device := self._living(unit)) and (changes := device.state_changes(unit)):
