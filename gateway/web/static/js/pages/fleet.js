@@ -1,0 +1,180 @@
+// The fleet: what needs attention, counts, the tile map and the table. One set of filters serves all.
+
+import { may, path } from "../api.js";
+import { h, patch } from "../dom.js";
+import { live } from "../live.js";
+import { badge, standingOf, stateText, toneOf, urgencyOf } from "../states.js";
+import { tileMap } from "../tiles.js";
+import * as ui from "../widgets.js";
+import { capital, compare, counted, grouped, revisionText, timeText } from "../words.js";
+
+const ROWS = 50;
+const MOST_URGENT = 5;
+const MOST_REVISIONS = 5;
+const NO_REVISION = "No baseline";
+
+// Each is [what a unit has, the values that are always listed].
+const FACETS = {
+  health: [(unit) => unit.health, ["fault", "offline", "warning", "ok", "unknown"]],
+  mode: [(unit) => unit.mode, ["run", "stop", "unknown"]],
+  drift: [(unit) => unit.program.state, ["drifted", "in_sync", "blank", "unknown"]],
+  revision: [(unit) => revisionText(unit.program) || NO_REVISION],
+};
+
+const labelsOf = (unit) => Object.entries(unit.labels).map(([key, value]) => `${key}=${value}`);
+export const labelChips = (unit) => labelsOf(unit).map((label) => h("span.chip", label));
+export const scanText = (unit) => (unit.scan_time === null ? "" : `${Number((unit.scan_time * 1000).toFixed(1))} ms`);
+
+// Each is [title, cell, what it sorts by, class].
+const COLUMNS = [
+  ["Unit", (unit) => ui.unitLink(unit.name), (unit) => unit.name, "name"],
+  ["Health", (unit) => badge(healthOf(unit)), (unit) => `${9 - urgencyOf(unit)}${unit.health}`],
+  ["Mode", (unit) => badge(unit.mode), (unit) => unit.mode],
+  ["Program", (unit) => badge(unit.program.state), (unit) => unit.program.state],
+  ["Revision", (unit) => ui.revisionLink(unit.program), (unit) => revisionText(unit.program), "tight"],
+  ["Model", (unit) => unit.model, (unit) => unit.model, "tight roomy"],
+  ["Host", (unit) => unit.host, (unit) => unit.host, "roomy"],
+  ["Labels", labelChips, (unit) => labelsOf(unit).join()],
+];
+
+function healthOf(unit) {
+  const standing = standingOf(unit);
+  return ["stranded", "deploying", "disabled"].includes(standing) ? standing : unit.health;
+}
+
+function troubleOf(unit) {
+  const standing = standingOf(unit);
+  if (standing === "stranded") return unit.program.stranded;
+  if (standing === "offline") return `since ${timeText(unit.offline_since)}${unit.error ? `: ${unit.error}` : ""}`;
+  const faults = unit.faults.filter((fault) => fault.severity !== "info").map((fault) => fault.message);
+  const drift = unit.program.state === "drifted" ? [`its program is no longer ${revisionText(unit.program)}`] : [];
+  return [...drift, ...faults].join("; ");
+}
+
+function searchText(unit) {
+  const faults = unit.faults.map((fault) => fault.message);
+  const parts = [unit.name, unit.host, unit.model, unit.site, unit.note, revisionText(unit.program)];
+  return [...parts, ...labelsOf(unit), ...faults].join(" ").toLowerCase();
+}
+
+function filtered(units, query) {
+  const words = (query.q ?? "").toLowerCase().split(/\s+/).filter(Boolean);
+  const tests = Object.entries(FACETS)
+    .filter(([name]) => query[name])
+    .map(([name, [has]]) => (unit) => has(unit) === query[name]);
+  if (query.attention) tests.push(urgencyOf);
+  if (words.length) tests.push((unit) => words.every(String.prototype.includes, searchText(unit)));
+  return units.filter((unit) => tests.every((test) => test(unit)));
+}
+
+function attention(units, set) {
+  const urgent = units.filter(urgencyOf).sort((a, b) => urgencyOf(b) - urgencyOf(a));
+  if (!urgent.length) return ui.notice("ok", "Nothing needs attention.");
+  const row = (unit) =>
+    h("li", { "data-key": unit.name }, badge(standingOf(unit)), ui.unitLink(unit.name), h("span", capital(troubleOf(unit))));
+  const all = ui.button(`Show all ${urgent.length.toLocaleString()}`, (event) => {
+    set({ ...NO_FILTERS, attention: "yes", sort: "Health" });
+    event.target.closest("main").querySelector("table").scrollIntoView({ block: "center" });
+  });
+  const title = `${counted(urgent.length, "unit")} need${urgent.length === 1 ? "s" : ""} attention`;
+  return ui.card(title, h("ul.attention", urgent.slice(0, MOST_URGENT).map(row)), urgent.length > MOST_URGENT && all);
+}
+
+function counts(units, query, set) {
+  return Object.entries(FACETS).map(([name, [has, states]]) => {
+    const groups = grouped(units, has);
+    const values = states ?? [...groups.keys()].sort((a, b) => groups.get(b).length - groups.get(a).length);
+    const row = (value) => {
+      const count = groups.get(value)?.length ?? 0;
+      const chosen = query[name] === value;
+      return ui.button(
+        [states ? badge(value) : h("span", value), h("b", count.toLocaleString())],
+        () => set({ [name]: chosen ? "" : value }),
+        { class: count ? "count" : "count none", "aria-pressed": String(chosen), "data-key": value },
+      );
+    };
+    const long = values.length > MOST_REVISIONS && "long";
+    return ui.card(capital(name), h(".count-list", { class: long }, values.map(row)));
+  });
+}
+
+const NO_FILTERS = Object.fromEntries([...Object.keys(FACETS), "attention"].map((name) => [name, ""]));
+
+function activeFilters(query, set) {
+  const text = (name) =>
+    name === "attention" ? "Needs attention" : `${capital(name)}: ${FACETS[name][1] ? stateText(query[name]) : query[name]}`;
+  return Object.keys(NO_FILTERS)
+    .filter((name) => query[name])
+    .map((name) => ui.button(`${text(name)} ×`, () => set({ [name]: "" }), { title: "Remove this filter" }));
+}
+
+/** Label keys, the most widely used first. Of equals, that with fewer values makes the better map. */
+function groupings(units) {
+  const keys = [...grouped(units.flatMap((unit) => Object.entries(unit.labels)), ([key]) => key)];
+  const spread = (labels) => new Set(labels.map(([, value]) => value)).size;
+  keys.sort(([, a], [, b]) => b.length - a.length || spread(a) - spread(b));
+  return [...new Set([...keys.map(([key]) => key), "model", "site"])];
+}
+
+function map(units, key) {
+  const valueOf = (unit) => (Object.hasOwn(unit.labels, key) ? unit.labels[key] : { model: unit.model, site: unit.site }[key]);
+  const groups = [...grouped(units, (unit) => (typeof valueOf(unit) === "string" ? valueOf(unit) : `No ${key}`))];
+  const tile = (unit) => ({ name: unit.name, state: standingOf(unit), href: path`#/units/${unit.name}` });
+  const states = [...new Set(units.map(standingOf))].sort((a, b) => !toneOf(a) - !toneOf(b));
+  return [
+    tileMap(groups.sort(([a], [b]) => compare(a, b)).map(([title, members]) => [title, members.map(tile)])),
+    h("footer.legend", states.map((state) => badge(state))),
+  ];
+}
+
+function unitTable(units, query, set) {
+  const descending = query.sort?.startsWith("-");
+  const sorting = COLUMNS.find(([title]) => title === query.sort?.replace("-", "")) ?? COLUMNS[0];
+  const keyed = units.map((unit) => [sorting[2](unit), unit]);
+  keyed.sort(([a], [b]) => (descending ? compare(b, a) : compare(a, b)));
+  const columns = COLUMNS.map(([title, cell, , kind]) => {
+    const order = title === sorting[0] && (descending ? "descending" : "ascending");
+    const sort = () => set({ sort: order === "ascending" ? `-${title}` : title });
+    return [h("th", { scope: "col", "aria-sort": order, class: kind }, ui.button(title, sort)), cell, kind];
+  });
+  const [shown, pager] = ui.paged(keyed.map(([, unit]) => unit), query.page, ROWS, (page) => set({ page }));
+  return [ui.table(columns, shown, (unit) => unit.name), pager];
+}
+
+export function fleetPage(view) {
+  const [top, chips, bottom] = [h(".stack"), h(".actions"), h(".stack")];
+  const toolbar = h(".toolbar", ui.searchBox("Search names, labels, hosts and faults", view.query.q, (q) => set({ q })), chips);
+
+  function set(changes) {
+    view.remember({ page: "", ...changes });
+    render();
+  }
+
+  function render() {
+    const { query } = view;
+    const units = [...live.units.values()].sort((a, b) => compare(a.name, b.name));
+    const actions = may("operator") && units.length > 0 && ui.linkButton("/rollouts/new", "New rollout");
+    const title = ui.heading("Fleet", { about: counted(units.length, "unit"), actions });
+    toolbar.hidden = bottom.hidden = !units.length;
+    if (!units.length) {
+      const advice = ["Register one with ", h("code", "xmgw unit add"), ", or a list with ", h("code", "xmgw unit import")];
+      patch(top, title, h(".card", ui.empty("No units yet", advice, ". They appear here at once.")));
+      return;
+    }
+    const [shown, keys] = [filtered(units, query), groupings(units)];
+    const key = query.by || keys[0];
+    const by = ui.select(keys, key, { onchange: (event) => set({ by: event.target.value }) });
+    patch(top, title, attention(units, set), h(".counts", counts(units, query, set)));
+    patch(chips, activeFilters(query, set), shown.length < units.length && ui.quiet(`${shown.length} of ${counted(units.length, "unit")}`));
+    patch(
+      bottom,
+      shown.length
+        ? [ui.card("Map", map(shown, key), h("label.inline", "Group by", by)), ui.card("Units", unitTable(shown, query, set))]
+        : h(".card", ui.empty("No unit matches", "Change the search, or remove a filter.")),
+    );
+  }
+
+  render();
+  view.follow(["unit", "removed"], render, { gap: live.units.size > 500 ? 1000 : 300 });
+  return [top, toolbar, bottom];
+}

@@ -1,0 +1,162 @@
+// The pieces that pages are made of.
+
+import { path } from "./api.js";
+import { fill, h, svg } from "./dom.js";
+import { icon, toneOf } from "./states.js";
+import { revisionText, sentence, timeText } from "./words.js";
+
+export const link = (route, ...content) => h("a", { href: `#${route}` }, content);
+export const linkButton = (route, text, kind) => h("a.button", { href: `#${route}`, class: kind }, text);
+export const unitLink = (name) => link(path`/units/${name}`, name);
+export const rolloutLink = (id) => link(`/rollouts/${id}`, `Rollout ${id}`);
+
+export const revisionLink = (held) =>
+  held.project && link(path`/projects/${held.project}?revision=${held.revision}`, revisionText(held));
+
+export const button = (text, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, text);
+export const quiet = (...content) => h("span.quiet", content);
+export const when = (time) => time && h("time", { datetime: time, title: time }, timeText(time));
+
+export function heading(title, { trail = [], about, actions } = {}) {
+  document.title = `${title} · xm-gateway`;
+  return h(
+    "header.heading",
+    h(
+      "div",
+      trail.length > 0 && h("nav.trail", { "aria-label": "You are here" }, trail.map((step) => link(...step))),
+      h("h1", title),
+      about && h(".about", about),
+    ),
+    h(".actions", actions),
+  );
+}
+
+export const card = (title, content, tools) =>
+  h("section.card", { "aria-label": title }, h("header", h("h2", title), h(".actions", tools)), content);
+
+export const empty = (title, ...advice) => h(".empty", h("strong", title), advice.length > 0 && h("p", advice));
+
+export const notice = (state, ...content) => h(".notice", { class: toneOf(state) }, icon(state), h("div", content));
+
+export const failure = (error) =>
+  h(
+    "div",
+    { role: "alert" },
+    notice("fault", sentence(error.message), error.errors?.slice(0, 20).map((one) => h("p", one.text))),
+  );
+
+/** Pairs without a value are left out. */
+export const facts = (pairs) =>
+  h(
+    "dl.facts",
+    pairs.filter(([, value]) => value || value === 0).map(([name, value]) => [h("dt", name), h("dd", value)]),
+  );
+
+/** Each column is [heading, cell(item), class]. */
+export function table(columns, items, keyOf) {
+  const head = columns.map(([title, , kind]) =>
+    title.nodeName === "TH" ? title : h("th", { scope: "col", class: kind }, title),
+  );
+  const row = (item) =>
+    h("tr", { "data-key": keyOf?.(item) }, columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))));
+  return h(".scrolls", h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
+}
+
+export const field = (label, control, hint) => h("label.field", h("span", label), control, hint && h("small", hint));
+
+export const tickBox = (label, attributes, hint) =>
+  h("label.tick", h("input", { type: "checkbox", ...attributes }), h("span", label, hint && h("small", hint)));
+
+/** Options are values, or [value, text]. */
+export const choices = (options, chosen) =>
+  options.map((option) => {
+    const [value, text = value] = [option].flat();
+    return h("option", { value, selected: String(value) === String(chosen), "data-key": `=${value}` }, text);
+  });
+
+export const select = (options, chosen, attributes) => h("select", attributes, choices(options, chosen));
+
+export const searchBox = (label, value, onText) =>
+  h("input.search", {
+    type: "search",
+    placeholder: label,
+    "aria-label": label,
+    value,
+    oninput: (event) => onText(event.target.value),
+  });
+
+export const tabs = (current, routes) =>
+  h(
+    "nav.tabs",
+    routes.map(([route, text]) => h("a", { href: `#${route}`, "aria-current": text === current && "page" }, text)),
+  );
+
+/** A bar of [share, class] parts. It only repeats numbers that stand beside it. */
+export function bar(parts) {
+  let x = 0;
+  const rects = parts.map(([share, kind]) => {
+    x += share * 100;
+    return svg("rect", { x: `${x - share * 100}%`, width: `${share * 100}%`, height: "100%", class: kind });
+  });
+  return svg("svg.bar", { "aria-hidden": "true" }, rects);
+}
+
+/** One page of many rows, and the buttons that turn it. */
+export function paged(items, page, size, turn) {
+  const last = Math.max(0, Math.ceil(items.length / size) - 1);
+  const at = Math.max(0, Math.min(Number(page) || 0, last));
+  const shown = items.slice(at * size, (at + 1) * size);
+  const pager = h(
+    "footer.pager",
+    quiet(`${at * size + 1}–${at * size + shown.length} of ${items.length.toLocaleString()}`),
+    button("Previous", () => turn(at - 1), { disabled: at === 0 }),
+    button("Next", () => turn(at + 1), { disabled: at === last }),
+  );
+  return [shown, last > 0 && pager];
+}
+
+/** Runs `work` once at a time, with the form's buttons off, and shows its failure in `errors`. */
+export function submitting(errors, work) {
+  return async (event) => {
+    event.preventDefault();
+    const form = event.currentTarget;
+    if (form.ariaBusy) return;
+    form.ariaBusy = "true";
+    fill(errors);
+    try {
+      await work(new FormData(form));
+    } catch (error) {
+      fill(errors, failure(error));
+    } finally {
+      form.ariaBusy = null;
+    }
+  };
+}
+
+/** Asks before `act(form)` is done. The focus starts on the way out, so that a stray Enter does nothing. */
+export function confirm({ title, content, verb, danger, act }) {
+  const errors = h("div");
+  const onsubmit = submitting(errors, async (form) => {
+    await act(form);
+    dialog.close();
+  });
+  const dialog = h(
+    "dialog",
+    { "aria-label": title, onclose: () => dialog.remove() },
+    h(
+      "form.stack",
+      { onsubmit },
+      h("h2", title),
+      content,
+      errors,
+      h(
+        "footer.actions",
+        button(act ? "Go back" : "Close", () => dialog.close(), { autofocus: true }),
+        act && h("button", { class: danger ? "danger" : "primary" }, verb),
+      ),
+    ),
+  );
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
