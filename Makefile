@@ -42,3 +42,8 @@ $(VENV)/.demo: pyproject.toml requirements.lock | $(BIN)/python
 $(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable '.[demo,postgres,dev]'
 	touch $@ $(VENV)/.demo
+
+# thingsboard-gateway, for `make bench` to compare with. It needs an older pymodbus than ours.
+.venv-thingsboard:
+	$(PYTHON) -m venv $@
+	$@/bin/pip install --quiet thingsboard-gateway==3.8.5 pymodbus==3.9.2 pyserial pyserial-asyncio

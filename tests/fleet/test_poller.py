@@ -1,0 +1,54 @@
+from tests.programs import image_of, small
+from tests.support import until
+
+
+async def test_offline_unit_shows_nothing_as_live_and_keeps_its_last_seen_time(plant):
+    (sim,) = await plant.running("a")
+    sim.write("S3:015", 1)
+    await plant.unit_with("a", health="fault")
+
+    await sim.stop()
+
+    unit = await plant.unit_with("a", health="offline")
+    assert (unit["online"], unit["mode"], unit["faults"], unit["scan_time"]) == (False, "unknown", [], None)
+    assert (unit["program"]["state"], unit["program"]["since"]) == ("unknown", unit["offline_since"])
+    assert "cannot connect" in unit["error"]
+    await plant.start()
+    assert (await plant.unit_with("a", health="offline"))["read_at"] == unit["read_at"]
+    await sim.start()
+    await plant.unit_with("a", online=True, mode="run", state="in_sync", error=None)
+
+
+async def test_silent_unit_delays_no_other(idle_plant):
+    plant = await idle_plant.start(xm={"timeout_scale": 50})
+    silent, lively = await plant.add("silent"), await plant.add("lively")
+    silent.faults.silent = True
+    polls = []
+    lively.steps.before = polls.append
+
+    await until(lambda: polls.count("poll") >= 5)
+
+    assert plant.fleet.units.get("silent").lock.locked()  # still in its one unanswered poll
+
+
+async def test_drift_is_found_after_a_reconnect_without_waiting_for_its_interval(idle_plant):
+    plant = await idle_plant.start(poll={"drift_interval": 3600})
+    (sim,) = await plant.running("a")
+    await until(lambda: plant.fleet.units.get("a").project)
+
+    sim.hand_download(image_of(small(7), sim))
+    sim.power_cut()
+
+    await plant.unit_with("a", state="drifted", revision=1)
+    await plant.fleet.store.flush()
+    assert [event.unit for event in await plant.events() if event.kind == "program.drifted"] == ["a"]
+    assert not sim.history.touched
+
+
+async def test_wrong_model_is_a_named_fault(plant):
+    await plant.register(await plant.simulate("a", "XM-17-ADT"), model="XM-14-DT")
+
+    unit = await plant.unit_with("a", health="fault")
+
+    assert unit["faults"][0]["message"] == "the device is not an XM-14-DT"
+    assert unit["program"]["state"] == "unknown"
