@@ -1,5 +1,24 @@
 """A rollout's report."""
 
-from fastapi import APIRouter
+import asyncio
+from typing import Literal
+
+from fastapi import APIRouter, Response
+
+from gateway.api.auth import Viewer
+from gateway.api.replies import Id, download, reply
+from gateway.api.services import Gateway
+from gateway.rollout.report import Report, report_csv, report_of
 
 router = APIRouter(tags=["reports"])
+
+
+@router.get("/rollouts/{id}/report", response_model=Report, responses={200: {"content": {"text/csv": {}}}})
+async def report_rollout(
+    gateway: Gateway, actor: Viewer, id: Id, format: Literal["json", "csv"] = "json"
+) -> Response:
+    """Report which program each unit was left with, and why."""
+    report = await report_of(gateway.fleet, gateway.rollouts.records, id, actor)
+    if format == "json":
+        return reply(report)
+    return download(await asyncio.to_thread(report_csv, report), "text/csv", f"rollout-{id}.csv")

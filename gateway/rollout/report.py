@@ -1,0 +1,105 @@
+"""A rollout's report: for each unit, which program it was left with and why."""
+
+import json
+from datetime import datetime
+from typing import Literal
+
+from sqlmodel import Session, col, select
+from typing_extensions import TypedDict
+
+from gateway.fleet.actors import Actor
+from gateway.fleet.fleet import Fleet
+from gateway.rollout.documents import DeploymentDocument, Records, RolloutDocument
+from gateway.rollout.states import State
+from gateway.spreadsheet import csv_text
+from gateway.store.tables.projects import ImageRow, RevisionRow
+from gateway.store.tables.rollouts import DeploymentRow
+
+Holds = Literal["new", "old", "unknown"]
+
+_HOLDS: dict[State, Holds] = {
+    State.DEPLOYED: "new",
+    State.UNCHANGED: "new",
+    State.RUNNING: "unknown",
+    State.STRANDED: "unknown",
+}
+COLUMNS = (
+    *("rollout_id", "unit", "site", "labels", "wave", "state", "holds", "reason", "program"),
+    *("previous_program", "verified", "former_mode", "soaked_in_run", "standstill", "started_at", "ended_at"),
+    *("requested_by", "approved_by", "image_sha256", "previous_sha256", "recoveries", "retained", "steps"),
+)
+
+
+class ReportedDeployment(DeploymentDocument):
+    labels: dict[str, str]  # when the rollout was made
+    holds: Holds  # when the deployment ended
+    program: str | None
+    previous_program: str | None
+
+
+class Report(TypedDict):
+    id: int
+    state: str
+    generated_at: datetime
+    counts: dict[str, int]
+    standstill: float  # of all units together
+    longest_standstill: float
+    rollout: RolloutDocument  # without its deployments
+    deployments: list[ReportedDeployment]
+
+
+async def report_of(fleet: Fleet, records: Records, id: int, actor: Actor) -> Report:
+    rollout = await records.show(id, actor)
+    ours = col(DeploymentRow.rollout_id) == id
+
+    def read(session: Session) -> list[ReportedDeployment]:
+        def programs(image_id: int | None) -> dict[str, str]:
+            query = select(DeploymentRow.unit, RevisionRow.project, RevisionRow.number).where(
+                ours, ImageRow.id == image_id, ImageRow.revision_id == RevisionRow.id
+            )
+            return {unit: f"{project}@{number}" for unit, project, number in session.exec(query)}
+
+        wanted, previous = programs(DeploymentRow.wanted_image_id), programs(DeploymentRow.previous_image_id)
+        labels = dict(session.exec(select(DeploymentRow.unit, DeploymentRow.labels).where(ours)).all())
+        revision = f"{rollout['project']}@{rollout['revision']}" if rollout["project"] else None
+        return [
+            {
+                **one,
+                "labels": labels[one["unit"]],
+                "holds": _HOLDS.get(one["state"], "old"),
+                "program": wanted.get(one["unit"], revision),
+                "previous_program": previous.get(one["unit"]),
+            }
+            for one in rollout["deployments"]
+        ]
+
+    deployments = await fleet.store.read(read)
+    standstills = [one["standstill"] for one in deployments]
+    return {
+        "id": id,
+        "state": rollout["state"],
+        "generated_at": fleet.clock.now(),
+        "counts": rollout["counts"],
+        "standstill": round(sum(standstills), 3),
+        "longest_standstill": max(standstills),
+        "rollout": {**rollout, "deployments": []},
+        "deployments": deployments,
+    }
+
+
+def report_csv(report: Report) -> str:
+    approvers = " ".join(dict.fromkeys(approval["by"] for approval in report["rollout"]["approvals"]))
+
+    def row(one: ReportedDeployment) -> list[object]:
+        cells: dict[str, object] = {
+            **one,
+            "labels": ",".join(f"{key}={value}" for key, value in one["labels"].items()),
+            "approved_by": approvers,
+            "retained": json.dumps(one["retained"], ensure_ascii=False) if one["retained"] else "",
+            "steps": ", ".join(
+                f"{'rollback ' * step['rollback']}{step['step']} {step['at']}" for step in one["steps"]
+            ),
+        }
+        return [cells[column] for column in COLUMNS]
+
+    return csv_text(COLUMNS, map(row, report["deployments"]))
