@@ -67,7 +67,9 @@ class Mirror:
         async with asyncio.TaskGroup() as group:
             group.create_task(repeat(self._write_changed, heartbeat, self._wake))
             group.create_task(repeat(self.write_all, heartbeat))
-            group.create_task(repeat(self._watch, _LEASE_CHECK if self._store.shared else heartbeat, self._look))
+            group.create_task(
+                repeat(self._watch, _LEASE_CHECK if self._store.shared else heartbeat, self._look)
+            )
 
     def _arrive(self, unit: Unit) -> None:
         ours = unit.site == self._context.site and self._context.lease.held

@@ -202,12 +202,14 @@ def secrets_written_in(file: Path) -> Iterator[str]:
             yield ".".join(map(str, place))
 
 
-def load_settings(file: Path | None = None) -> Settings:
+def load_settings(file: Path | None = None, only: Sequence[str] = ()) -> Settings:
+    """With `only`, the rest of the file is left out."""
     known = [_variable(name) for name in (*setting_names(), *Settings.model_fields)] + [*_CLIENT_VARIABLES]
     problems = [_unknown(key, known) for key in os.environ if key.startswith("XMGW_") and key not in known]
     if not problems:
         try:
-            return Settings(**(_read(file) if file else {}))
+            values = _read(file) if file else {}
+            return Settings(**{name: value for name, value in values.items() if name in only or not only})
         except SettingsError as error:
             problems = [f"{error}: {_AS_JSON}"]
         except ValidationError as error:

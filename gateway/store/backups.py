@@ -2,16 +2,18 @@
 
 import os
 import re
+import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import BinaryIO
 
 from sqlalchemy import Engine
 
-from gateway.errors import GatewayError, NotFound
+from gateway.errors import GatewayError, NotFound, Unavailable
 from gateway.store.copying import copy_rows
 from gateway.store.engine import file_of, for_long_work, open_file, place_of
 from gateway.store.folder import give_to_owner
@@ -64,13 +66,28 @@ def take_backup(engine: Engine, file: Path) -> None:
     with explained(f"{place_of(engine)} cannot be backed up to {file}"), draft_in(file.parent) as draft:
         if source is None:
             _copy_postgres(engine, draft)
-        elif source.exists():
-            copy_file(source, draft, in_use=True)
         else:
-            raise NotFound(f"there is no database at {source}. Give --config, or set XMGW_DATA_DIR")
+            _require_room(source, file.parent)
+            copy_file(source, draft, in_use=True)
         if flaw := seal(draft):
             raise GatewayError(f"{place_of(engine)} is damaged, and no backup was made: {flaw}")
         publish(draft, file)
+
+
+def _require_room(database: Path, folder: Path) -> None:
+    """Filling the disk, even for a moment, would hold up the journal."""
+    needed = sum(part.stat().st_size for part in (database, Path(f"{database}-wal")) if part.exists())
+    if (free := shutil.disk_usage(folder).free) < needed:
+        raise Unavailable(
+            f"a backup needs {(needed >> 20) + 1} MiB in {folder}, and {free >> 20} MiB are free"
+        )
+
+
+def open_backup(engine: Engine, folder: Path) -> BinaryIO:
+    """A backup without a name, which is gone once it is closed."""
+    with explained("no backup can be made"), draft_in(folder) as file:
+        take_backup(engine, file)
+        return file.open("rb")
 
 
 def copy_file(source: Path, draft: Path, *, in_use: bool = False) -> None:

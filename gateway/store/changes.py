@@ -79,7 +79,9 @@ class Changes:
 
     def notify(self, session: Session, changes: Mapping[str, Keys]) -> None:
         for topic, keys in changes.items():
-            payload = json.dumps([self._origin, topic, list(keys) if keys and len(keys) <= _MOST_KEYS else []])
+            payload = json.dumps(
+                [self._origin, topic, list(keys) if keys and len(keys) <= _MOST_KEYS else []]
+            )
             session.exec(select(func.pg_notify(_CHANNEL, payload)))
 
     async def listen(self, conninfo: str, options: Mapping[str, int]) -> None:

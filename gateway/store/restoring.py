@@ -1,7 +1,6 @@
 """Putting data into a database: from a backup, or from SQLite into PostgreSQL."""
 
 import sqlite3
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,9 +43,11 @@ def move_to_postgres(file: Path, engine: Engine, amend: Amend) -> dict[str, int]
         raise Invalid("the target must be a PostgreSQL URL, like postgresql://USER@HOST/NAME")
     if not file.exists():
         raise NotFound(f"there is no database at {file}. Give --config, or set XMGW_DATA_DIR")
-    with explained(f"nothing was moved to {place_of(engine)}"):
-        with _working_copy(file, Path(tempfile.gettempdir()), amend) as draft:
-            counts = _fill_postgres(draft, engine)
+    with (
+        explained(f"nothing was moved to {place_of(engine)}"),
+        _working_copy(file, file.parent, amend) as draft,
+    ):
+        counts = _fill_postgres(draft, engine)
     _set_aside(file, moved_name(file))
     return counts
 
