@@ -53,7 +53,7 @@ def read_profile(
     check_name: Callable[[str], None],
 ) -> Profile:
     """`base_of` gives what the file extends. It and `check_name` raise ValueError to refuse."""
-    text = _text(data, file_name)
+    text = profile_text(data, file_name)
     builder = _Builder()
     try:
         file = ProfileFile.model_validate(_parse(text, file_name))
@@ -211,7 +211,7 @@ def _clock(profile: Profile, entry: ClockEntry) -> ClockLayout:
     return ClockLayout(tuple(entry.fields), points, entry.writable)
 
 
-def _text(data: str | bytes, file_name: str) -> str:
+def profile_text(data: str | bytes, file_name: str) -> str:
     if len(data) > MAX_PROFILE_BYTES:
         raise Invalid(f"{file_name}: a profile has at most {MAX_PROFILE_BYTES // 1024} KiB")
     try:

@@ -37,9 +37,9 @@ def causes_of(unit: Unit) -> dict[str, Fault]:
 
 def _is_gone(unit: Unit, code: str) -> bool:
     """For a code that is not among the causes: whether its absence can be trusted."""
-    if not unit.config.enabled or code == STRANDED or code.startswith(limits.PREFIX):
+    if not unit.config.enabled or (code == STRANDED and unit.is_xm) or code.startswith(limits.PREFIX):
         return True
-    if code == DRIFT:
+    if code == DRIFT and unit.is_xm:
         return unit.program.baseline is None or unit.program_state is ProgramState.IN_SYNC
     return unit.online
 

@@ -8,7 +8,7 @@ from gateway.devices.protocols import Fault, Severity
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality, Value
 
-PREFIX = "limit_"
+PREFIX = "limit."  # no profile can have a fault with a dot in its code
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +33,7 @@ class Limit:
         message: str,
     ) -> Self:
         passed = f"{tag} is {'above' if high else 'below'} {threshold:.12g} {unit}".rstrip()
-        code = f"{PREFIX}{'high' if high else 'low'}_{tag.casefold()}"
+        code = f"{PREFIX}{'high' if high else 'low'}.{tag.casefold()}"
         fault = Fault(code, severity, f"{message} ({passed})" if message else passed)
         return cls(threshold, high, hysteresis, debounce, fault)
 
