@@ -1,0 +1,94 @@
+"""Setting units' clocks to the time in their zones, on request and on a schedule."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Literal, cast
+from zoneinfo import ZoneInfo
+
+from typing_extensions import TypedDict
+
+from gateway.devices.protocols import Reading, Refused
+from gateway.errors import GatewayError
+from gateway.fleet.actors import GATEWAY, Actor
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.takeover.schedule import Schedule
+from gateway.fleet.takeover.turns import failure_recorded, for_each, look, refuse_other_device, turn
+from gateway.fleet.unit import Unit
+
+_HALF_SECOND = timedelta(seconds=0.5)  # a unit takes whole seconds
+
+
+class ClockResult(TypedDict):
+    unit: str
+    outcome: Literal["set", "skipped", "failed"]
+    reason: str
+
+
+def zone_of(fleet: Fleet, unit: Unit) -> str:
+    return unit.config.zone or fleet.settings.zone
+
+
+def _local_time(fleet: Fleet, unit: Unit) -> datetime:
+    return fleet.clock.now().astimezone(ZoneInfo(zone_of(fleet, unit))).replace(tzinfo=None)
+
+
+def offset_of(fleet: Fleet, unit: Unit, reading: Reading) -> int | None:
+    """The seconds that the clock in a fresh reading is ahead."""
+    return round((reading.clock - _local_time(fleet, unit)).total_seconds()) if reading.clock else None
+
+
+class Clocks:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._schedule = Schedule(
+            fleet, "setting a clock", lambda: fleet.settings.clocks.interval, self._keep
+        )
+        fleet.relay.register("set_clock", self._set)
+
+    async def run(self) -> None:
+        await self._schedule.run()
+
+    async def set_all(self, units: Sequence[Unit], actor: Actor) -> list[ClockResult]:
+        async def one(unit: Unit) -> ClockResult:
+            if why := self._why_not(unit):
+                return {"unit": unit.name, "outcome": "skipped", "reason": why}
+            try:
+                done = cast(str, await self._fleet.relay.call("set_clock", unit, actor))
+            except GatewayError as error:
+                return {"unit": unit.name, "outcome": "failed", "reason": str(error)}
+            return {"unit": unit.name, "outcome": "set", "reason": done}
+
+        return await for_each(units, one)
+
+    def _why_not(self, unit: Unit) -> str | None:
+        profile = self._fleet.profiles.by_name.get(unit.config.model)
+        if not unit.is_xm and not (profile and profile.clock and profile.clock.writable):
+            return "its profile describes no clock that can be set"
+        return None if unit.config.enabled else "it is disabled"
+
+    async def _keep(self, unit: Unit) -> None:
+        offset, tolerance = unit.clock_offset, self._fleet.settings.clocks.tolerance
+        unset = unit.reading and unit.reading.clock is None and unit.driver is unit.client
+        if not self._why_not(unit) and (unset or abs(offset or 0) > tolerance):
+            await self._set(unit, GATEWAY)
+
+    async def _set(self, unit: Unit, actor: Actor) -> str:
+        fleet = self._fleet
+        async with turn(fleet, unit):
+            driver = unit.client or unit.require_driver()
+            offset = offset_of(fleet, unit, await (look(fleet, unit) if unit.is_xm else driver.poll()))
+            refuse_other_device(unit)
+            was = "it showed no date" if offset is None else f"it was {offset:+} s off"
+            done = f"{_local_time(fleet, unit):%Y-%m-%d %H:%M:%S} {zone_of(fleet, unit)}; {was}"
+            message = f"was told to set its clock to {done}"
+            order = Event("unit.set_clock", message, unit=unit, actor=actor, data={"offset": offset})
+            await fleet.events.write(order)
+            async with failure_recorded(fleet, order):
+                began = fleet.clock.monotonic()
+                await driver.set_clock((_local_time(fleet, unit) + _HALF_SECOND).replace(microsecond=0))
+                unit.clock_offset = offset = offset_of(fleet, unit, await driver.poll())
+                allowed = fleet.settings.clocks.tolerance + fleet.clock.monotonic() - began
+                if offset is None or abs(offset) > allowed:
+                    raise Refused(f"{unit.name}: it confirmed the time, but its clock does not show it")
+        return done

@@ -1,0 +1,114 @@
+"""The columns of an inventory, and a registration as a row of them."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from gateway.fleet.unit_config import UnitConfig
+from gateway.spreadsheet import plain_cell
+
+REQUIRED = ("name", "host", "model")
+_PREFIXES = {"labels": "label", "parameters": "param", "options": "option"}
+_PLAIN = tuple(field for field in UnitConfig.model_fields if field not in _PREFIXES)
+_ALIASES = {
+    **dict.fromkeys(("unit", "unit_name"), "name"),
+    **dict.fromkeys(("ip", "ip_address", "address", "hostname", "host_name"), "host"),
+    "notes": "note",
+    "time_zone": "zone",
+    "timezone": "zone",
+    "params": "parameters",
+}
+_KEYED = re.compile(r"(label|param|parameter|option)s?\s*[.:]\s*(.+)", re.IGNORECASE)
+_KEYED_FIELDS = {"parameter": "parameters", **{prefix: field for field, prefix in _PREFIXES.items()}}
+_TRUTHS = {
+    **dict.fromkeys(("dhcp", "x", "wahr", "vrai", "verdadero", "vero", "ja"), "true"),
+    **dict.fromkeys(("static", "falsch", "faux", "falso", "nein"), "false"),
+}
+_WHOLE = ("port", "tftp_port", "modbus_port", "device_id")
+_GROUPED = re.compile(r"\d{1,2}[,.'\u00a0\u202f ]\d{3}")
+_PERIODS = ("poll_interval", "drift_interval")
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2},\d{3}")
+
+
+class Column(NamedTuple):
+    field: str
+    key: str = ""  # of one label, parameter or option
+
+    def __str__(self) -> str:
+        return f"{_PREFIXES[self.field]}.{self.key}" if self.key else self.field
+
+    def of(self, config: UnitConfig) -> str:
+        value = getattr(config, self.field)
+        if isinstance(value, dict):
+            return str(value.get(self.key, "")) if self.key else ",".join(map("=".join, value.items()))
+        if isinstance(value, float):
+            return f"{value:.15g}"
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\s_-]+", "_", heading.strip(" *:").casefold())
+
+
+def column_named(heading: str) -> Column | None:
+    if keyed := _KEYED.fullmatch(heading):
+        return Column(_KEYED_FIELDS[keyed[1].lower()], keyed[2])
+    field = _ALIASES.get(_plain(heading), _plain(heading))
+    return Column(field) if field in UnitConfig.model_fields else None
+
+
+def meant_for(heading: str) -> str | None:
+    """The column that an unknown heading is probably a misspelling of."""
+    return next(iter(difflib.get_close_matches(_plain(heading[:80]), UnitConfig.model_fields, 1, 0.85)), None)
+
+
+def is_header(cells: list[str]) -> bool:
+    fields = {column.field for cell in cells if (column := column_named(cell))}
+    return len(fields.intersection(REQUIRED)) >= 2
+
+
+def columns_for(configs: Sequence[UnitConfig]) -> list[Column]:
+    keyed = [
+        Column(field, key)
+        for field in _PREFIXES
+        for key in sorted({key for config in configs for key in getattr(config, field)})
+    ]
+    return [*map(Column, _PLAIN), *keyed]
+
+
+def fields_of(cells: Iterable[tuple[Column, str]], present: UnitConfig | None) -> Mapping[str, Any]:
+    """A row laid over what is registered. An empty cell means the default. ValueError for a bad cell."""
+    fields = dict(vars(present)) if present else {}
+    for column, cell in cells:
+        field, text = column.field, plain_cell(cell)
+        if present and (text.strip() == column.of(present).strip() or (field == "site" and not text)):
+            continue
+        if column.key:
+            others = {key: value for key, value in fields.get(field, {}).items() if key != column.key}
+            fields[field] = {**others, column.key: text} if text else others
+        elif text:
+            fields[field] = _value(field, text)
+        elif field in REQUIRED:
+            raise ValueError(f"{field}: the cell is empty, and every unit needs one")
+        else:
+            fields.pop(field, None)
+    return fields
+
+
+def _value(field: str, text: str) -> object:
+    if field in _PREFIXES:
+        # Only a separator before the next key ends a value.
+        pairs = [part.partition("=") for part in re.split(r"[,;\n](?=[^=,;\n]*=)", text.strip(",; "))]
+        if not all(equals for _, equals, _ in pairs):
+            raise ValueError(f"{field}: write {text[:40]!r} as key=value,key=value")
+        return {key.strip(): value.strip() for key, _, value in pairs}
+    if field in ("enabled", "dhcp", "binary"):
+        return _TRUTHS.get(text.lower(), text)
+    if field in _WHOLE:
+        return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text.replace(",", ".")
+    if field in _PERIODS:
+        return text if _AMBIGUOUS.fullmatch(text) else text.replace(",", ".")
+    if field == "note":
+        return " ".join(text.splitlines())
+    return text.lower() if field in ("dialect", "transport", "poll_via") else text
