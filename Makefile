@@ -41,6 +41,8 @@ $(VENV)/.demo: pyproject.toml requirements.lock | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable '.[demo,postgres,dev]'
+	@# Someone else's Sparkplug decoder, for the tests. It pins an older paho-mqtt, which decoding does not need.
+	$(INSTALL) --no-deps --upgrade --target $(VENV)/peers pysparkplug==0.6.1
 	touch $@ $(VENV)/.demo
 
 # thingsboard-gateway, for `make bench` to compare with. It needs an older pymodbus than ours.

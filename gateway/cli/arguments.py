@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from gateway.cli.completion import names_in
 from gateway.durations import parse_duration
 from gateway.errors import Invalid
 
-UnitName = Annotated[str, typer.Argument(metavar="NAME")]
+UnitName = Annotated[str, typer.Argument(metavar="NAME", autocompletion=names_in("/units"))]
 Targets = Annotated[
     list[str] | None,
     typer.Argument(metavar="[TARGET]...", help="all, a name, a glob, or key=value,key=value."),
@@ -30,7 +31,7 @@ def given(**fields: object) -> dict[str, object]:
 
 
 def moment(option: str, text: str | None) -> str | None:
-    """ISO 8601 in UTC, from a time with an offset, with an IANA zone or in this machine's, or from +2h or -2h."""
+    """ISO 8601 in UTC. The text has an offset or an IANA zone, or is local time, or is like +2h."""
     if text is None:
         return None
     text = text.strip()

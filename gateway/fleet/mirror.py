@@ -83,7 +83,7 @@ class Mirror:
             self._wake.set()
 
     async def write_all(self) -> None:
-        await self._write([unit for unit in self._registry if unit.online])
+        await self._write([unit for unit in self._registry if unit.online or unit.id in self._dirty])
 
     async def _write_changed(self) -> None:
         await asyncio.sleep(_BATCH_DELAY)

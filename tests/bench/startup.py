@@ -1,4 +1,4 @@
-"""From the start of the process to /readyz, with 2,000 units and a million events. And the command's own start."""
+"""Start to ready with 2,000 units and a million events, `xmgw --help`, and the demo."""
 
 import asyncio
 import sqlite3
@@ -13,7 +13,8 @@ UNITS, EVENTS = 2000, 1_000_000
 _FILL = """
 WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
 INSERT INTO events (time, site, kind, severity, message, unit_id, unit, data)
-SELECT strftime('%Y-%m-%d %H:%M:%S.000000', 'now'), 'default', 'unit.mode', 'info', 'is running', units.id, name, '{}'
+SELECT strftime('%Y-%m-%d %H:%M:%S.000000', 'now'), 'default',
+    'unit.mode', 'info', 'is running', units.id, name, '{}'
 FROM n JOIN units ON units.id = 1 + i % ?
 """
 
