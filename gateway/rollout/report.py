@@ -65,7 +65,7 @@ async def report_of(fleet: Fleet, records: Records, id: int, actor: Actor) -> Re
         return [
             {
                 **one,
-                "labels": labels[one["unit"]],
+                "labels": dict(labels[one["unit"]]),
                 "holds": _HOLDS.get(one["state"], "old"),
                 "program": wanted.get(one["unit"], revision),
                 "previous_program": previous.get(one["unit"]),

@@ -21,6 +21,7 @@ from gateway.fleet.unit import Unit
 from gateway.names import Name, Text
 from gateway.rollout.arrears import Arrears, survey
 from gateway.rollout.options import RolloutOptions, RolloutRequest
+from gateway.rollout.planning import Draft
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.windows import Span, next_openings, openings, parse_windows
 from gateway.store.changes import changed
@@ -31,6 +32,8 @@ from gateway.tasks import repeat
 _TOPIC = "schedules"
 _ROUND = 10.0
 _ROLLOUTS_SHOWN = 20
+_OPENINGS_SEARCHED = 400  # a daily window behind a year's blackout
+_NO_ROOM = "its standing windows leave no room in the schedule's"
 
 
 class NewSchedule(RolloutOptions):
@@ -106,10 +109,8 @@ class Schedules:
             if open_now and not row.paused:
                 try:
                     trouble = await self._serve(row, open_now[0])
-                except Conflict:
-                    continue  # another rollout has just taken a unit, which the next round leaves out
-                except (Invalid, NotFound) as error:
-                    trouble = str(error)
+                except (Conflict, Invalid):
+                    continue  # a unit was taken or changed just now, which the next round sees
                 await self._note(row, trouble)
 
     async def _serve(self, row: ScheduleRow, opening: Span) -> str:
@@ -117,28 +118,49 @@ class Schedules:
         store, group = self._fleet.store, self._group(row)
         if await store.read(lambda session: _served(session, row, opening)):
             return ""
-        if not group:
-            return "its targets match no unit"
         arrears = await store.read(lambda session: survey(session, row, group))
+        units = [unit for unit in arrears.due if self._start_in(row, opening, unit)]
+        draft, trouble = await self._prepare(row, arrears, units)
+        if draft:
+            key = _key(row, opening)
+            await self._planner.create(replace(draft, request_digest=key), _author(row), key)
+        return trouble
+
+    async def _prepare(
+        self, row: ScheduleRow, arrears: Arrears, units: Sequence[Unit]
+    ) -> tuple[Draft | None, str]:
+        """The rollout for these units, or why a person is needed first."""
+        label = label_of(arrears.revision)
         if arrears.hold:
-            return _advice(row, arrears)
-        if units := [unit for unit in arrears.due if self._start_in(row, opening, unit)]:
-            options = {**row.options, "waves": waves_for(row.options["waves"], units)}
-            names = [unit.name for unit in arrears.able]
-            request = RolloutRequest(**options, project=label_of(arrears.revision), to=names)
-            draft, key = await self._planner.draft(request, _author(row)), _key(row, opening)
-            draft = replace(draft, units=units, targets=row.targets, request_digest=key)
-            await self._planner.create(draft, _author(row), key)
-        return ""
+            mend = "" if "@" in row.project else "Push a mended revision. "
+            return None, f"{arrears.hold}. {mend}`xmgw schedule resume {row.name}` tries it again"
+        if not arrears.able:
+            return None, f"its targets match no unit that can take {label}"
+        if not units:
+            return None, ""
+        options = {**row.options, "waves": waves_for(row.options["waves"], units)}
+        # The whole group is judged: an MQTT identity is shared even if units get it one week at a time.
+        request = RolloutRequest(**options, project=label, to=[unit.name for unit in arrears.able])
+        try:
+            draft = replace(
+                await self._planner.draft(request, _author(row)), units=units, targets=row.targets
+            )
+            await self._planner.plan(draft)
+        except Invalid as error:
+            return None, str(error)
+        return draft, ""
 
     def _group(self, row: ScheduleRow) -> list[Unit]:
         matching, author = self._fleet.units.matching, _author(row)
         units = {unit.name: unit for target in row.targets for unit in matching(target, author)}
         return [units[name] for name in sorted(units)]
 
+    def _next_start(self, row: ScheduleRow, unit: Unit, earliest: datetime) -> datetime | None:
+        standing = not row.options["ignore_windows"]
+        return self._calendar.next_start(unit.config, row.window, row.needed, earliest, standing=standing)
+
     def _start_in(self, row: ScheduleRow, opening: Span, unit: Unit) -> datetime | None:
-        earliest, standing = max(opening.start, self._fleet.clock.now()), not row.options["ignore_windows"]
-        start = self._calendar.next_start(unit.config, row.window, row.needed, earliest, standing=standing)
+        start = self._next_start(row, unit, max(opening.start, self._fleet.clock.now()))
         return start if start and start < opening.end else None
 
     async def _note(self, row: ScheduleRow, trouble: str) -> None:
@@ -227,12 +249,13 @@ class Schedules:
 
     async def planned(self, actor: Actor, within: Span) -> list[tuple[ScheduleRow, datetime]]:
         """The openings in which a schedule may yet make a rollout, with its first possible start."""
-        rows = [(row, self._group(row)) for row in await self._rows(actor) if not (row.paused or row.trouble)]
+        rows = [(row, self._group(row)) for row in await self._rows(actor) if not row.paused]
 
         def read(session: Session) -> list[tuple[ScheduleRow, datetime]]:
             starts = (
                 (row, self._first_start(session, row, opening, group))
                 for row, group in rows
+                if not survey(session, row, group).hold
                 for opening in openings(parse_windows(row.window), within)
             )
             return [(row, start) for row, start in starts if start]
@@ -250,16 +273,18 @@ class Schedules:
 
     async def _rows(self, actor: Actor) -> Sequence[ScheduleRow]:
         query = _visible(actor).order_by(col(ScheduleRow.name))
-        return await self._fleet.store.read(lambda session: session.exec(query).all())
+        return await self._fleet.store.read(lambda session: list(session.exec(query)))
 
     async def _document(self, row: ScheduleRow) -> ScheduleDocument:
-        group = self._group(row)
+        group, now = self._group(row), self._fleet.clock.now()
+        arrears = await self._fleet.store.read(lambda session: survey(session, row, group))
+        due = [unit for unit in arrears.due if self._next_start(row, unit, now)]
+        shut_out = dict.fromkeys({unit.name for unit in arrears.due} - {unit.name for unit in due}, _NO_ROOM)
+        _, reason = await self._prepare(row, arrears, due)
         made = select(RolloutRow.id).where(col(RolloutRow.idempotency_key).startswith(_key(row)))
 
         def read(session: Session) -> ScheduleDocument:
-            arrears = survey(session, row, group)
-            reason = _advice(row, arrears) if arrears.hold else row.trouble
-            coming = next_openings(parse_windows(row.window), self._fleet.clock.now(), 60)
+            coming = next_openings(parse_windows(row.window), now, _OPENINGS_SEARCHED)
             starts = (self._first_start(session, row, opening, group) for opening in coming)
             return {
                 "name": row.name,
@@ -269,10 +294,10 @@ class Schedules:
                 "revision": arrears.revision.number,
                 "targets": row.targets,
                 "window": row.window,
-                "next_start": None if row.paused or arrears.hold else next(filter(None, starts), None),
+                "next_start": None if row.paused or reason else next(filter(None, starts), None),
                 "up_to_date": arrears.up_to_date,
-                "due": [unit.name for unit in arrears.due],
-                "left_out": arrears.left_out,
+                "due": [unit.name for unit in due],
+                "left_out": dict(sorted({**arrears.left_out, **shut_out}.items())),
                 "rollouts": list(
                     session.exec(made.order_by(col(RolloutRow.id).desc()).limit(_ROLLOUTS_SHOWN))
                 ),
@@ -282,11 +307,6 @@ class Schedules:
             }
 
         return await self._fleet.store.read(read)
-
-
-def _advice(row: ScheduleRow, arrears: Arrears) -> str:
-    mend = "" if "@" in row.project else "Push a mended revision. "
-    return f"{arrears.hold}. {mend}`xmgw schedule resume {row.name}` tries it again"
 
 
 def _visible(actor: Actor) -> Any:

@@ -51,7 +51,7 @@ class ScheduleRow(SQLModel, table=True):
     options: dict[str, Any] = json_object()
     needed: float  # the seconds that one deployment and its rollback may take
     paused: bool = False
-    trouble: str = ""  # why it made no rollout when one was due
+    trouble: str = ""  # the last that a person was told of
     excused: list[int] = json_array()  # undone deployments that a person has asked to try again
     selector: str | None = None  # to which its author's token was limited
     created_at: datetime

@@ -66,17 +66,16 @@ async def test_deployment_that_no_longer_fits_waits_for_the_next_window(plant):
 
     await goes(plant, rollout, "2027-03-13T22:00+01:00")
 
+    # The window may also close during the preflight.
+    second.history.clear()
+    rollout = await next_revision(plant, 3, to=["b"], window=SATURDAYS, at="2027-03-14T03:00+01:00")
+    async with plant.fleet.units.get("b").lock:
+        await plant.clock.go_to("2027-03-14T03:50+01:00")
+        assert states(await plant.get(f"/rollouts/{rollout['id']}")) == {"b": "running"}
+        plant.clock.set("2027-03-14T03:59:55+01:00")
 
-async def test_window_that_closes_during_the_preflight_leaves_the_unit_running(plant):
-    (sim,) = await plant.running("a")
-    rollout = await next_revision(plant, 2, window=SATURDAYS)
-    async with plant.fleet.units.get("a").lock:
-        await plant.clock.go_to("2027-03-07T03:50+01:00")
-        assert states(await plant.get(f"/rollouts/{rollout['id']}")) == {"a": "running"}
-        plant.clock.set("2027-03-07T03:59:55+01:00")
-
-    await plant.rollout_when(rollout["id"], lambda now: "2027-03-13T21:00" in now["deployments"][0]["reason"])
-    assert sim.running and not sim.history.touched
+    await plant.rollout_when(rollout["id"], lambda now: "2027-03-20T21:00" in now["deployments"][0]["reason"])
+    assert second.running and not second.history.touched
 
 
 async def test_start_missed_while_the_gateway_was_down_happens_only_in_an_open_window(plant):
@@ -141,8 +140,7 @@ async def test_what_can_be_known_to_be_wrong_is_refused_at_creation(plant):
 
 async def test_standing_window_and_blackout_hold_a_rollout_and_show_in_the_calendar(plant):
     await plant.running("a", labels={"line": "3"})
-    added = await plant.cli("window", "add", SATURDAYS, "--to", "line=3", "--json")
-    window = json.loads(added.stdout)
+    window = await plant.post("/windows", {"window": SATURDAYS, "target": "line=3"})
     await plant.post("/windows", {"window": SATURDAYS, "target": "line = 3"}, 409)
     rollout = await next_revision(plant, 2)
     assert "2027-03-06T21:00" in await waits(plant, rollout, "2027-03-02T12:00Z")

@@ -85,10 +85,10 @@ async def reload(plant, *hooks):
     )
 
 
-def test_signature_is_that_of_the_standards_own_example():
+def test_signature_is_what_the_standardwebhooks_package_makes():
     key = signing_key(SecretStr("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"))
     signed = signature(key, "msg_p5jXN8AQM9LWM0D4loKWxJek", 1614265330, b'{"test": 2432232314}')
-    assert signed == "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlIUOLJ1OE="
+    assert signed == "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlNIOLJ1OE="
 
 
 async def test_calls_are_signed_retried_in_order_and_survive_a_restart_with_no_secret_logged(idle_plant, log):
@@ -138,9 +138,11 @@ async def test_each_webhook_chooses_its_kinds_and_a_broken_one_holds_up_no_other
         failed = sorted(one.message for one in await plant.events() if one.kind == "webhook.failed")
         return failed if len(failed) >= 2 else None
 
+    ids = {one.kind: one.id for one in await plant.events()}
     assert await until(given_up) == [
-        "webhook refusing never took event 3 (alarm.raised): it answered 400",
-        "webhook silent never took event 4 (deployment.stranded): no answer within 0.2s",
+        f"webhook refusing never took event {ids['alarm.raised']} (alarm.raised): it answered 400",
+        f"webhook silent never took event {ids['deployment.stranded']} (deployment.stranded): "
+        "no answer within 0.2s",
     ]
     await until(lambda: len(alarms.taken) == 2 and usual.taken)
     assert (alarms.kinds(), usual.kinds()) == (["alarm.raised", "alarm.cleared"], ["deployment.stranded"])
