@@ -14,6 +14,7 @@ from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
 from compiler.model.settings import NO_ADDRESS
 from gateway.devices.protocols import BadReply, DeviceError, Mode, Point, Reading, Unreachable, Unreadable
+from gateway.devices.xm.archive import check_tftp_path
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.transports import make_transport
 from gateway.errors import GatewayError, Unavailable
@@ -106,6 +107,8 @@ class Preflight:
             assert found.image is not None
             transport = make_transport(unit.config.transport, client)
             await transport.probe()
+            if unit.config.transport == "tftp" and self._fleet.settings.rollout.check_tftp:
+                await check_tftp_path(client)
             found.transfer = transport.duration(found.image)
             await self._require_no_force(unit)
             await self._require_safe_change(unit, orders, project, found)

@@ -84,6 +84,7 @@ class Rollout(Section):
     retry_interval: Interval = 5.0  # between tries of a deferred deployment
     late_start: Seconds = 900.0  # how late a start without a window may be
     max_recoveries: int = Field(default=3, ge=1)
+    check_tftp: bool = True  # preflight reads the source archive, to prove that TFTP gets through
     second_person: bool = False  # every rollout needs the approval of someone other than its author
 
     @field_validator("soak_flags")

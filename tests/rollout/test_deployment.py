@@ -126,6 +126,8 @@ async def test_preflight_refuses_without_touching_the_unit(plant):
     wrong = await plant.simulate("wrong", "XM-17-ADT")
     await plant.register(wrong, model="xm14dt")
     replaced.replace_hardware()
+    firewalled = await plant.add("firewalled")
+    firewalled.faults.inject("drop", "open_*", times=None)
     cases = {
         "replaced": (small(2), "its MAC is"),
         "wrong": (small(3), "the unit is an XM-17-ADT"),
@@ -135,6 +137,7 @@ async def test_preflight_refuses_without_touching_the_unit(plant):
             small(tags='Limit = { address = "W4:005", initial = "$limit" }', more="[parameters.limit]"),
             "limit",
         ),
+        "firewalled": (small(4), "UDP is let through"),
     }
     for name, (source, reason) in cases.items():
         await plant.push(source)

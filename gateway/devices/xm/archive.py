@@ -1,6 +1,8 @@
 """The one source archive that a unit can keep. It is separate from the program, and may be stale."""
 
-from gateway.devices.protocols import Refused
+from contextlib import suppress
+
+from gateway.devices.protocols import DeviceError, Refused, Unreachable
 from gateway.devices.xm import frames
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.tftp import ErrorPacket, Upload, read_file, server_of
@@ -26,6 +28,28 @@ async def read_archive(client: XmClient, limit: int = MAX_ARCHIVE_BYTES) -> byte
         if error.in_mid_file:
             raise
         return None
+
+
+async def check_tftp_path(client: XmClient) -> None:
+    """Raise Refused if the unit offers its archive and then cannot be heard over TFTP.
+
+    This is the one TFTP exchange that changes nothing. A firewall that passes TCP but not TFTP would
+    otherwise show only after the stop, and would fail the rollback too.
+    """
+    for _ in range(2):
+        try:
+            if not await client.command(frames.FETCH_ARCHIVE):
+                return
+        except DeviceError:
+            return  # which says nothing about TFTP
+        try:
+            with suppress(ErrorPacket, TooLarge):
+                await read_archive(client)
+            return
+        except Unreachable as error:
+            cause = error
+    await client.login()  # it may just have gone offline
+    raise Refused(str(cause))
 
 
 async def store_archive(client: XmClient, data: bytes) -> None:
