@@ -47,7 +47,7 @@ async function send(method, address, body, headers = {}) {
   }
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
-  if (response.status === 401 && session.user) session.onEnd();
+  if ([401, 429].includes(response.status) && session.user) session.onEnd(); // 429 stands for repeated 401s
   throw new Problem(response.status, problem.detail ?? `the gateway answered ${response.status}`, problem.errors);
 }
 

@@ -117,7 +117,7 @@ export async function rolloutPage(view, id) {
     });
     const legend = tallies(rollout).map(([one, count]) => badge(one, `${count} ${stateText(one).toLowerCase()}`));
     const subject = rollout.kind === "revert" ? ui.link(`/rollouts/${rollout.reverts}`, subjectOf(rollout)) : rollout.kind === "revision" ? ui.revisionLink(rollout) : subjectOf(rollout);
-    const report = h("a.button", { href: url(`/rollouts/${rollout.id}/report`), download: true, "data-key": "report" }, "Report");
+    const report = h("a.button", { href: url(`/rollouts/${rollout.id}/report`, { format: "csv" }), download: true, "data-key": "report" }, "Report");
     patch(
       body,
       ui.heading(`Rollout ${rollout.id}`, {

@@ -1,0 +1,120 @@
+// One unit: what is wrong and what to do, its I/O, its values over time, and its history.
+
+import { get, may, path } from "../api.js";
+import { h, patch } from "../dom.js";
+import { journal } from "../journal.js";
+import { live } from "../live.js";
+import { badge } from "../states.js";
+import { unitActions } from "../unit/actions.js";
+import { chartsCard } from "../unit/charts.js";
+import { valueCards } from "../unit/values.js";
+import { go } from "../view.js";
+import * as ui from "../widgets.js";
+import { durationText, nameText, revisionText, sentence, timeText, valueText } from "../words.js";
+import { EVENT_COLUMNS } from "./events.js";
+import { labelChips, scanText } from "./fleet.js";
+import { DEPLOYMENT_COLUMNS } from "./rollout.js";
+
+const INTERVAL = 2000; // the stream tells of changes of state, but not of each reading
+const ROWS = 8;
+
+const trouble = (state, what, advice) => ui.notice(state, h("strong", sentence(what)), advice && h("p", sentence(advice)));
+
+function troubles(unit) {
+  const { program } = unit;
+  const why = unit.error ? `${sentence(unit.error)} ` : "";
+  return [
+    program.stranded && trouble("stranded", `Stranded: ${program.stranded}`, "Check the machine. Then restore its baseline, or roll a revision out to it"),
+    program.mixed && !unit.activity && trouble("fault", "A transfer was interrupted, so it may hold parts of two programs", "It must not run before a whole image has gone through"),
+    unit.activity && trouble("deploying", "A deployment is under way", "The unit is not polled until it has ended"),
+    !unit.enabled && trouble("disabled", "This unit is disabled", "It is not polled, and takes no rollouts"),
+    unit.health === "offline" && trouble("offline", `Offline since ${timeText(unit.offline_since)}`, `${why}Check its power and its network cable, and that ${unit.host} is its address`),
+    unit.enabled && unit.health === "unknown" && !unit.activity && trouble("unknown", "It has not been read yet", unit.error),
+    program.state === "drifted" && trouble("drifted", `Its program is no longer ${revisionText(program)}`, "Someone has changed it outside the gateway. To keep the change, upload its source and adopt it. To lose it, restore the baseline"),
+    unit.faults.map((fault) => trouble(fault.severity, fault.message, fault.advice)),
+  ];
+}
+
+function statusCard(unit) {
+  const offset = unit.clock_offset;
+  const diagnostics = Object.entries(unit.diagnostics).map(([name, value]) => [nameText(name), valueText(value)]);
+  return ui.card("Status", [
+    ui.facts([
+      ["Last read", ui.when(unit.read_at) || "Never"],
+      ["Scan time", scanText(unit)],
+      ["Clock", offset !== null && (Math.abs(offset) < 2 ? "On time" : `${durationText(Math.abs(offset))} ${offset > 0 ? "ahead" : "behind"}`)],
+      ["Host", unit.host],
+      ["MAC", unit.mac],
+      ["Site", unit.site],
+      ["Note", unit.note],
+    ]),
+    diagnostics.length > 0 && h("details", h("summary", "Diagnostics"), ui.facts(diagnostics)),
+  ]);
+}
+
+function programCard({ program, name, ...unit }) {
+  const ladder = path`/projects/${program.project}/${program.revision}/program?unit=${name}`;
+  const facts = ui.facts([
+    ["State", [badge(program.state), program.since && ui.quiet(" since ", ui.when(program.since))]],
+    ["Baseline", ui.revisionLink(program) || "None: there is nothing to roll back to"],
+    ["Last checked", ui.when(program.checked_at)],
+    ["Verified by", program.verified && nameText(program.verified)],
+    ["Image", program.sha256 && h("code", { title: program.sha256 }, program.sha256.slice(0, 16))],
+    ["Download", `${unit.transport}, ${unit.dialect} dialect`],
+    ["Parameters", Object.entries(unit.parameters).map((pair) => pair.join("=")).join(", ")],
+  ]);
+  return ui.card("Program", facts, program.project && ui.linkButton(ladder, "Live ladder"));
+}
+
+export async function unitPage(view, name) {
+  const route = path`/units/${name}`;
+  const top = h(".stack");
+  const first = await get(route);
+  const isXm = /^XM-/.test(first.model);
+
+  function render(unit) {
+    patch(
+      top,
+      ui.heading(unit.name, {
+        trail: [["/", "Fleet"]],
+        about: [badge(unit.health), badge(unit.mode), h("span", unit.model), h("span", labelChips(unit))],
+        actions: isXm && may("operator") && unitActions(unit),
+      }),
+      h(".stack.close", troubles(unit)),
+      h(".columns", statusCard(unit), isXm && programCard(unit)),
+    );
+  }
+
+  render(first);
+  const mine = (news) => news.name === name;
+  const refresh = view.every(INTERVAL, async () => render(await get(route)));
+  view.follow(["unit"], refresh, { only: mine, gap: 0 });
+  const leave = ({ detail }) => mine(detail) && go(detail.renamed_to ? path`/units/${detail.renamed_to}` : "/");
+  live.addEventListener("removed", leave, { signal: view.signal });
+
+  const history = (source) => journal(view, { rows: ROWS, only: (event) => event.unit === name, ...source });
+  const [values, deployments, events] = await Promise.all([
+    valueCards(view, name),
+    isXm && history({
+      route: `${route}/deployments`,
+      queryOf: () => ({}),
+      columns: [["Rollout", (one) => [ui.rolloutLink(one.rollout_id), h("small", ui.when(one.started_at))], "tight"], ...DEPLOYMENT_COLUMNS, ["By", (one) => one.requested_by]],
+      nothing: () => ui.empty("No rollout has reached this unit"),
+      news: ["rollout"],
+      only: () => true,
+    }),
+    history({
+      route: "/events",
+      queryOf: () => ({ unit: name }),
+      columns: EVENT_COLUMNS.filter(([title]) => title !== "Unit"),
+      nothing: () => ui.empty("No events"),
+    }),
+  ]);
+  return [
+    top,
+    values,
+    chartsCard(view, name),
+    deployments && ui.card("Deployments", deployments.body),
+    ui.card("Program changes and other events", events.body, ui.link(path`/events?unit=${name}`, "Filter and export")),
+  ];
+}
