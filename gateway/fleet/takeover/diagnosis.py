@@ -144,7 +144,8 @@ class _Examination:
             return Finding("clock", "warning", "it shows no date", "Run `xmgw unit set-clock`.")
         if abs(offset) <= self._fleet.settings.clocks.tolerance:
             return Finding("clock", "ok", f"it shows the time in {zone}")
-        detail = f"it is {format_duration(abs(offset))} {'ahead of' if offset > 0 else 'behind'} the time in {zone}"
+        side = "ahead of" if offset > 0 else "behind"
+        detail = f"it is {format_duration(abs(offset))} {side} the time in {zone}"
         advice = "If that is not its zone, use `xmgw unit edit --zone`. Otherwise run `xmgw unit set-clock`."
         return Finding("clock", "warning", detail, advice)
 

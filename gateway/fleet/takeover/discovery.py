@@ -67,7 +67,7 @@ def parse_range(text: str) -> IPv4Network:
         raise Invalid(f"{text[:80]!r} is not an IPv4 range. Write it like 192.168.15.0/24") from None
     if network.prefixlen < WIDEST:
         raise Invalid(
-            f"{network} has {network.num_addresses:,} addresses. The largest range is /{WIDEST}: search it in parts"
+            f"{network} has {network.num_addresses:,} addresses, more than a /{WIDEST}. Search it in parts"
         )
     if network.is_multicast or network.is_reserved or network.network_address.packed[0] == 0:
         raise Invalid(f"{network} holds no addresses of single devices")
