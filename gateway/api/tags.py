@@ -18,6 +18,10 @@ from gateway.names import Text
 router = APIRouter(tags=["tags"])
 
 
+class SetRule(StoredRule):
+    warning: str  # if some of its units cannot read the tag
+
+
 @router.get("/tags", response_model=list[StoredRule])
 async def list_tag_rules(
     gateway: Gateway,
@@ -31,10 +35,11 @@ async def list_tag_rules(
     return page.of(found, StoredRule.model_dump)
 
 
-@router.post("/tags", response_model=StoredRule, status_code=201)
+@router.post("/tags", response_model=SetRule, status_code=201)
 async def set_tag_rule(gateway: Gateway, actor: Operator, rule: TagRule) -> Response:
     """Poll a tag on a target's units. This replaces the rule of the same target and name."""
-    return reply((await gateway.monitoring.tags.put(rule, actor)).model_dump(), 201)
+    stored, warning = await gateway.monitoring.tags.put(rule, actor)
+    return reply({**stored.model_dump(), "warning": warning}, 201)
 
 
 @router.delete("/tags", status_code=204)

@@ -104,9 +104,8 @@ def follow(
             say(json.dumps(event))
         else:
             unit = f"{event['unit']}: " if event["unit"] else ""
-            say(
-                f"{local_time(event['time'])}  {event['severity']:<7}  {event['kind']}  {unit}{event['message']}"
-            )
+            when = local_time(event["time"])
+            say(f"{when}  {event['severity']:<7}  {event['kind']}  {unit}{event['message']}")
         if number == count:
             break
     if as_json:

@@ -7,7 +7,7 @@ import typer
 from gateway.cli.arguments import UnitName, given
 from gateway.cli.client import connect, segment
 from gateway.cli.histories import AsCsv, Since, Until, between, local_time, print_csv
-from gateway.cli.output import AsJson, print_json, print_table, say
+from gateway.cli.output import AsJson, print_json, print_table, say, warn
 
 app = typer.Typer()
 
@@ -56,6 +56,8 @@ def add(
     # As text, so that the gateway can refuse nan and inf, which JSON cannot carry.
     fields = {key: str(value) if isinstance(value, float) else value for key, value in context.params.items()}
     rule = connect().post("/tags", given(**{**fields, "as_json": None}))
+    if rule["warning"]:
+        warn(f"warning: {rule['warning']}")
     if as_json:
         print_json(rule)
     else:

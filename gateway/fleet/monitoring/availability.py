@@ -40,9 +40,9 @@ class AvailabilityDocument(TypedDict):
 def _state_of(unit: Unit) -> str | None:
     if not unit.local:
         return None
-    if unit.activity:
-        return "deploying"
-    return "online" if unit.online else "offline" if unit.offline_since else None
+    if unit.offline_since:  # also while a deferred deployment tries it again
+        return "offline"
+    return "deploying" if unit.activity else "online" if unit.online else None
 
 
 class Availability:
@@ -101,7 +101,9 @@ class Availability:
         until = max(since, min(until, self._fleet.clock.now()))
         by_id = {unit.id: unit for unit in units}
         span = inspect(SpanRow).c
-        query = Select[Any](span.unit_id, span.site, span.state, span.started_at, span.ended_at).where(
+        query = Select[*tuple[Any, ...]](
+            span.unit_id, span.site, span.state, span.started_at, span.ended_at
+        ).where(
             span.unit_id.in_(by_id),
             span.started_at < until,
             span.ended_at.is_(None) | (span.ended_at > since),

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any
 
 from compiler.model.addresses import parse_address
@@ -57,12 +56,9 @@ def choose(rules: Sequence[TagRule], source: Source) -> tuple[Choice, ...]:
     wanted = {name: dict(fields) for name, fields in own.items()}
 
     def names_in(rule: TagRule) -> Iterable[str]:
-        pattern = rule.name.casefold()
         if rule.is_glob:
-            return [
-                name for name in dict.fromkeys([*known, *wanted]) if fnmatchcase(name.casefold(), pattern)
-            ]
-        return [rule.name if rule.name in known else spellings.setdefault(pattern, rule.name)]
+            return list(filter(rule.names, dict.fromkeys([*known, *wanted])))
+        return [rule.name if rule.name in known else spellings.setdefault(rule.name.casefold(), rule.name)]
 
     for rule in rules:
         fields = {"poll": True, **rule.model_dump(exclude=_NOT_SETTINGS, exclude_none=True)}

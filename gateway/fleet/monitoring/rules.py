@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlmodel import Session, col, select
 
 from gateway.durations import Seconds
-from gateway.errors import Conflict, Invalid, NotFound
+from gateway.errors import Conflict, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
@@ -54,6 +55,10 @@ class TagRule(BaseModel):
     def is_glob(self) -> bool:
         return "*" in self.name or "?" in self.name
 
+    def names(self, tag: str) -> bool:
+        pattern, tag = self.name.casefold(), tag.casefold()
+        return fnmatchcase(tag, pattern) if self.is_glob else tag == pattern
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         if not self.name:
@@ -78,10 +83,13 @@ class StoredRule(TagRule):
     updated_by: str
 
 
+def _is_name(target: str) -> bool:
+    return not any(sign in parse_selector(target).pattern for sign in "*?[")
+
+
 def _narrowness(rule: StoredRule) -> tuple[int, int, bool, int]:
     selector = parse_selector(rule.target)
-    one_unit = not any(sign in selector.pattern for sign in "*?[")
-    rank = 3 if one_unit else 2 if selector.labels else int(selector.pattern != "*")
+    rank = 3 if _is_name(rule.target) else 2 if selector.labels else int(selector.pattern != "*")
     return rank, len(selector.labels), not rule.is_glob, rule.id
 
 
@@ -93,32 +101,30 @@ class TagRules:
     def __init__(self, fleet: Fleet, on_change: Callable[[], None]) -> None:
         self._fleet, self._on_change = fleet, on_change
         self._rules: list[StoredRule] = []  # the widest first
-        self._targets: set[str] = set()
+        self._by_target: dict[str, list[StoredRule]] = {}
+        self._groups: list[str] = []  # the targets that are not one unit's name, of which there may be many
         fleet.store.changes.subscribe(TOPIC, self.load)
         fleet.signals.renamed.connect(self._follow_rename)
 
     async def load(self, _keys: Keys = None) -> None:
-        rules = await self._fleet.store.read(
-            lambda session: list(map(_stored, session.exec(select(TagRuleRow))))
-        )
-        self._rules, self._targets = sorted(rules, key=_narrowness), {rule.target for rule in rules}
+        self._keep(await self._fleet.store.read(lambda s: list(map(_stored, s.exec(select(TagRuleRow))))))
         self._on_change()
 
-    def of(self, unit: Unit) -> tuple[StoredRule, ...]:
+    def _keep(self, rules: list[StoredRule]) -> None:
+        self._rules, self._by_target = sorted(rules, key=_narrowness), {}
+        for rule in self._rules:
+            self._by_target.setdefault(rule.target, []).append(rule)
+        self._groups = [target for target in self._by_target if not _is_name(target)]
+
+    def of(self, unit: Unit) -> list[StoredRule]:
         """The widest first, so that each overrides those before it."""
-        # A fleet may have a target for each unit; comparing a name is much cheaper than matching it.
-        fitting = {
-            target
-            for target in self._targets
-            if target == unit.name
-            or (target not in self._fleet.units.by_name and parse_selector(target).matches(unit.config))
-        }
-        return tuple(rule for rule in self._rules if rule.target in fitting) if fitting else ()
+        targets = [unit.name, *(one for one in self._groups if parse_selector(one).matches(unit.config))]
+        return sorted((rule for one in targets for rule in self._by_target.get(one, ())), key=_narrowness)
 
     def visible(self, actor: Actor) -> list[StoredRule]:
         if actor.selector is None:
             return list(self._rules)
-        targets = {target for target in self._targets if self._fleet.units.matching(target, actor)}
+        targets = {target for target in self._by_target if self._fleet.units.matching(target, actor)}
         return [rule for rule in self._rules if rule.target in targets]
 
     async def put(self, rule: TagRule, actor: Actor) -> StoredRule:
@@ -145,9 +151,7 @@ class TagRules:
 
         return await self._fleet.store.write(store)
 
-    def find(self, target: str | None, name: str | None) -> StoredRule:
-        if not (target and name):
-            raise Invalid("name the rule by its target and its tag. See `xmgw tag list`")
+    def find(self, target: str, name: str) -> StoredRule:
         for rule in self._rules:
             if (rule.target, rule.name.casefold()) == (target.strip(), name.strip().casefold()):
                 return rule
@@ -171,7 +175,7 @@ class TagRules:
 
     def _follow_rename(self, unit: Unit, former: str) -> None:
         """A rename must not silently end a unit's limits."""
-        if former not in self._targets:
+        if former not in self._by_target:
             return
         name = unit.name
 
@@ -183,8 +187,5 @@ class TagRules:
                     row.target, row.rule = name, {**row.rule, "target": name}
             changed(session, TOPIC)
 
-        self._rules = [
-            r.model_copy(update={"target": name}) if r.target == former else r for r in self._rules
-        ]
-        self._targets = {rule.target for rule in self._rules}
+        self._keep([r.model_copy(update={"target": name}) if r.target == former else r for r in self._rules])
         self._fleet.store.defer(move)

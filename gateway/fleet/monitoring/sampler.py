@@ -123,6 +123,10 @@ class TagSampler:
     def deploying(self) -> None:
         self._interrupt(Quality.DEPLOYING, _DEPLOYING)
 
+    def disabled(self) -> None:
+        self._limits.keep_only(())
+        self.missed("the unit is disabled")
+
     def _interrupt(self, quality: Quality, reason: str) -> None:
         self._due_at = dict.fromkeys(self._due_at, -math.inf)
         self._limits.interrupt()

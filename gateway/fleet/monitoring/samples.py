@@ -54,8 +54,8 @@ class _Series:
         self._ours = (columns.unit_id == unit.id, columns.tag == key)
         self.rows = self.select(columns.at, columns.value, columns.quality)
 
-    def select(self, *columns: Any) -> Select[Any]:
-        return Select[Any](*columns).where(*self._ours)
+    def select(self, *columns: Any) -> Select[*tuple[Any, ...]]:
+        return Select(*columns).where(*self._ours)
 
 
 class Samples:

@@ -47,17 +47,23 @@ class Tags:
         fleet.signals.state.connect(self._note_deployment)
         fleet.relay.register("values", self._values)
 
-    async def put(self, rule: TagRule, actor: Actor) -> StoredRule:
-        """Refuses a type or an address that no unit of the target can read. A name may come with a revision."""
+    async def put(self, rule: TagRule, actor: Actor) -> tuple[StoredRule, str]:
+        """Also returns a warning, if some units lack the tag. That is no error: a revision may bring it."""
         actor.require_whole_fleet("a tag rule")
-        units = self._fleet.units.select([rule.target], actor)
+        registry = self._fleet.units
+        units = list(registry) if rule.target.lower() == "all" else registry.select([rule.target])
         if rule.address or ":" in rule.name:
             sources = {id(source): source for source in map(self._source_of, units)}.values()
-            tried = [one for source in sources for one in choose([rule], source)]
-            tried = [one for one in tried if one.name.casefold() == rule.name.casefold()]
-            if tried and not any(one.point for one in tried):
-                raise Invalid(f"{rule.name}: {tried[0].problem}")
-        return await self.rules.put(rule, actor)
+            problems = [_problem(rule, choose([rule], source)) for source in sources]
+            if problems and all(problems):
+                raise Invalid(f"{rule.name}: {problems[0]}")
+        stored = await self.rules.put(rule, actor)
+        lacking = [
+            f"{unit.name}: {why}"
+            for unit in units
+            if unit.local and rule.poll is not False and (why := _problem(rule, self._choices_of(unit)))
+        ]
+        return stored, f"{len(lacking)} of {len(units)} units cannot read it. {lacking[0]}" if lacking else ""
 
     async def values(self, unit: Unit, actor: Actor) -> list[ValueDocument]:
         """As last polled, by whichever gateway holds the unit."""
@@ -102,10 +108,11 @@ class Tags:
             unit.sampler = self._samplers[unit.id] = sampler
         sampler = self._samplers[unit.id]
         sampler.refresh()
-        if self._drivers.setdefault(unit.id, unit.driver) is not unit.driver or unit.driver is None:
-            self._drivers[unit.id] = unit.driver
-            why = "its connection was changed" if unit.config.enabled else "the unit is disabled"
-            sampler.missed(unit.error or why)
+        former, self._drivers[unit.id] = self._drivers.get(unit.id, unit.driver), unit.driver
+        if not unit.config.enabled:
+            sampler.disabled()
+        elif former is not unit.driver or unit.driver is None:
+            sampler.missed(unit.error or "its connection was set up anew")
 
     def _release(self, unit: Unit) -> None:
         if self._samplers.pop(unit.id, None):
@@ -115,6 +122,13 @@ class Tags:
     def _note_deployment(self, unit: Unit) -> None:
         if unit.activity and (sampler := self._samplers.get(unit.id)):
             sampler.deploying()
+
+
+def _problem(rule: TagRule, choices: tuple[Choice, ...]) -> str:
+    named = [choice for choice in choices if rule.names(choice.name)]
+    if rule.is_glob and not named:
+        return f"no tag matches {rule.name}"
+    return next((choice.problem for choice in named if choice.problem), "")
 
 
 def _document(unit: Unit, choice: Choice) -> ValueDocument:

@@ -1,0 +1,89 @@
+"""Stored history: merging, pruning, and what a crash leaves."""
+
+from datetime import timedelta
+
+from sqlalchemy import insert
+from sqlmodel import Session, select
+
+from gateway.fleet.monitoring.pruning import prune
+from gateway.fleet.values import Quality, Value
+from gateway.store.tables.events import EventRow
+from gateway.store.tables.history import AlarmRow, SampleRow, SpanRow, WatchRow
+from tests.support import until
+
+
+async def test_long_history_is_merged_without_losing_a_peak_or_a_gap(plant):
+    await plant.add("a")
+    unit, start = plant.fleet.units.get("a"), plant.fleet.clock.now() - timedelta(hours=2)
+    add = plant.services.monitoring.samples.add
+    for second in range(6000):
+        quality = Quality.STALE if second == 4000 else Quality.GOOD
+        value = Value("Level", "WORD", value=900 if second == 1234 else second % 2, quality=quality)
+        add(unit, value, start + timedelta(seconds=second))
+    add(unit, Value("Energy", "uint64", value=2**64 - 1, quality=Quality.GOOD), start)
+
+    merged = await plant.get("/units/a/history", tag="Level", points=50)
+
+    assert len(merged) == 51 and [one["time"] for one in merged] == sorted(one["time"] for one in merged)
+    assert (merged[0]["value"], max(one.get("max", 0) for one in merged)) == (0.5, 900)
+    assert [one["value"] for one in merged if one["quality"] == "stale"] == [None]
+    since = start + timedelta(seconds=1234.5)
+    part = await plant.get("/units/a/history", tag="Level", since=since, until=since + timedelta(seconds=2))
+    assert [one["value"] for one in part] == [900, 1, 0]
+    assert [one["value"] for one in await plant.get("/units/a/history", tag="Energy")] == [2**64 - 1]
+    exported = await plant.http.get("/units/a/history", params={"tag": "Level", "format": "csv"})
+    assert len(set(exported.text.splitlines())) == 6001
+    await plant.get("/units/a/history", 422, tag="Level", since=since, until=start)
+    await plant.get("/units/a/history", 422, tag="Level", until="0001-01-01T00:00:00+05:00")
+
+
+async def test_pruning_keeps_the_limits_and_whatever_is_still_open(idle_plant):
+    plant = await idle_plant.start(history={"max_age": "30d", "max_events": 100, "max_samples": 1000})
+    await plant.add("a")
+    store, now = plant.fleet.store, plant.fleet.clock.now()
+    old = now - timedelta(days=31)
+
+    def fill(session):
+        event = {"site": "default", "kind": "test", "severity": "info", "data": {}, "time": now}
+        sample = {"unit_id": 1, "tag": "t", "value": "1", "quality": "good"}
+        run = session.connection().execute
+        run(insert(EventRow), [{**event, "message": str(n)} for n in range(4500)])
+        run(insert(SampleRow), [{**sample, "at": int(t.timestamp() * 1000)} for t in [old] * 5 + [now] * 3])
+        alarm = {"unit_id": 1, "severity": "fault", "message": "", "advice": "", "raised_at": old}
+        for code, cleared in (("drift", old), ("long", None), ("recent", now)):
+            session.add(AlarmRow(**alarm, code=code, cleared_at=cleared))
+
+    await store.write(fill)
+    await prune(plant.fleet)
+
+    def left(column):
+        return store.read(lambda session: session.exec(select(column)).all())
+
+    assert sorted(await left(EventRow.message)) == [str(n) for n in range(4400, 4500)]
+    assert len(await left(SampleRow.id)) == 3
+    assert sorted(await left(AlarmRow.code)) == ["long", "recent"]
+
+
+async def test_time_after_a_crash_is_unknown_and_not_online(plant):
+    await plant.add("a")
+    await plant.post("/tags", {"target": "a", "name": "W4:005", "record": True})
+    crashed = plant.fleet.clock.now() - timedelta(hours=1)
+    store = plant.fleet.store
+
+    def as_a_crash_leaves_it(session):
+        session.merge(WatchRow(site="default", until=crashed))
+        for span in session.exec(select(SpanRow)):
+            span.started_at, span.ended_at = crashed - timedelta(hours=2), None
+
+    await plant.stop()
+    with Session(store.engine) as session, session.begin():
+        as_a_crash_leaves_it(session)
+    store.engine.dispose()
+    await plant.start()
+
+    async def marked():
+        return await plant.get("/units/a/history", tag="W4:005", until=crashed)
+
+    assert [one["quality"] for one in await until(marked)] == ["stale"]
+    report = await plant.get("/units/a/availability", until=crashed + timedelta(minutes=30))
+    assert (report["online"], report["unknown"]) == (7200, 86400 - 7200)
