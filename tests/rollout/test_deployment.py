@@ -1,5 +1,7 @@
 """The seven steps and the safety rules, against units on sockets."""
 
+import socket
+
 from sqlalchemy import update
 
 from compiler.codes.image import flip_toggle
@@ -126,8 +128,9 @@ async def test_preflight_refuses_without_touching_the_unit(plant):
     wrong = await plant.simulate("wrong", "XM-17-ADT")
     await plant.register(wrong, model="xm14dt")
     replaced.replace_hardware()
-    firewalled = await plant.add("firewalled")
-    firewalled.faults.inject("drop", "open_*", times=None)
+    firewall = plant.stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    firewall.bind(("127.0.0.1", 0))
+    await plant.add("firewalled", tftp_port=firewall.getsockname()[1])
     cases = {
         "replaced": (small(2), "its MAC is"),
         "wrong": (small(3), "the unit is an XM-17-ADT"),
