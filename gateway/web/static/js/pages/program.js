@@ -55,7 +55,6 @@ function watch(view, blocks, label, status) {
   const name = view.query.unit;
   const rungs = new Map(blocks.flatMap((block) => block.rungs).map((rung) => [rung.row, rung]));
   const inSight = new Set();
-  let readAt;
 
   function show(values, text) {
     for (const rung of inSight) rung.show(values);
@@ -72,10 +71,12 @@ function watch(view, blocks, label, status) {
       const obstacle = obstacleOf(unit) ?? (revisionText(unit.program) !== label || unit.program.state !== "in_sync" ? `it is not known to hold ${label}` : null);
       if (obstacle) throw new Error(obstacle);
       const operands = [...[...inSight].flatMap((rung) => rung.operands), ...blocks.flatMap((block) => block.conditions)];
-      const values = await readTags(name, operands.filter((operand) => operand.address).map((operand) => operand.name));
+      const results = await readTags(name, operands.filter((operand) => operand.address).map((operand) => operand.name));
+      const good = [...results.values()].filter((result) => result.quality === "good");
+      if (results.size && !good.length) throw new Error(results.values().next().value.reason);
       if (live.state !== "live") return;
-      readAt = Date.now();
-      show(values, [badge(unit.mode, unit.mode === "run" ? "Live" : "Live, and stopped"), ui.quiet(` read at ${secondText(readAt)}`)]);
+      const values = new Map(good.map((result) => [result.tag, result.value]));
+      show(values, [badge(unit.mode, unit.mode === "run" ? "Live" : "Live, and stopped"), ui.quiet(` read at ${secondText(live.now())}`)]);
     } catch (error) {
       show(null, badge("warning", `Not live: ${sentence(error.message)}`));
     }

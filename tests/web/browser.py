@@ -1,0 +1,67 @@
+"""Debian's Chromium, which can reach nothing but loopback, and a page that fails its test on any error."""
+
+from contextlib import asynccontextmanager
+
+from playwright.async_api import async_playwright, expect
+
+from tests.support import program
+
+expect.set_options(timeout=30_000)
+
+ARGUMENTS = [
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-domain-reliability",
+    "--disable-sync",
+    "--no-pings",
+    "--disable-gpu",
+]
+
+
+@asynccontextmanager
+async def chromium():
+    path = program("chromium")
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=path, args=ARGUMENTS)
+        try:
+            yield browser
+        finally:
+            await browser.close()
+
+
+@asynccontextmanager
+async def page_of(browser, url, **options):
+    """Uncaught errors, breaches of the Content-Security-Policy and requests to other hosts all count."""
+    defaults = {"viewport": {"width": 1280, "height": 900}, "locale": "en-GB", "timezone_id": "UTC"}
+    context = await browser.new_context(base_url=url, **defaults | options)
+    page, errors = await context.new_page(), []
+
+    def logged(message):
+        # The browser also logs each refusal by the API, and those are tested for.
+        if message.type == "error" and "/api/v1/" not in message.location["url"]:
+            errors.append(message.text)
+
+    page.on("console", logged)
+    page.on("pageerror", lambda error: errors.append(error.stack))
+    page.on("request", lambda request: request.url.startswith(url) or errors.append(request.url))
+    try:
+        yield page
+    finally:
+        await context.close()
+        assert not errors
+
+
+async def sign_in(page, plant, route="/"):
+    await page.goto((await plant.post("/session/links"))["url"])
+    await expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
+    await page.goto(f"/#{route}")
+
+
+def card(page, title):
+    return page.get_by_role("region", name=title, exact=True)
+
+
+def button(scope, name):
+    return scope.get_by_role("button", name=name, exact=True)
