@@ -1,5 +1,6 @@
 """The fleet for Prometheus, from what is in memory. A scrape never polls a unit."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 
@@ -50,6 +51,7 @@ class Metrics:
         yield single("site_held", "Whether this gateway holds its site.", int(fleet.connections.active))
         yield single("database_ready", "Whether the database can take a journal.", int(not store.trouble))
         yield single("database_dropped_total", "Changes lost in an outage of the database.", store.dropped)
+        yield single("tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))
         yield histogram("poll_duration_seconds", "How long the polls that succeeded took.", poller.latency)
         yield histogram("poll_lateness_seconds", "From a poll's time to its start.", poller.lateness)
         errors = {"Unreachable": 0, **poller.errors}

@@ -14,7 +14,7 @@ from gateway.fleet.values import Value
 from gateway.mqtt.link import Link
 
 # Messages in flight. Each kind leaves room for the more urgent, so a fault never queues behind values.
-_STATE_WINDOW, _VALUE_WINDOW, _REPEAT_WINDOW = 256, 192, 64
+_STATE_WINDOW, _VALUE_WINDOW, _REPEAT_WINDOW = 1152, 1024, 64
 
 
 class Sender(Protocol):

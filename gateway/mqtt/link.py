@@ -3,13 +3,15 @@
 import asyncio
 import socket
 import ssl
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Awaitable, Iterable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from aiomqtt import Client, MqttError, Will
 
 from gateway.settings.outputs import Broker, Mqtt
+
+T = TypeVar("T")
 
 _FAREWELL_WITHIN = 2.0
 
@@ -86,6 +88,14 @@ class Link(Client):
         self._client._sock_close()
         if self._disconnected.done() and not self._disconnected.cancelled():
             self._disconnected.exception()  # or asyncio logs that nobody looked
+
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:
+        # Before Python 3.12, asyncio.wait_for swallows a cancellation that comes with the answer.
+        try:
+            async with asyncio.timeout(self.timeout):
+                return await fut
+        except TimeoutError:
+            raise MqttError(f"it did not answer within {self.timeout:g} s") from None
 
     def _client_connect(self) -> None:
         super()._client_connect()

@@ -36,6 +36,11 @@ class Outbox:
         self._to_count, self._to_deliver = asyncio.Event(), asyncio.Event()
         self._store.changes.wake(self._to_count, TOPIC)
         self._store.changes.wake(self._to_deliver, TOPIC)
+        fleet.signals.site.connect(self._start_over)
+
+    def _start_over(self, _held: bool) -> None:
+        """Another gateway moves the cursor while it holds the site."""
+        self._position, self._untold, self.waiting = None, 0, 0
 
     async def watch(self) -> None:
         """Keep the count and the limit while there is no broker."""
@@ -46,10 +51,7 @@ class Outbox:
                     await self._trim()
             await asyncio.sleep(_COUNT_PAUSE)
 
-        try:
-            await repeat(count, _LOOK_EVERY, self._to_count)
-        finally:
-            self._position, self._untold = None, 0  # another gateway may move the cursor
+        await repeat(count, _LOOK_EVERY, self._to_count)
 
     async def deliver(self, link: Link, topic: str) -> None:
         self._connected = True
@@ -67,7 +69,9 @@ class Outbox:
             self._to_count.set()
 
     async def _drain(self, link: Link, topic: str) -> None:
-        position = await self._trim()
+        before, position = self._position, await self._trim()
+        if not self.waiting and position != before:  # past the events of other sites
+            self._save(position)
         while self.waiting:
             rows = await self._after(position)
             await link.deliver([(topic, orjson.dumps(event_document(row))) for row in rows])

@@ -42,6 +42,7 @@ class Retained:
             self._forget([topic for topic in stale if topic not in self._topics])
 
     async def _load(self) -> None:
+        await self._store.flush()  # what was noted just before a reload
         query = select(RetainedRow.topic)
         if self._store.shared:  # otherwise all are ours, even if the site had another name then
             query = query.where(RetainedRow.site == self._site)

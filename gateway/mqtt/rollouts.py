@@ -21,27 +21,28 @@ class RolloutProgress:
     def __init__(self, fleet: Fleet, records: Records) -> None:
         self._fleet, self._records = fleet, records
         self._due: set[int] = set()  # kept through an outage, so that an end is not missed
+        self._sent: dict[int, bytes] = {}  # since the last heartbeat
         self._wake = asyncio.Event()
         for topic in (CHANGED, PROGRESSED):
             fleet.store.changes.subscribe(topic, self._note)
 
     async def _note(self, ids: Keys) -> None:
         if self._fleet.settings.mqtt.url and self._fleet.lease.held:
-            self._due.update(ids or ())
+            self._due.update(ids or self._sent)
             self._wake.set()
 
     async def deliver(self, link: Link, topic: str, heartbeat: float) -> None:
         clock = self._fleet.clock
-        sent: dict[int, bytes] = {}
         repeat_at = clock.monotonic()
         while True:
             if clock.monotonic() >= repeat_at:
-                sent, repeat_at = {}, clock.monotonic() + heartbeat
+                self._sent, repeat_at = {}, clock.monotonic() + heartbeat
             due, self._due = self._due, set()
             try:
-                now = await self._read(due, sent)
-                await link.deliver([(f"{topic}/{id}", now[id]) for id in now if now[id] != sent.get(id)])
-                sent.update(now)
+                now = await self._read(due)
+                news = [id for id in now if now[id] != self._sent.get(id)]
+                await link.deliver([(f"{topic}/{id}", now[id]) for id in news])
+                self._sent.update(now)
                 due = set()
             except Unavailable:
                 self._wake.set()
@@ -50,7 +51,7 @@ class RolloutProgress:
             await asyncio.sleep(_PAUSE)
             await wait_for(self._wake, max(0, repeat_at - clock.monotonic()))
 
-    async def _read(self, due: set[int], sent: dict[int, bytes]) -> dict[int, bytes]:
+    async def _read(self, due: set[int]) -> dict[int, bytes]:
         """Those that changed, and the open ones that were not sent since the last heartbeat."""
         here = select(DeploymentRow.id).where(
             DeploymentRow.rollout_id == RolloutRow.id, DeploymentRow.site == self._fleet.site
@@ -61,5 +62,5 @@ class RolloutProgress:
         return {
             id: orjson.dumps(await self._records.show(id, deployments=False))
             for id in ids
-            if id in due or id not in sent
+            if id in due or id not in self._sent
         }

@@ -106,7 +106,9 @@ class Mqtt(Section):
                 # Without a password, OpenSSL would ask for one on the terminal.
                 context.load_cert_chain(self.tls_certificate, self.tls_key, password="")
         except ssl.SSLError:
-            raise ValueError(f"cannot use {what}: files must be PEM, a key its own and unencrypted") from None
+            form = "it must be PEM saved as plain ASCII (not DER, PFX or UTF-16)"
+            key = ", and the key unencrypted and the certificate's own" if self.tls_key else ""
+            raise ValueError(f"cannot use {what}: {form}{key}") from None
         except OSError as error:
             raise ValueError(f"cannot read {what}: {error.strerror}") from None
         return context

@@ -8,8 +8,6 @@ from contextlib import asynccontextmanager, suppress
 
 import httpx
 
-from gateway.fleet.actors import GATEWAY
-from gateway.fleet.monitoring.rules import TagRule
 from tests.metrics.scraping import figure, scrape
 from tests.mosquitto import Mosquitto
 from tests.programs import image_of, overflowing, small
@@ -33,7 +31,7 @@ def names_in(text):
 
 async def poll_tags(plant, *names):
     for name in names:
-        await plant.services.monitoring.tags.put(TagRule(target="all", name=name), GATEWAY)
+        await plant.post("/tags", {"target": "all", "name": name})
 
 
 @asynccontextmanager
@@ -104,7 +102,7 @@ async def test_offline_unit_loses_its_values_and_a_removed_one_vanishes(plant):
     assert not renamed.names("press")
     assert (renamed.value("xmgw_unit_enabled", unit="stamp"), renamed.value("xmgw_unit_up")) == (0, None)
     await plant.call("DELETE", "/units/stamp")
-    assert "stamp" not in (await scrape(plant)).text
+    assert not (await scrape(plant)).names("stamp")
 
 
 async def test_every_query_of_the_dashboard_finds_data_in_a_real_prometheus(idle_plant, tmp_path):

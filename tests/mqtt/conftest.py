@@ -1,6 +1,9 @@
 import pytest
 
 from tests.mosquitto import Mosquitto
+from tests.postgres import postgres
+
+__all__ = ["postgres"]
 
 
 @pytest.fixture

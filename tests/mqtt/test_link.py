@@ -44,3 +44,15 @@ async def test_server_that_never_answers_sees_the_socket_closed(ending):
             await connecting
         await until(closed.is_set)
     await until(lambda: asyncio.all_tasks() <= before)
+
+
+async def test_stop_that_comes_together_with_connack_is_not_lost(broker):
+    link = link_to(broker.port)
+
+    async def connect():
+        async with link.open():
+            await asyncio.Future()
+
+    connecting = asyncio.create_task(connect())
+    link._connected.add_done_callback(lambda _: connecting.cancel())
+    await until(connecting.cancelled, 10)

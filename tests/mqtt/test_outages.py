@@ -130,6 +130,6 @@ async def test_frozen_broker_gets_a_bounded_number_of_messages_and_then_the_late
             unit.error = str(number)
             unit.changed()
             await asyncio.sleep(0)
-        assert (await scrape(gateway)).value("xmgw_mqtt_messages_total") < 300
+        assert (await scrape(gateway)).value("xmgw_mqtt_messages_total") < 1200
         broker.process.send_signal(signal.SIGCONT)
         await heard.document(f"{ROOT}/units/press/state", error="1999")

@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 import pytest
 from structlog.testing import capture_logs
 
-from gateway.fleet.actors import GATEWAY
-from gateway.fleet.monitoring.rules import TagRule
 from gateway.fleet.values import Quality, Value
 from gateway.mqtt.sparkplug.devices import tag_metric, type_of
 from gateway.mqtt.sparkplug.payload import REBIRTH, DataType, Metric, encode
@@ -37,7 +35,7 @@ async def test_host_follows_a_unit_through_its_life(gateway, broker):
     async with broker.subscriber("spBv1.0/#") as heard:
         await gateway.start(sparkplug={"enabled": True, "group": "plant"})
         (sim,) = await gateway.running("press")
-        await gateway.services.monitoring.tags.put(TagRule(target="all", name="M*", unit="mm"), GATEWAY)
+        await gateway.post("/tags", {"target": "all", "name": "M*", "unit": "mm"})
         host = await device_with(
             heard, "press", {"Tags/Mark": 1, "Status/Mode": "run", "Program/Revision": 1}
         )

@@ -1,7 +1,5 @@
 """What a subscriber sees of a fleet at work."""
 
-from gateway.fleet.actors import GATEWAY
-from gateway.fleet.monitoring.rules import TagRule
 from tests.plant import ProcessPlant
 from tests.programs import overflowing
 from tests.support import until
@@ -24,7 +22,7 @@ async def test_state_values_rollouts_and_events_follow_the_fleet(gateway, broker
         await gateway.start()
         (sim,) = await gateway.running("press")
         for rule in ({"name": "Mark"}, {"name": "Pressure", "unit": "bar"}):
-            await gateway.services.monitoring.tags.put(TagRule(target="all", **rule), GATEWAY)
+            await gateway.post("/tags", {"target": "all", **rule})
         state = await heard.document(STATE, mode="run", health="ok", activity=None)
         assert state.keys() == (await gateway.unit("press")).keys()
         await tag_with(heard, "Pressure", value=0, quality="good")
