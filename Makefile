@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+# pip leaves an editable install uncompiled, which slows every start where Python writes no bytecode.
+PRECOMPILE := $(BIN)/python -m compileall -q gateway compiler
 
 .PHONY: demo test lint campaign bench fuzz lock
 
@@ -37,12 +39,14 @@ $(BIN)/python:
 
 $(VENV)/.demo: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable '.[demo]'
+	$(PRECOMPILE)
 	touch $@
 
 $(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable '.[demo,postgres,dev]'
 	@# Someone else's Sparkplug decoder, for the tests. It pins an older paho-mqtt, which decoding does not need.
 	$(INSTALL) --no-deps --upgrade --target $(VENV)/peers pysparkplug==0.6.1
+	$(PRECOMPILE)
 	touch $@ $(VENV)/.demo
 
 # thingsboard-gateway, for `make bench` to compare with. It needs an older pymodbus than ours.
