@@ -45,7 +45,11 @@ def prune(session: Session, before: datetime) -> int:
 
     spare = (images.c.created_at < before, *_unused("images"))
     parts: list[Any] = list(
-        {part for row in run(select(images.c["mcode", "ccode", "mqtt"]).where(*spare)) for part in row}
+        {
+            part
+            for row in run(select(images.c.mcode, images.c.ccode, images.c.mqtt).where(*spare))
+            for part in row
+        }
     )
     run(delete(images).where(*spare))
     for start in range(0, len(parts), 500):
