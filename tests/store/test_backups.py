@@ -92,7 +92,7 @@ async def test_installation_moves_to_postgresql_and_goes_on_there(plant, postgre
     moved = await plant.cli("db", "move", url, "--json")
 
     assert moved.returncode == 0 and json.loads(moved.stdout)["rows"]["units"] == 1
-    with pytest.raises(Conflict, match="was moved to PostgreSQL. Set database_url"):
+    with pytest.raises(Conflict, match=r"was moved to PostgreSQL\. Set database_url"):
         await plant.start()
     await plant.start(database_url=url)
     await plant.unit_with("press", state="in_sync", revision=1)
@@ -135,7 +135,7 @@ def test_restore_takes_only_a_sound_backup_and_loses_nothing(backup, tmp_path):
     present, url, sound = folder / "gateway.db", f"sqlite:///{folder}/gateway.db", backup.read_bytes()
     present.write_bytes(b"what is there")
     (folder / "gateway.db-wal").write_bytes(b"its last commits")
-    with pytest.raises(Conflict, match="already holds data. Pass --force"):
+    with pytest.raises(Conflict, match=r"already holds data\. Pass --force"):
         restore(backup, url, folder)
     holed = sound[:8192] + bytes(8192) + sound[16384:]
     for content in (b"", b"name,host\n" * 99, gzip.compress(sound), sound[: len(sound) // 2], holed):

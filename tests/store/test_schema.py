@@ -37,7 +37,7 @@ async def test_data_folder_of_each_release_opens_and_its_baselines_can_be_restor
     assert rollouts == ["awaiting_approval", "halted", "succeeded", "succeeded"]
     assert (await plant.get("/audit/verify"))["intact"]
 
-    sim = await plant.simulate("press", mac=(await plant.unit("press"))["mac"])
+    sim = await plant.simulate("press")
     await plant.call("PATCH", "/units/press", json={"port": sim.port, "tftp_port": sim.tftp_port})
     await plant.call("PATCH", "/units/pump", json={"enabled": False})
     await plant.start(network={"allow": ["127.0.0.0/8"]})
