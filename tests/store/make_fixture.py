@@ -21,7 +21,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 
 async def live_a_little(plant):
-    await plant.running("press", "pump", labels={"line": "3"}, note="Kühlung")
+    await plant.running("press", "pump", labels={"line": "3"}, note="Kühlung", host="localhost")
     await plant.push(small(2))
     assert (await plant.roll_out(to=["press"]))["state"] == "succeeded"
     await plant.push(overflowing())
@@ -38,6 +38,7 @@ async def make(folder):
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
         # No secret fits these hashes.
         database.execute("UPDATE tokens SET sha256 = 'no secret ' || id")
+        database.execute("UPDATE unit_programs SET mac = NULL")  # so that a new simulated unit can stand in
         database.execute("VACUUM")
     content = file.read_bytes()
     private = [str(folder), str(ROOT), str(Path.home()), f"{socket.gethostname()}/", plant.token]

@@ -28,7 +28,7 @@ async def test_data_folder_of_each_release_opens_and_its_baselines_can_be_restor
     plant = idle_plant
     plant.data_dir.mkdir()
     (plant.data_dir / "gateway.db").write_bytes(gzip.decompress(fixture.read_bytes()))
-    # The ports that its units had may be anybody's today.
+    # Contact nothing: the ports that its units had may be anybody's today.
     await plant.start(network={"allow": []})
 
     units = [(one["name"], one["note"], one["program"]["revision"]) for one in await plant.get("/units")]
