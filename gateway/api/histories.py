@@ -52,7 +52,7 @@ def page_by_id(page: Paging, documents: Documents) -> Response:
 
 async def csv_download(file_name: str, columns: Sequence[str], pages: AsyncIterator[Documents]) -> Response:
     """Streamed. The first page is fetched at once, so that a failure can still be answered as one."""
-    first: Documents = await anext(pages, ())
+    first: Documents = await anext(pages, [])  # with a tuple, Python 3.11 raises SystemError
 
     def text_of(documents: Documents, header: Sequence[str] = ()) -> str:
         return csv_text(header, ([document[column] for column in columns] for document in documents))
