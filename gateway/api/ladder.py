@@ -17,10 +17,12 @@ Node = dict[str, Any]
 def ladder_document(project: Project, parameters: Mapping[str, str], *, expanded: bool) -> Node:
     """`parameters` are a unit's own. `expanded` shows each user function block's rungs where it is called."""
     initials = {
-        project.tags[target.index].name: parameters[parameter.name]
+        project.tags[target.index].name: parameters.get(
+            parameter.name, f"${parameter.name}" if parameter.default is None else str(parameter.default)
+        )
         for parameter in project.parameters
         for target in parameter.targets
-        if target.setting is Setting.INITIAL and parameter.name in parameters
+        if target.setting is Setting.INITIAL
     }
     main, lifter = _Describer(project, initials), Lifter(project)
     blocks = [

@@ -11,6 +11,8 @@ const api = await (await fetch("openapi.json")).json();
 const named = (schema) => schema.$ref?.split("/").at(-1);
 const resolved = (schema) => api.components.schemas[named(schema)] ?? schema;
 
+const prose = (text = "") => text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
+
 function typeText(schema) {
   const { enum: values, anyOf, items, type, format, const: only, additionalProperties: each, properties } = resolved(schema);
   if (values || only !== undefined) return (values ?? [only]).map((value) => JSON.stringify(value)).join(" | ");
@@ -32,7 +34,7 @@ function entryTable(entries, seen) {
   const columns = [
     ["Name", (entry) => [h("code", entry.name), h("small", [entry.in, entry.required && "required"].filter(Boolean).join(", "))], "tight"],
     ["Type", (entry) => typeOf(entry.schema, seen)],
-    ["Meaning", (entry) => [entry.description ?? entry.schema.description, h("small", limits(entry.schema).join(", "))]],
+    ["Meaning", (entry) => [prose(entry.description ?? entry.schema.description), h("small", limits(entry.schema).join(", "))]],
   ];
   return ui.table(columns, entries);
 }
@@ -84,7 +86,7 @@ function operation(one) {
     h("h3", "Replies"),
     ui.table(columns, Object.entries(one.responses)),
   ];
-  const summary = [h("b", one.method), h("code", one.route), h("span", one.description ?? one.summary), h("span.chip", role ?? "public")];
+  const summary = [h("b", one.method), h("code", one.route), h("span", prose(one.description ?? one.summary)), h("span.chip", role ?? "public")];
   return folded(summary, content, { class: "operation" });
 }
 

@@ -2,6 +2,7 @@
 
 import { h } from "./dom.js";
 import { icon, stateText, toneOf } from "./states.js";
+import { counted } from "./words.js";
 
 const MOST_NAMED = 120;
 const PLAIN = ["ok", "pending"];
@@ -37,11 +38,12 @@ export function tileMap(groups) {
         title: `${one.name}: ${stateText(one.state)}`,
         tabindex: one === first ? 0 : -1,
         "data-key": one.name,
+        "data-state": one.state,
       },
       (named || !PLAIN.includes(one.state)) && icon(one.state),
       named && h("span", one.name),
     );
   const group = ([title, tiles]) =>
-    h(".group", { "data-key": `=${title}` }, h("h3", title, h("span.quiet", tiles.length)), h(".tiles", tiles.map(tile)));
+    h(".group", { "data-key": `=${title}` }, h("h3", title, h("span.quiet", counted(tiles.length, "unit"))), h(".tiles", tiles.map(tile)));
   return h(".map", { class: named && "named", onkeydown: move }, groups.map(group));
 }

@@ -50,11 +50,13 @@ class Pen {
   }
 
   lit(element, power) {
-    this.updates.push((values) => element.setAttribute("data-on", values ? power(values) : null));
+    this.updates.push((values) => element.setAttribute("data-on", values ? (power(values) ?? "unknown") : ""));
   }
 
+  /** Without `power`, a line that never changes. */
   wire(d, power) {
-    this.lit(this.add("path.wire", { d }), power);
+    const wire = this.add("path.wire", { d });
+    if (power) this.lit(wire, power);
   }
 
   /** A tag's name, and under it its address, or its value while the page is live. */
@@ -74,7 +76,7 @@ class Pen {
 
 /** A contact or a coil: two strokes, what stands between them, and its tag. */
 function terminal(operand, kind, { strokes, mark, label, value }) {
-  const width = Math.max(76, widthOf(operand.name ?? operand.text) + 20);
+  const width = Math.max(kind === "coil" ? 132 : 76, widthOf(operand.name ?? operand.text) + 20);
   return {
     width,
     up: 32,
@@ -85,7 +87,7 @@ function terminal(operand, kind, { strokes, mark, label, value }) {
       const gap = kind === "coil" ? 11 : 8;
       pen.add("rect.target", { x: x + 3, y: y - 30, width: width - 6, height: 58, rx: 4 });
       pen.wire(`M${x} ${y}H${middle - gap}`, power);
-      pen.wire(`M${middle + gap} ${y}H${x + width}`, kind === "coil" ? unknown : through(power, this));
+      pen.wire(`M${middle + gap} ${y}H${x + width}`, kind === "coil" ? null : through(power, this));
       const body = pen.add("g.body", { transform: `translate(${middle} ${y})` });
       body.append(svg("rect", { x: -5.5, y: -8, width: 11, height: 16, rx: kind === "coil" ? 5.5 : 0 }));
       body.append(svg("path", { d: strokes }), svg("text", { y: 4, "text-anchor": "middle" }, mark));
@@ -145,7 +147,7 @@ function parallel(parts, open = false) {
         const [level, spare] = [y + drops[index], (inner - part.width) / 2];
         pen.wire(`M${left} ${level}h${spare}`, power);
         part.draw(pen, left + spare, level, power);
-        pen.wire(`M${right - spare} ${level}H${right}`, open ? unknown : through(power, part));
+        pen.wire(`M${right - spare} ${level}H${right}`, open ? null : through(power, part));
       }
       if (!open) pen.wire(`M${right} ${bottom}V${y}h${STUB}`, through(power, this));
     },
@@ -154,7 +156,7 @@ function parallel(parts, open = false) {
 
 /** What a block inside a condition gives. A timer's own bit cannot be read from a unit unless it has a tag. */
 function resultOf(term, inputs) {
-  const [output, test] = [term.outputs[0]?.value, !term.user && COMPARISONS[term.name]];
+  const [output, test] = [term.result ?? term.outputs[0]?.value, !term.user && COMPARISONS[term.name]];
   if (output) return bitOf(output);
   if (term.name === "NOT" && inputs[0]?.part) return (values) => inverse(inputs[0].part.value(values));
   if (!test || inputs.length !== 2 || !inputs.every((pin) => isPlain(pin.value))) return unknown;
@@ -168,14 +170,14 @@ function resultOf(term, inputs) {
  * A box with its pins. A block inside a condition is `wired`: the rung goes on from its first output.
  * The rung's wire enters at the first input where that is a bit fed straight from the rail, and else above the pins.
  */
-function block(term, { atRail, wired, enabled }) {
+function block(term, { atRail, wired }) {
   const first = term.inputs[0]?.value;
   const fed = atRail && first && (first.type === "BOOL" || !isPlain(first));
   const inputs = term.inputs.map((pin, index) => {
     const drawn = (fed && index === 0) || !isPlain(pin.value);
     return { ...pin, part: drawn && part(pin.value, true) };
   });
-  const left = fed ? inputs : [{ name: enabled ? "EN" : "" }, ...inputs];
+  const left = fed ? inputs : [{ name: wired ? "" : "EN" }, ...inputs];
   const right = wired ? term.outputs : [{ name: "" }, ...term.outputs].slice(fed ? 1 : 0);
   const textWidth = (pin) => (pin.value ? Math.max(widthOf(pin.value.name ?? pin.value.text), pin.value.name ? 66 : 0) + 24 : STUB);
   const before = most(left, (pin) => (pin.part ? pin.part.width + 2 * STUB : textWidth(pin)));
@@ -194,6 +196,7 @@ function block(term, { atRail, wired, enabled }) {
     up: Math.max(40, left[0].part?.up ?? 0),
     down: Math.max(rows.at(-1) + 26, ...left.map((pin, row) => rows[row] + (pin.part?.down ?? 0))),
     value: wired ? resultOf(term, inputs) : unknown,
+    free: !right[0]?.value && before + inside, // from here on, nothing stands on the rung's line
     draw(outer, x, y, power) {
       const [from, to] = [x + before, x + before + inside];
       for (const [row, { part: feed }] of left.entries()) {
@@ -216,13 +219,30 @@ function block(term, { atRail, wired, enabled }) {
           pen.add("text.pin", { x: edge - way * 6, y: level + 4, "text-anchor": inward }, pin.name);
           if (!pin.value || pin.part) continue;
           const [onWire, alone] = [wired && way > 0 && row === 0, !pin.value.address];
-          if (!onWire) pen.wire(`M${edge} ${level}h${way * 8}`, unknown);
+          if (!onWire) pen.wire(`M${edge} ${level}h${way * 8}`);
           const [nameY, valueY] = onWire ? [-6, 15] : [alone ? 4 : 1, 13];
           pen.operand(pin.value, edge + way * 12, level + nameY, level + valueY, outward);
         }
       }
     },
   };
+}
+
+/** The inverse of a group as a ladder has it, with each contact negated. Null if it holds more than contacts. */
+function negated(term) {
+  if (term.kind === "contact") return { ...term, negated: !term.negated };
+  const terms = term.terms?.map(negated);
+  return terms?.every(Boolean) ? { kind: term.kind === "series" ? "parallel" : "series", terms } : null;
+}
+
+const inverter = (term) => ({ kind: "block", name: "NOT", inputs: [{ name: "IN", value: term }], outputs: [{ name: "OUT" }] });
+
+/** A block that always runs and gives a bit, such as a timer, is drawn driving that bit's coil. */
+function withCoil(rung) {
+  const [first, ...others] = rung.block?.outputs ?? [];
+  if (rung.condition || first?.value.type !== "BOOL" || rung.block.name === "UNPACK") return rung;
+  const condition = { ...rung.block, result: first.value, outputs: [{ name: first.name }, ...others] };
+  return { ...rung, condition, block: null, coils: [{ ...first.value, action: "" }] };
 }
 
 function part(term, atRail) {
@@ -232,7 +252,7 @@ function part(term, atRail) {
     case "parallel":
       return parallel(term.terms.map((one) => part(one, atRail)));
     case "not":
-      return part({ kind: "block", name: "NOT", inputs: [{ name: "IN", value: term.term }], outputs: [{ name: "OUT" }] }, atRail);
+      return part(negated(term.term) ?? inverter(term.term), atRail);
     case "block":
       return block(term, { atRail, wired: true });
     default:
@@ -241,10 +261,11 @@ function part(term, atRail) {
 }
 
 /** The drawing, its operands, and `show(values)`, which takes a Map by tag name, or null for none. */
-export function drawRung(rung, leastWidth) {
+export function drawRung(written, leastWidth) {
+  const rung = withCoil(written);
   const condition = series(rung.condition ? [part(rung.condition, true)] : []);
   const action = rung.block
-    ? block(rung.block, { atRail: !rung.condition, enabled: Boolean(rung.condition) })
+    ? block(rung.block, { atRail: !rung.condition })
     : parallel(rung.coils.map(coil), true);
   const width = Math.ceil(Math.max(leastWidth, condition.width + action.width + 2 * RAIL + 2 * STUB));
   const y = Math.max(condition.up, action.up) + 2;
@@ -258,5 +279,6 @@ export function drawRung(rung, leastWidth) {
   condition.draw(pen, RAIL + STUB, y, always);
   pen.wire(`M${RAIL + STUB + condition.width} ${y}H${start}`, condition.value);
   action.draw(pen, start, y, condition.value);
+  if (action.free) pen.wire(`M${start + action.free} ${y}H${width - RAIL}`);
   return { element, operands: pen.operands, show: (values) => pen.updates.forEach((update) => update(values)) };
 }

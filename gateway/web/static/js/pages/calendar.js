@@ -20,7 +20,7 @@ function entriesOf(agenda, from, to) {
     const [first, last] = [new Date(start) <= from, new Date(end) >= to];
     return first && last ? "All day" : `${first ? "00:00" : hourText(start)}–${last ? "24:00" : hourText(end)}`;
   };
-  const blackout = (one) => h(".entry.blackout", badge("skipped", "Blackout"), h("small", `${hours(one)}, ${one.target}`), h("small", one.note));
+  const blackout = (one) => h(".entry.blackout", badge("skipped", "Blackout"), h("small", `${hours(one)}, for ${one.target}`), h("small", one.note));
   const opening = (one) => h(".entry.opening", `Window ${hours(one)}`, h("small", `${one.targets.join(" + ")}, ${counted(one.units, "unit")}`));
   const planned = (one) =>
     h(

@@ -7,13 +7,19 @@ import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { capital } from "../words.js";
 
-const KINDS = ["alarm", "unit", "program", "deployment", "rollout", "project", "token", "session"];
+const KINDS = ["alarm", "unit", "program", "deployment", "rollout", "project", "force", "window", "schedule", "tag", "token", "session"];
+
+function rolloutMessage({ rollout, message }) {
+  const link = ui.link(`/rollouts/${rollout}`, `rollout ${rollout}`);
+  const rest = message.match(/^rollout \d+(.*)/s)?.[1];
+  return rest === undefined ? [`${message}, in `, link] : [link, rest];
+}
 
 export const EVENT_COLUMNS = [
   ["Time", (event) => ui.when(event.time), "tight"],
   ["Severity", (event) => badge(event.severity)],
   ["Unit", (event) => event.unit && ui.unitLink(event.unit), "name"],
-  ["Event", (event) => [event.message, event.rollout && [" ", ui.link(`/rollouts/${event.rollout}`, `#${event.rollout}`)]]],
+  ["Event", (event) => (event.rollout ? rolloutMessage(event) : event.message)],
   ["Kind", (event) => ui.quiet(event.kind), "roomy"],
   ["By", (event) => event.actor, "tight"],
 ];

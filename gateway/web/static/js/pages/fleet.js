@@ -23,7 +23,6 @@ const FACETS = {
 
 const labelsOf = (unit) => Object.entries(unit.labels).map(([key, value]) => `${key}=${value}`);
 export const labelChips = (unit) => labelsOf(unit).map((label) => h("span.chip", label));
-export const scanText = (unit) => (unit.scan_time === null ? "" : `${Number((unit.scan_time * 1000).toFixed(1))} ms`);
 
 // Each is [title, cell, what it sorts by, class].
 const COLUMNS = [
@@ -45,7 +44,7 @@ function healthOf(unit) {
 function troubleOf(unit) {
   const standing = standingOf(unit);
   if (standing === "stranded") return unit.program.stranded;
-  if (standing === "offline") return `since ${timeText(unit.offline_since)}${unit.error ? `: ${unit.error}` : ""}`;
+  if (standing === "offline") return `no answer since ${timeText(unit.offline_since)}`;
   const faults = unit.faults.filter((fault) => fault.severity !== "info").map((fault) => fault.message);
   const drift = unit.program.state === "drifted" ? [`its program is no longer ${revisionText(unit.program)}`] : [];
   return [...drift, ...faults].join("; ");

@@ -76,7 +76,7 @@ function watch(view, blocks, label, status) {
       if (results.size && !good.length) throw new Error(results.values().next().value.reason);
       if (live.state !== "live") return;
       const values = new Map(good.map((result) => [result.tag, result.value]));
-      show(values, [badge(unit.mode, unit.mode === "run" ? "Live" : "Live, and stopped"), ui.quiet(` read at ${secondText(live.now())}`)]);
+      show(values, [badge(unit.mode, unit.mode === "run" ? "Live" : `Live, in mode ${unit.mode}`), ui.quiet(`, ${secondText(live.now())}`)]);
     } catch (error) {
       show(null, badge("warning", `Not live: ${sentence(error.message)}`));
     }
@@ -104,6 +104,7 @@ export async function programPage(view, name, revision) {
   const blocks = ladder.blocks.map((block) => drawBlock(block, width));
   const area = h(".stack", blocks.map((block) => block.card));
   const [found, status] = [ui.quiet(), h("span.status")];
+  const key = h("p.quiet.key", "A heavy line has power. A filled contact is closed, and a filled coil is on. A dashed line cannot be read.");
 
   function find(q) {
     view.remember({ q });
@@ -130,7 +131,7 @@ export async function programPage(view, name, revision) {
   return [
     ui.heading(label, {
       trail: [["/projects", "Projects"], [path`/projects/${name}?revision=${revision}`, name]],
-      about: [`Ladder for ${ladder.model}, read-only`, unit && [", against ", ui.unitLink(unit)]],
+      about: h("span", `Ladder for ${ladder.model}, read-only`, unit && [", against ", ui.unitLink(unit)]),
       actions: ui.button("Print", () => print()),
     }),
     h(
@@ -143,6 +144,7 @@ export async function programPage(view, name, revision) {
       h("label.inline", "Live values from", against),
     ),
     blocks.length ? area : h(".card", ui.empty("This revision has no logic")),
+    unit && key,
     toolTip(area, view.signal),
   ];
 }

@@ -2,6 +2,7 @@
 
 import { get, list, may, path, url } from "../api.js";
 import { h, patch } from "../dom.js";
+import { live } from "../live.js";
 import { badge } from "../states.js";
 import { diagnostics, uploadCard } from "../upload.js";
 import * as ui from "../widgets.js";
@@ -36,8 +37,9 @@ export async function projectsPage(view) {
 function holders(revision) {
   const { units, name } = revision;
   if (!units.length) return ui.empty("No unit has this revision as its baseline");
+  const holder = (unit) => h("span", ui.unitLink(unit), live.units.get(unit)?.program.state === "drifted" && [" ", badge("drifted")]);
   const all = ui.link(path`/?revision=${`${name}@${revision.revision}`}`, `All ${counted(units.length, "unit")}`);
-  return h(".links", units.slice(0, MOST_UNITS).map(ui.unitLink), units.length > MOST_UNITS && all);
+  return h(".links", units.slice(0, MOST_UNITS).map(holder), units.length > MOST_UNITS && all);
 }
 
 function memory(figures) {
@@ -85,7 +87,7 @@ function details(revision) {
   return [
     h(".columns", ui.card(`Revision ${revision.revision}`, about, files), ui.card("Memory", memory(revision.memory))),
     revision.warnings.length > 0 && ui.card(counted(revision.warnings.length, "warning"), diagnostics(revision.warnings)),
-    ui.card("Units that hold it", holders(revision)),
+    ui.card("Units with this baseline", holders(revision)),
     ui.card("Scenarios", scenarios(revision.scenarios)),
   ];
 }

@@ -3,19 +3,11 @@
 import { get, list, may, path, post } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { live } from "../live.js";
-import { changesNothing, planView } from "../plan.js";
+import { FLAGS, changesNothing, planView } from "../plan.js";
 import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { ZONE, compare, counted } from "../words.js";
 
-const FLAGS = {
-  allow_no_rollback: ["Overwrite programs that cannot be restored", "Such a program is lost for good."],
-  allow_retain_change: ["Allow retentive slots to pass to other tags", "A tag may start with another's value."],
-  allow_shared_mqtt: ["Allow units to share MQTT settings"],
-  ignore_windows: ["Ignore standing windows and blackout dates"],
-  second_person: ["Someone else must approve"],
-  store_source: ["Leave the .xmprj on each unit"],
-};
 const TEXTS = ["project", "waves", "soak", "mode", "approval", "on_failure", "tolerate", "window", "settle", "defer_for", "note"];
 
 const lines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);

@@ -12,11 +12,12 @@ import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { durationText, nameText, revisionText, sentence, timeText, valueText } from "../words.js";
 import { EVENT_COLUMNS } from "./events.js";
-import { labelChips, scanText } from "./fleet.js";
+import { labelChips } from "./fleet.js";
 import { DEPLOYMENT_COLUMNS } from "./rollout.js";
 
 const INTERVAL = 2000; // the stream tells of changes of state, but not of each reading
 const ROWS = 8;
+const PROGRAM_CHANGES = ["program", "unit.adopted", "deployment.deployed", "deployment.rolled_back", "deployment.stranded"];
 
 const trouble = (state, what, advice) => ui.notice(state, h("strong", sentence(what)), advice && h("p", sentence(advice)));
 
@@ -41,7 +42,7 @@ function statusCard(unit) {
   return ui.card("Status", [
     ui.facts([
       ["Last read", ui.when(unit.read_at) || "Never"],
-      ["Scan time", scanText(unit)],
+      ["Scan time", unit.scan_time !== null && `${valueText(unit.scan_time * 1000)} ms`],
       ["Clock", offset !== null && (Math.abs(offset) < 2 ? "On time" : `${durationText(Math.abs(offset))} ${offset > 0 ? "ahead" : "behind"}`)],
       ["Host", unit.host],
       ["MAC", unit.mac],
@@ -93,7 +94,14 @@ export async function unitPage(view, name) {
   live.addEventListener("removed", leave, { signal: view.signal });
 
   const history = (source) => journal(view, { rows: ROWS, only: (event) => event.unit === name, ...source });
-  const [values, deployments, events] = await Promise.all([
+  const events = (kind, absence) =>
+    history({
+      route: "/events",
+      queryOf: () => ({ unit: name, kind }),
+      columns: EVENT_COLUMNS.filter(([title]) => title !== "Unit"),
+      nothing: () => ui.empty(absence),
+    });
+  const [values, deployments, programs, latest] = await Promise.all([
     valueCards(view, name),
     isXm && history({
       route: `${route}/deployments`,
@@ -103,18 +111,15 @@ export async function unitPage(view, name) {
       news: ["rollout"],
       only: () => true,
     }),
-    history({
-      route: "/events",
-      queryOf: () => ({ unit: name }),
-      columns: EVENT_COLUMNS.filter(([title]) => title !== "Unit"),
-      nothing: () => ui.empty("No events"),
-    }),
+    isXm && events(PROGRAM_CHANGES, "Its program has not changed since it was registered"),
+    events(null, "No events"),
   ]);
   return [
     top,
     values,
     chartsCard(view, name),
     deployments && ui.card("Deployments", deployments.body),
-    ui.card("Program changes and other events", events.body, ui.link(path`/events?unit=${name}`, "Filter and export")),
+    programs && ui.card("Program history", programs.body),
+    ui.card("Events", latest.body, ui.link(path`/events?unit=${name}`, "Filter and export")),
   ];
 }

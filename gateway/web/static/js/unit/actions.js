@@ -18,12 +18,13 @@ function changeMode({ name, host }, mode) {
 }
 
 function restore({ name, program }) {
-  const lost = program.state === "drifted" ? " The program that it holds now is lost for good." : "";
+  const drifted = program.state === "drifted";
   confirmPlan({
     title: `Restore ${name}?`,
-    text: `${name} is stopped, and gets its baseline, ${revisionText(program)}, again.${lost}`,
+    text: `${name} is stopped, and gets its baseline, ${revisionText(program)}, again.`,
+    consent: drifted && `Overwrite the program that ${name} holds now. It cannot be brought back.`,
     verb: `Restore ${name}`,
-    send: (dryRun) => post(path`/units/${name}/restore`, undefined, { dry_run: dryRun }),
+    send: (dryRun) => post(path`/units/${name}/restore`, { allow_no_rollback: drifted }, { dry_run: dryRun }),
   });
 }
 

@@ -30,7 +30,11 @@ export function chartsCard(view, name) {
     const series = await Promise.all(shown.map((value) => samples(value.name)));
 
     const room = body.clientWidth || document.querySelector("main").clientWidth;
-    const period = { since: Date.parse(times.since), until, width: room < SHARED_ROW ? room : room / 2 - 12 };
+    // A young history fills the width, down to two minutes.
+    const starts = [scans, ...series].flatMap((found) => found[0]?.time ?? []);
+    starts.push(...availability.spans.filter((span) => span.state !== "unknown").map((span) => span.start));
+    const since = Math.max(Date.parse(times.since), Math.min(until - 120_000, ...starts.map(Date.parse)));
+    const period = { since, until, width: room < SHARED_ROW ? room : room / 2 - 12 };
     const share = availability.availability;
     const uptime = share === null ? "not known" : `${Math.floor(share * 10_000) / 100}% online, ${counted(availability.outages, "outage")}`;
     const now = (value) => (value.quality === "good" ? `now ${valueText(value.value)} ${value.unit}` : value.quality);
