@@ -75,9 +75,9 @@ class Plant:
 
     def client(self, token):
         headers = {"Authorization": f"Bearer {token}"}
-        http = httpx.AsyncClient(
-            base_url=f"{self.url}/api/v1", headers=headers, timeout=60, verify=False, trust_env=False
-        )
+        # Well before the gateway closes an idle connection, or a request could meet that close.
+        options = {"limits": httpx.Limits(keepalive_expiry=1), "verify": False, "trust_env": False}
+        http = httpx.AsyncClient(base_url=f"{self.url}/api/v1", headers=headers, timeout=60, **options)
         self.stack.push_async_callback(http.aclose)
         return http
 

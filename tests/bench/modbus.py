@@ -56,7 +56,11 @@ async def ours():
         before, reads, start = await plant.usage(), Meter.reads, heard.stat().st_size
         await asyncio.sleep(SECONDS)
         after, reads, end = await plant.usage(), Meter.reads - reads, heard.stat().st_size
-        delivered = heard.read_bytes()[start:end].count(f'"v{REGISTERS - 1}"'.encode())
+        earlier, during = (
+            set(part.splitlines()) for part in (heard.read_bytes()[:start], heard.read_bytes()[start:end])
+        )
+        # The heartbeat repeats a message, which must not count twice.
+        delivered = sum(f'"v{REGISTERS - 1}"'.encode() in line for line in during - earlier)
     return {
         "polls_per_s": reads / (after.time - before.time),
         "polls_delivered_per_s": delivered / (after.time - before.time),
