@@ -24,7 +24,7 @@ class Reader:
         assert response.headers["content-type"].startswith("text/event-stream"), response
         self._lines, self.last_id, self.seen = response.aiter_lines(), None, []
 
-    async def next(self, name, **wanted):
+    async def next(self, name, /, **wanted):
         """The next frame of this name with these fields, or None at the stream's end."""
         frame = {}
         async with asyncio.timeout(30):

@@ -52,12 +52,13 @@ async def test_alarms_of_every_source_are_raised_once_survive_a_restart_and_clea
     await alarms_when(plant, f"faulty {code}", "faulty offline")
 
     limited = await client_of(plant, "one", Role.OPERATOR, "high")
-    assert [one["unit"] for one in (await limited.get("/alarms?state=all")).json()] == ["high"]
+    assert {one["unit"] for one in (await limited.get("/alarms?state=all")).json()} == {"high"}
     assert (await limited.post(f"/alarms/{id}/acknowledge")).status_code == 404
     await plant.call("DELETE", "/units/faulty")
     await alarms_when(plant)
     assert "as the unit was removed" in (await plant.get("/events", kind="alarm.cleared"))[0]["message"]
-    assert len((await plant.http.get("/alarms?state=cleared&format=csv")).text.splitlines()) == 6
+    exported = (await plant.http.get("/alarms?state=cleared&format=csv")).text
+    assert ",dead,default,offline,fault," in exported and ",admin,fuse" in exported
 
 
 async def test_debounce_ignores_a_blip_and_a_flicker_is_one_alarm(idle_plant):

@@ -61,7 +61,7 @@ async def test_pruning_keeps_the_limits_and_whatever_is_still_open(idle_plant):
 
     assert sorted(await left(EventRow.message)) == [str(n) for n in range(4400, 4500)]
     assert len(await left(SampleRow.id)) == 3
-    assert sorted(await left(AlarmRow.code)) == ["long", "recent"]
+    assert set(await left(AlarmRow.code)) - {"no_program"} == {"long", "recent"}
 
 
 async def test_time_after_a_crash_is_unknown_and_not_online(plant):

@@ -3,6 +3,8 @@
 from gateway.fleet.actors import GATEWAY, Role
 from tests.support import until
 
+BLANK = "no_program"  # every simulated unit begins with this alarm, so it is left out
+
 
 async def values_when(plant, unit, **wanted):
     """Each wanted tag is (value, quality). Returns all of the unit's values, by name."""
@@ -25,8 +27,9 @@ async def alarms_when(plant, *wanted):
     seen = {}
 
     async def fits():
+        alarms = await plant.get("/alarms")
         seen.clear()
-        seen.update({f"{one['unit']} {one['code']}": one for one in await plant.get("/alarms")})
+        seen.update({f"{one['unit']} {one['code']}": one for one in alarms if one["code"] != BLANK})
         return set(seen) == set(wanted)
 
     try:
@@ -44,7 +47,7 @@ async def polls(plant, name, count=3):
 
 async def alarm_events(plant):
     await plant.fleet.store.flush()
-    events = reversed(await plant.get("/events", kind="alarm"))
+    events = [one for one in await plant.get("/events", kind="alarm") if one["data"]["code"] != BLANK][::-1]
     return [f"{one['unit']} {one['data']['code']} {one['kind'].removeprefix('alarm.')}" for one in events]
 
 
