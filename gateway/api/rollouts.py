@@ -7,6 +7,7 @@ from fastapi import APIRouter, Body, Header, Response
 from gateway.api.auth import Admin, Operator, Viewer
 from gateway.api.replies import Id, Page, reply
 from gateway.api.services import Gateway, Services
+from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.names import Name, Text
 from gateway.rollout.documents import DeploymentDocument, RolloutDocument
@@ -48,6 +49,8 @@ async def start_rollout(
 ) -> Response:
     """Create a rollout, or with `dry_run` only plan it. The same Idempotency-Key gives the same rollout."""
     planner = gateway.rollouts.planner
+    if key and key.startswith("schedule:"):  # it would pass for the rollout that a schedule has yet to make
+        raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
     if key and not request.dry_run and (id := await planner.created_with(key, request)):
         return reply(await gateway.rollouts.records.show(id, actor))
     return await _create(gateway, await planner.draft(request, actor), actor, request.dry_run, key)
@@ -124,7 +127,7 @@ async def change_address(
 ) -> Response:
     """Give one unit another IP address, by deploying its baseline with new network values."""
     unit = gateway.fleet.units.get(name, actor)
-    draft = await gateway.rollouts.planner.draft_restore(unit, options or RolloutOptions(), network)
+    draft = await gateway.rollouts.planner.draft_restore(unit, options or RolloutOptions(), network, actor)
     return await _create(gateway, draft, actor, dry_run, None)
 
 

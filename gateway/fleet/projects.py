@@ -12,12 +12,13 @@ from compiler.model.diagnostics import CompileError
 from compiler.model.project import Project
 from compiler.readers.source import Source, holds_secrets, pack_source, source_digest, source_from_upload
 from compiler.scenarios import run_scenarios
-from gateway.errors import Invalid, NotFound
+from gateway.errors import Forbidden, Invalid, NotFound
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
 from gateway.store.files import get_file, put_file
 from gateway.store.tables.projects import RevisionRow
+from gateway.store.tables.timing import ScheduleRow
 
 _PROJECTS_KEPT = 32
 
@@ -52,6 +53,16 @@ def split_reference(reference: str) -> tuple[str, int | None]:
     if at and not (number.isascii() and number.isdecimal() and len(number) < 10):
         raise Invalid(f"{reference[:80]!r} is not a revision. Write NAME or NAME@NUMBER")
     return name, int(number) if at else None
+
+
+def _refuse_if_followed_beyond(session: Session, name: str, actor: Actor) -> None:
+    """A schedule sends the latest revision by itself, so a push reaches as far as the schedule does."""
+    following = select(ScheduleRow.selector).where(ScheduleRow.project == name)
+    if actor.selector and any(selector != actor.selector for selector in session.exec(following)):
+        raise Forbidden(
+            f"a schedule that is not limited to {actor.selector} sends the latest revision of {name}. "
+            "Store it as another project, or use a token for the whole fleet"
+        )
 
 
 def find_revision(session: Session, name: str, number: int | None = None) -> RevisionRow:
@@ -92,6 +103,7 @@ class Projects:
                 latest = None
             if latest and latest.digest == digest:
                 return latest, False
+            _refuse_if_followed_beyond(session, name, actor)
             row = RevisionRow(
                 project=name,
                 number=latest.number + 1 if latest else 1,

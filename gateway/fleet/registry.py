@@ -118,19 +118,20 @@ class Registry:
                 self._context.check_allowed(str(ipaddress.ip_address(config.host)))
         return config
 
-    def clashes(self, changes: Sequence[Change]) -> dict[int, str]:
+    def clashes(self, changes: Sequence[Change], actor: Actor = GATEWAY) -> dict[int, str]:
         """By index: why a settled change cannot stand beside the other units and changes."""
         replaced = {unit.id for unit, _ in changes if unit}
         kept = [unit.config for unit in self if unit.id not in replaced]
-        names, devices = {one.name for one in kept}, {_device(one): one.name for one in kept}
+        names, devices = {one.name for one in kept}, {_device(one): one for one in kept}
         found = {}
         for index, (_, config) in enumerate(changes):
             if config.name in names:
                 found[index] = f"there is already a unit {config.name}"
             elif other := devices.get(_device(config)):
-                found[index] = f"{other} already has that host and port. A device is registered once"
+                holder = other.name if actor.sees(other) else "another unit"
+                found[index] = f"{holder} already has that host and port. A device is registered once"
             names.add(config.name)
-            devices.setdefault(_device(config), config.name)
+            devices.setdefault(_device(config), config)
         return found
 
     async def apply(self, changes: Sequence[Change], actor: Actor) -> None:
@@ -138,7 +139,7 @@ class Registry:
         async with self._changing:
             settled = [(unit, self.settled(config, actor)) for unit, config in changes]
             settled = [(unit, config) for unit, config in settled if not unit or unit.config != config]
-            for why in self.clashes(settled).values():
+            for why in self.clashes(settled, actor).values():
                 raise Conflict(why)
             try:
                 await self._context.store.write(lambda session: self._write(session, settled, actor))

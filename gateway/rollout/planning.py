@@ -101,7 +101,7 @@ class Planner:
         )
 
     async def draft_restore(
-        self, unit: Unit, options: RolloutOptions, address: NewAddress | None = None
+        self, unit: Unit, options: RolloutOptions, address: NewAddress | None = None, actor: Actor = GATEWAY
     ) -> Draft:
         self._require_xm([unit])
         program = await self._fleet.store.read(lambda session: session.get(ProgramRow, unit.id))
@@ -110,7 +110,7 @@ class Planner:
         if address:
             moved = unit.config.model_copy(update={"host": address.host or address.address})
             for why in self._fleet.units.clashes(
-                [(unit, self._fleet.units.settled(moved, GATEWAY))]
+                [(unit, self._fleet.units.settled(moved, GATEWAY))], actor
             ).values():
                 raise Conflict(why)
         kind, title = (

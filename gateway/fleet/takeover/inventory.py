@@ -122,7 +122,7 @@ class _Plan:
                 self._take(line, cells, columns)
             except (GatewayError, ValueError) as error:
                 self.errors[line] = str(error)
-        for index, why in self.registry.clashes(self.changes).items():
+        for index, why in self.registry.clashes(self.changes, self.actor).items():
             self.errors[self.entries[index]["line"]] = why
         if count := len(self.errors):
             errors = [
