@@ -1,10 +1,15 @@
 """The HTTP application."""
 
+import asyncio
+import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.telemetry import TelemetryConfig
+from starlette.routing import Router
 
 from gateway.api import (
     access,
@@ -33,10 +38,33 @@ from gateway.fleet.refusals import SUMMARY_INTERVAL, Refusals
 from gateway.tasks import Tasks, repeat
 
 PREFIX = "/api/v1"
+# Nothing calls home, whatever OTEL_ variables the machine has.
+_SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 _MODULES = (
     *(units, inventory, takeover, operating, projects, rollouts, reports, windows),
     *(tags, alarms, events, profiles, access, sites, sessions, console),
 )
+
+
+@cache
+def describe_api() -> bytes:
+    """The OpenAPI document."""
+    app = FastAPI(
+        title="xm-gateway",
+        version=version("xm-gateway"),
+        summary="Compile, roll out and watch programs on a fleet of Messung XM PLCs.",
+        generate_unique_id_function=lambda route: route.name,
+        responses={"4XX": {"model": Problem, "description": "Problem details, as application/problem+json."}},
+        telemetry=_SILENT,
+    )
+    app.include_router(probes.router)
+    for module in _MODULES:
+        app.include_router(module.router, prefix=PREFIX)
+    return json.dumps(app.openapi()).encode()
+
+
+async def _serve_description(_request: Request) -> Response:
+    return Response(await asyncio.to_thread(describe_api), media_type="application/json")
 
 
 def create_app(services: Services) -> FastAPI:
@@ -50,23 +78,15 @@ def create_app(services: Services) -> FastAPI:
         await tasks.cancel()
         await refusals.summarise()
 
-    app = FastAPI(
-        lifespan=lifespan,
-        telemetry={"auto_configure": False},  # no variable in the environment makes it call out
-        redirect_slashes=False,
-        title="xm-gateway",
-        version=version("xm-gateway"),
-        summary="Compile, roll out and watch programs on a fleet of Messung XM PLCs.",
-        docs_url=None,  # FastAPI's own pages load from a CDN
-        redoc_url=None,
-        generate_unique_id_function=lambda route: route.name,
-        responses={"4XX": {"model": Problem, "description": "Problem details, as application/problem+json."}},
-    )
+    app = FastAPI(lifespan=lifespan, telemetry=_SILENT, openapi_url=None, redirect_slashes=False)
     app.state.services = services
     answer_with_problems(app)
     app.add_middleware(BodyGuard)
     app.add_middleware(Auditing, refusals)
-    app.include_router(probes.router)
-    for module in _MODULES:
-        app.include_router(module.router, prefix=PREFIX)
+    # Not include_router, which builds every route anew on the event loop when the first request comes.
+    app.mount(
+        PREFIX, Router([route for one in _MODULES for route in one.router.routes], redirect_slashes=False)
+    )
+    app.router.routes += probes.router.routes
+    app.add_route("/openapi.json", _serve_description)
     return app
