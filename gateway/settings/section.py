@@ -11,6 +11,7 @@ from compiler.readers.text import decode_text
 from gateway.durations import Seconds
 
 FROM_FILE, FROM_SYSTEMD = "file:", "credential:"
+_OF_THE_SERVICE = "/run/credentials/xm-gateway.service"  # for a command run beside it
 _LONGEST_SECRET = 64 * 2**10
 
 
@@ -24,12 +25,13 @@ def _locate(value: object) -> object:
         return Path(value.removeprefix(FROM_FILE))
     if isinstance(value, str) and value.startswith(FROM_SYSTEMD):
         name = value.removeprefix(FROM_SYSTEMD)
-        if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
+        folder = Path(os.environ.get("CREDENTIALS_DIRECTORY") or _OF_THE_SERVICE)
+        if not os.path.lexists(folder):
             raise ValueError(
                 f"systemd passed no credentials. Add LoadCredential={name}:PATH to the service, "
                 f"or outside it set CREDENTIALS_DIRECTORY to the folder that holds {name}"
             )
-        return Path(folder, name)
+        return folder / name
     return value
 
 

@@ -77,7 +77,8 @@ async def test_limited_token_learns_and_changes_nothing_about_other_units(plant)
     assert (await answer({**start, "headers": {"Idempotency-Key": "schedule:1:2099"}}))[0] == 422
 
     served = set()
-    for operation in sorted(walked, key=lambda one: (one.method != "GET", one.method == "DELETE")):
+    spoiling = ("reset_unit", "import_inventory", "remove_unit")  # they leave nothing to ask of our unit
+    for operation in sorted(walked, key=lambda one: (one.method != "GET", one.name in spoiling)):
         for unit in ("ours", "all", "veiled1"):  # the last would draw a "Did you mean"
             request = operation.request(unit)
             requests = [request, {**request, "params": {}}] if request["params"] else [request]

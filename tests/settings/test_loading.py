@@ -112,6 +112,10 @@ def test_secrets_come_from_files_beside_the_settings_and_from_systemd(load, tmp_
     )
     assert "hunter2" not in repr(settings) + settings.model_dump_json()
 
+    monkeypatch.delenv("CREDENTIALS_DIRECTORY")
+    (tmp_path / "run").rename(tmp_path / "service")
+    assert load(text).mqtt == settings.mqtt
+
 
 @pytest.mark.parametrize(
     ("content", "cause"), [(None, "No such file"), (b"\n", "is empty"), (b"\x81\x00\xff", "not text")]
