@@ -5,8 +5,9 @@ import re
 import shutil
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
@@ -20,6 +21,8 @@ from gateway.store.folder import give_to_owner
 from gateway.store.schema import explained, read_only, refuse_if_newer, upgrade, version_of
 
 FOLDER = "backups"  # in the data folder
+_DRAFT = ".xmgw-draft-"
+_ABANDONED_AFTER = 86400
 _DATED = re.compile(r"gateway-\d{8}T\d{6}\.\d{3}Z\.db")
 
 
@@ -39,7 +42,11 @@ def backups_in(data_dir: Path) -> Path:
 @contextmanager
 def draft_in(folder: Path) -> Iterator[Path]:
     """An empty file that only its owner can read. Unless it has been moved, it is removed afterwards."""
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
+    for left in folder.glob(f"{_DRAFT}*"):  # by a power cut
+        with suppress(OSError):
+            if left.lstat().st_mtime < time.time() - _ABANDONED_AFTER:
+                shutil.rmtree(left)
+    with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=folder) as scratch:
         draft = Path(scratch, "gateway.db")
         draft.touch(0o600)
         yield draft

@@ -160,13 +160,13 @@ class Store:
                 if is_outage(error):
                     raise
                 if len(batch) > 1:
-                    size = 1  # find the faulty one, and lose no other
+                    size = len(batch) // 2  # find the faulty one, and lose no other
                     continue
                 refused = isinstance(error, GatewayError)  # as after the loss of the site
                 log.warning("a change was not stored", cause=str(error), exc_info=not refused)
             for _ in batch:
                 self._deferred.popleft()
-            left -= len(batch)
+            left, size = left - len(batch), min(2 * size, _BATCH)
 
     async def run(self) -> None:
         async def write_batch() -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import json
+import os
 import sqlite3
 import stat
 from contextlib import closing
@@ -176,6 +177,20 @@ def test_restored_journal_cannot_resume_a_deployment_of_long_ago(backup, tmp_pat
     assert told[0].stranded_units == ([] if resolve else ["press"])
     assert alter(file, "SELECT state FROM deployments WHERE rollout_id = 4") == [("failed",)]
     assert alter(file, "SELECT count(stranded) FROM unit_programs") == [(0 if resolve else 1,)]
+
+
+def test_damaged_database_gives_no_backup_and_abandoned_drafts_are_cleared_away(backup, tmp_path):
+    (folder := tmp_path / "backups").mkdir()
+    for name in (".xmgw-draft-abandoned", ".xmgw-draft-in-use"):
+        (folder / name).mkdir()
+    os.utime(folder / ".xmgw-draft-abandoned", (0, 0))
+    sound = backup.read_bytes()
+    backup.write_bytes(sound[:8192] + bytes(8192) + sound[16384:])
+
+    with pytest.raises(GatewayError, match=r"damaged|malformed"):
+        take_backup(open_file(backup), folder / "new.db")
+
+    assert [file.name for file in folder.iterdir()] == [".xmgw-draft-in-use"]
 
 
 def test_only_old_dated_backups_are_removed(tmp_path):

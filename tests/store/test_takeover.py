@@ -37,7 +37,7 @@ async def strike_at(sim, wanted, active, number):
             struck.append(time.monotonic())
 
     sim.steps.before = hook
-    rollout = await active.start_rollout(at=None)
+    rollout = await active.start_rollout()
     return rollout, (await until(lambda: struck))[0]
 
 
