@@ -33,7 +33,7 @@ PROOFS = {
         "configuration file: it cannot see reordered rungs or changes that cancel out, and it does not vouch "
         "for the logic file after an interrupted download. A rollback sends this build."
     ),
-    Verified.READ_BACK: "The unit reported a CRC-32 that covers all its files, and it is this build's.",
+    Verified.READ_BACK: "The unit reported the size and CRC-32 of each file, and all are this build's.",
 }
 _NAME_A_REVISION = "Push its source, and adopt it with --project"
 

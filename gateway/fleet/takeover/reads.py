@@ -12,6 +12,7 @@ from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
+from gateway.fleet.monitoring.sampler import TagSampler
 from gateway.fleet.takeover.turns import refuse_other_device, turn
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.fleet.values import Quality
@@ -58,6 +59,15 @@ def locate(fleet: Fleet, unit: Unit, text: str) -> Located:
     if baseline := unit.program.baseline:
         raise Invalid(f"{baseline.project}@{baseline.revision} has no tag {name!r}")
     raise Invalid(f"{name!r} is no address, and tag names need a baseline. Adopt the unit, or write W4:010")
+
+
+def _named_by_rule(unit: Unit, name: str) -> Located | None:
+    """A name that `xmgw tag` has given to an address."""
+    for one in unit.sampler.choices if isinstance(unit.sampler, TagSampler) else ():
+        if one.point and one.name.casefold() == name.casefold():
+            sure = not one.by_program or unit.program_state is ProgramState.IN_SYNC
+            return Located(Tag(one.name, one.point, one.scale, one.offset, one.unit), sure)
+    return None
 
 
 def _document(text: str, where: Located | Invalid, result: Result, time: datetime) -> ReadDocument:
@@ -111,7 +121,7 @@ class Reads:
         try:
             return locate(self._fleet, unit, text)
         except Invalid as error:
-            return error
+            return _named_by_rule(unit, text.strip()) or error
 
     async def _ask(self, unit: Unit, points: tuple[Point, ...]) -> Sequence[Result]:
         # Watchers of a silent unit would queue up behind each other's time-outs.

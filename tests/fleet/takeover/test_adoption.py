@@ -55,7 +55,10 @@ async def test_selection_is_adopted_from_its_archives_and_a_bad_rollout_brings_t
 
     assert outcomes(results) == {
         **dict.fromkeys(("own", "twin", "moved"), "adopted"),
-        "stale": "no_match", "bare": "no_match", "blank": "blank", "junk": "failed",
+        "stale": "no_match",
+        "bare": "no_match",
+        "blank": "blank",
+        "junk": "failed",
     }
     assert "XOR" in results["own"]["proof"] and results["own"]["project"] == results["twin"]["project"]
     assert "stale, and was kept as backup 1" in results["stale"]["reason"]

@@ -23,7 +23,10 @@ ROWS = [
     ["press-01", "127.0.0.11", "XM-14-DT", 1170, 3, "Süd"],
     ["press-02", "127.0.0.12", "xm17adt", None, 3, None],
 ]
-CLEAN = "name,host,model,port,label.line,note\npress-01,127.0.0.11,XM-14-DT,1170,3,Süd\npress-02,127.0.0.12,xm17adt,,3,\n"
+CLEAN = """name,host,model,port,label.line,note
+press-01,127.0.0.11,XM-14-DT,1170,3,Süd
+press-02,127.0.0.12,xm17adt,,3,
+"""
 EXPECTED = [
     ("press-01", "127.0.0.11", "XM-14-DT", 1170, {"line": "3"}, "Süd"),
     ("press-02", "127.0.0.12", "XM-17-ADT", 1169, {"line": "3"}, ""),
