@@ -79,10 +79,12 @@ class EventSearch:
         if wanted.text:
             searched = func.coalesce(_EVENT.unit, "") + " " + _EVENT.message
             conditions.append(searched.icontains(wanted.text, autoescape=True))
+        # Given both ends, SQLite would take the index and sort the whole range again for every page.
+        time = _EVENT.time if self._fleet.store.shared else func.coalesce(_EVENT.time, _EVENT.time)
         if wanted.since:
-            conditions.append(_EVENT.time >= wanted.since)
+            conditions.append(time >= wanted.since)
         if wanted.until:
-            conditions.append(_EVENT.time <= wanted.until)
+            conditions.append(time <= wanted.until)
         equal = (
             (_EVENT.rollout_id, wanted.rollout),
             (_EVENT.actor, wanted.actor),
