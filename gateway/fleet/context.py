@@ -1,5 +1,7 @@
 """What every part of the fleet works with."""
 
+from functools import lru_cache
+
 from gateway.clock import Clock
 from gateway.devices.addressing import AllowList
 from gateway.devices.protocols import Guards
@@ -10,6 +12,11 @@ from gateway.fleet.lease import Lease
 from gateway.fleet.signals import Signals
 from gateway.settings import Settings
 from gateway.store.database import Store
+
+
+@lru_cache(maxsize=4)
+def _allow_list(networks: tuple[object, ...]) -> AllowList:
+    return AllowList(map(str, networks))
 
 
 class Context:
@@ -31,4 +38,4 @@ class Context:
         networks = self.settings.network.allow
         if networks == []:
             raise Forbidden(f"{ip} may not be contacted: network.allow in the settings is empty")
-        AllowList(map(str, networks or ())).check(ip)
+        _allow_list(tuple(networks or ())).check(ip)

@@ -1,11 +1,11 @@
 """Storing events. Readers follow the table by id, woken by the store's topic `events`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import func
+from sqlalchemy import func, insert
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
@@ -76,27 +76,34 @@ class Events:
 
     def record(self, session: Session, event: Event, time: datetime | None = None) -> None:
         """In the transaction of the change that it tells of."""
-        time = time or self._clock.now()
+        session.add(EventRow(**self._note(session, event, time or self._clock.now())))
+
+    def record_all(self, session: Session, events: Sequence[Event], time: datetime) -> None:
+        """The same for thousands, in one statement."""
+        if rows := [self._note(session, event, time) for event in events]:
+            session.flush()
+            session.connection().execute(insert(EventRow), rows)
+
+    def _note(self, session: Session, event: Event, time: datetime) -> dict[str, Any]:
+        """Audit it, announce it, and return its row's fields."""
         unit, actor = event.unit, event.actor
-        session.add(
-            EventRow(
-                time=time,
-                site=unit.site if unit else self._site,
-                kind=event.kind,
-                severity=event.severity,
-                message=event.message,
-                actor=actor.name if actor else None,
-                unit_id=unit.id if unit else None,
-                unit=unit.name if unit else None,
-                rollout_id=event.rollout_id,
-                data=dict(event.data),
-            )
-        )
         if actor:
             rollout = f"rollout {event.rollout_id}" if event.rollout_id else ""
             target = event.target or (unit.name if unit else rollout)
             append_audit(session, time, actor.name, actor.origin, event.kind, target, event.message)
         changed(session, TOPIC)
+        return {
+            "time": time,
+            "site": unit.site if unit else self._site,
+            "kind": event.kind,
+            "severity": event.severity,
+            "message": event.message,
+            "actor": actor.name if actor else None,
+            "unit_id": unit.id if unit else None,
+            "unit": unit.name if unit else None,
+            "rollout_id": event.rollout_id,
+            "data": dict(event.data),
+        }
 
     def emit(self, event: Event) -> None:
         """Soon, in a batch."""

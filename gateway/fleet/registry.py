@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from sqlalchemy import insert
 from sqlalchemy.exc import IntegrityError
 from sqlmodel import Session, col, select
 
@@ -164,25 +165,26 @@ class Registry:
             if unit
         }
         _refuse_if_held(session, held)
-        now, rows = self._context.clock.now(), []
+        now, added = self._context.clock.now(), []
         with session.no_autoflush:
             for unit, config in changes:
                 fields = config.model_dump(mode="json", include=_COLUMNS)
                 fields["setup"] = config.model_dump(mode="json", exclude=_COLUMNS, exclude_defaults=True)
-                row = session.get_one(UnitRow, unit.id) if unit else None
-                row = (
-                    row.sqlmodel_update(fields)
-                    if row
-                    else UnitRow(**fields, created_at=now, created_by=actor.name)
-                )
-                rows.append(row)
-        session.add_all(rows)
+                if unit:
+                    session.get_one(UnitRow, unit.id).sqlmodel_update(fields)
+                else:
+                    added.append({**fields, "created_at": now, "created_by": actor.name})
         session.flush()
-        for (unit, config), row in zip(changes, rows, strict=True):
+        # Not through row objects, which would take seconds for a large import.
+        adding = insert(UnitRow).returning(col(UnitRow.name), col(UnitRow.id))
+        ids = dict(session.connection().execute(adding, added).all()) if added else {}
+        events = []
+        for unit, config in changes:
             kind, message = _describe(unit.config if unit else None, config)
-            about = About(row.id, row.name, row.site)
-            self._context.events.record(session, Event(kind, message, unit=about, actor=actor), now)
-            changed(session, TOPIC, row.id)
+            about = About(unit.id if unit else ids[config.name], config.name, config.site or "")
+            events.append(Event(kind, message, unit=about, actor=actor))
+            changed(session, TOPIC, about.id)
+        self._context.events.record_all(session, events, now)
 
     async def load(self, ids: Keys = None) -> None:
         query = select(UnitRow).where(col(UnitRow.removed_at).is_(None))
