@@ -49,6 +49,7 @@ async def test_viewer_signs_in_watches_the_fleet_and_is_told_when_the_gateway_is
     await plant.stop()
     await expect(page.get_by_role("alert")).to_contain_text("No connection to the gateway")
     await expect(page.locator("main")).to_have_css("filter", "grayscale(1)")
+    await expect(page.get_by_text("Nothing needs attention")).to_have_count(0)
     await plant.start()
     await plant.call("DELETE", "/units/press-10")
     await expect(names).to_have_text(["press-1"])
@@ -107,7 +108,7 @@ async def test_operator_reads_stops_adopts_and_restores_a_unit_and_acknowledges_
 
     sim.hand_download(image_of(small(7), sim))
     await page.get_by_role("link", name="Alarms").click()
-    row = page.get_by_role("row", name="not small@2")
+    row = page.get_by_role("row", name="Drifted: it holds another program")
     await button(row, "Acknowledge").click()
     await dialog.get_by_label("Note").fill(MARKUP)
     await button(dialog, "Acknowledge").click()

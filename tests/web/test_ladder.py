@@ -24,7 +24,7 @@ def test_tool_tips_are_spelled_as_in_the_specification():
     Level = { address = "P5:001", initial = 100.55, retentive = true }
     Result = "P5:099"
     """
-    logic = "Flag = Idle; Result = Level + 2.5; Flag, Sum = RTON1S(Idle AND Flag, _, 10);"
+    logic = "Flag = Idle; Result = Level + 2.5; Flag, Total = RTON1S(Idle AND Flag, _, 10);"
     _, coil, addition, timer = rungs(small(tags=tags, logic=logic))
     assert coil["coils"][0]["tip"] == "F2:000 : BOOL : 1 : RET;"
     assert coil["condition"]["tip"] == "I1:000.00 : BOOL : : ;"

@@ -48,7 +48,11 @@ async function send(method, address, body, headers = {}) {
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   if ([401, 429].includes(response.status) && session.user) session.onEnd(); // 429 stands for repeated 401s
-  throw new Problem(response.status, problem.detail ?? `the gateway answered ${response.status}`, problem.errors);
+  throw new Problem(
+    response.status,
+    problem.detail ?? `the gateway answered ${response.status}`,
+    problem.errors,
+  );
 }
 
 export const get = async (route, query) => (await send("GET", url(route, query))).json();

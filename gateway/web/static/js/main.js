@@ -21,7 +21,13 @@ import { View } from "./view.js";
 import { button, confirm, empty, failure, heading, link } from "./widgets.js";
 import { sentence, timeText } from "./words.js";
 
-const SECTIONS = { Fleet: "/", Projects: "/projects", Rollouts: "/rollouts", Alarms: "/alarms", Events: "/events" };
+const SECTIONS = {
+  Fleet: "/",
+  Projects: "/projects",
+  Rollouts: "/rollouts",
+  Alarms: "/alarms",
+  Events: "/events",
+};
 const ROUTES = [
   ["/", "Fleet", fleetPage],
   ["/units/*", "Fleet", unitPage],
@@ -35,7 +41,11 @@ const ROUTES = [
   ["/rollouts/*", "Rollouts", rolloutPage],
   ["/alarms", "Alarms", alarmsPage],
   ["/events", "Events", eventsPage],
-].map(([route, section, page]) => ({ pattern: new RegExp(`^${route.replaceAll("*", "([^/]+)")}$`), section, page }));
+].map(([route, section, page]) => ({
+  pattern: new RegExp(`^${route.replaceAll("*", "([^/]+)")}$`),
+  section,
+  page,
+}));
 const LINK = /^#\/sign-in\/(.+)/;
 
 const main = h("main", { tabindex: -1 });
@@ -49,7 +59,12 @@ function showNavigation() {
   const worst = alarms.some((alarm) => alarm.severity === "fault") ? "fault" : "warning";
   const count = alarms.length > 0 && badge(worst, `${alarms.length}${alarms.more ? "+" : ""}`);
   const entry = ([name, route]) =>
-    h("a", { href: `#${route}`, "aria-current": name === section && "page" }, name, name === "Alarms" && count);
+    h(
+      "a",
+      { href: `#${route}`, "aria-current": name === section && "page" },
+      name,
+      name === "Alarms" && count,
+    );
   patch(navigation, Object.entries(SECTIONS).map(entry));
 }
 
@@ -57,11 +72,23 @@ function showConnection() {
   const [failed] = failures.values();
   const lost = live.state === "lost";
   document.body.dataset.connection = live.state;
-  patch(connection, lost ? badge("offline", "Not live") : live.state === "live" ? badge("ok", "Live") : "Connecting…");
-  const age = live.heardAt ? `What you see is from ${timeText(live.heardAt)}, and may no longer be true.` : "";
-  if (lost) patch(banner, icon("offline"), h("strong", "No connection to the gateway."), `${age} Trying again…`);
+  patch(
+    connection,
+    lost ? badge("offline", "Not live") : live.state === "live" ? badge("ok", "Live") : "Connecting…",
+  );
+  const age = live.heardAt
+    ? `What you see is from ${timeText(live.heardAt)}, and may no longer be true.`
+    : "";
+  if (lost)
+    patch(banner, icon("offline"), h("strong", "No connection to the gateway."), `${age} Trying again…`);
   else if (!failed) patch(banner);
-  else patch(banner, icon("warning"), h("strong", "Part of this page is out of date."), sentence(failed.message));
+  else
+    patch(
+      banner,
+      icon("warning"),
+      h("strong", "Part of this page is out of date."),
+      sentence(failed.message),
+    );
 }
 
 function report(source, error) {
@@ -94,7 +121,10 @@ async function showPage() {
   } catch (error) {
     if (visit.signal.aborted) return;
     if (error.status === undefined) reportError(error);
-    content = [heading("This page cannot be shown", { actions: button("Try again", showPage) }), failure(error)];
+    content = [
+      heading("This page cannot be shown", { actions: button("Try again", showPage) }),
+      failure(error),
+    ];
     live.addEventListener("synced", showPage, { signal: visit.signal });
   }
   if (visit.signal.aborted) return;
@@ -120,16 +150,30 @@ function showConsole(user) {
     button("Skip to the content", () => main.focus(), { class: "skip" }),
     h(
       "header.top",
-      h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), h("span", "xm-gateway")),
+      h(
+        "a.brand",
+        { href: "#/", "aria-label": "xm-gateway" },
+        h("img", { src: "static/icon.svg", alt: "" }),
+        h("span", "xm-gateway"),
+      ),
       navigation,
       connection,
-      h("span.who", { title: `${user.role}${limit}` }, user.name, user.name !== user.role && ` (${user.role})`),
+      h(
+        "span.who",
+        { title: `${user.role}${limit}` },
+        user.name,
+        user.name !== user.role && ` (${user.role})`,
+      ),
       themeButton(),
       button("Sign out", signOut, { class: "plain" }),
     ),
     banner,
     main,
-    h("footer.bottom", `xm-gateway ${user.version} · site ${user.site}${limit} · `, h("a", { href: "docs" }, "REST API")),
+    h(
+      "footer.bottom",
+      `xm-gateway ${user.version} · site ${user.site} · signed in as ${user.name}${limit} · `,
+      h("a", { href: "docs" }, "REST API"),
+    ),
   );
   live.start();
   frame?.leave();
@@ -156,7 +200,8 @@ async function enter() {
   if (code) history.replaceState(null, "", "#/");
   let error;
   const keep = (raised) => void (error ??= raised);
-  const user = (code && (await post("/session", { link: code }).catch(keep))) || (await get("/session").catch(keep));
+  const user =
+    (code && (await post("/session", { link: code }).catch(keep))) || (await get("/session").catch(keep));
   if (user) showConsole(user);
   else showSignIn(error);
 }

@@ -15,7 +15,8 @@ export function obstacleOf(unit) {
 export async function readTags(name, tags) {
   const [left, results] = [[...new Set(tags)], new Map()];
   while (left.length) {
-    for (const result of await get(path`/units/${name}/read`, { tag: left.splice(0, AT_ONCE) })) results.set(result.tag, result);
+    for (const result of await get(path`/units/${name}/read`, { tag: left.splice(0, AT_ONCE) }))
+      results.set(result.tag, result);
   }
   return results;
 }

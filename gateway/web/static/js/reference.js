@@ -14,8 +14,18 @@ const resolved = (schema) => api.components.schemas[named(schema)] ?? schema;
 const prose = (text = "") => text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
 
 function typeText(schema) {
-  const { enum: values, anyOf, items, type, format, const: only, additionalProperties: each, properties } = resolved(schema);
-  if (values || only !== undefined) return (values ?? [only]).map((value) => JSON.stringify(value)).join(" | ");
+  const {
+    enum: values,
+    anyOf,
+    items,
+    type,
+    format,
+    const: only,
+    additionalProperties: each,
+    properties,
+  } = resolved(schema);
+  if (values || only !== undefined)
+    return (values ?? [only]).map((value) => JSON.stringify(value)).join(" | ");
   if (anyOf) return anyOf.map(typeText).join(" | ");
   if (type === "array") return `array of ${items ? typeText(items) : "anything"}`;
   if (type === "object" && !properties && each?.constructor === Object) return `map of ${typeText(each)}`;
@@ -30,11 +40,26 @@ function objectsIn(schema) {
 
 function entryTable(entries, seen) {
   const limits = (schema) =>
-    Object.entries(LIMITS).filter(([key]) => (schema[key] ?? "") !== "").map(([key, word]) => `${word} ${JSON.stringify(schema[key])}`);
+    Object.entries(LIMITS)
+      .filter(([key]) => (schema[key] ?? "") !== "")
+      .map(([key, word]) => `${word} ${JSON.stringify(schema[key])}`);
   const columns = [
-    ["Name", (entry) => [h("code", entry.name), h("small", [entry.in, entry.required && "required"].filter(Boolean).join(", "))], "tight"],
+    [
+      "Name",
+      (entry) => [
+        h("code", entry.name),
+        h("small", [entry.in, entry.required && "required"].filter(Boolean).join(", ")),
+      ],
+      "tight",
+    ],
     ["Type", (entry) => typeOf(entry.schema, seen)],
-    ["Meaning", (entry) => [prose(entry.description ?? entry.schema.description), h("small", limits(entry.schema).join(", "))]],
+    [
+      "Meaning",
+      (entry) => [
+        prose(entry.description ?? entry.schema.description),
+        h("small", limits(entry.schema).join(", ")),
+      ],
+    ],
   ];
   return ui.table(columns, entries);
 }
@@ -44,7 +69,11 @@ const fieldsOf = (schema, seen) =>
     .filter((object) => !seen.includes(named(object)))
     .map((object) => {
       const { properties, required = [] } = resolved(object);
-      const entries = Object.entries(properties).map(([name, one]) => ({ name, schema: one, required: required.includes(name) }));
+      const entries = Object.entries(properties).map(([name, one]) => ({
+        name,
+        schema: one,
+        required: required.includes(name),
+      }));
       return entryTable(entries, [...seen, named(object)]);
     });
 
@@ -72,21 +101,33 @@ function example({ method, route, requestBody, security }) {
 }
 
 function operation(one) {
-  const role = Object.values(one.security?.[0] ?? {}).flat().at(-1);
+  const role = Object.values(one.security?.[0] ?? {})
+    .flat()
+    .at(-1);
   const bodies = ({ content = {} }) => Object.entries(content);
   const columns = [
     ["Status", ([status]) => h("code", status)],
     ["Meaning", ([, reply]) => reply.description],
-    ["Body", ([, reply]) => bodies(reply).map(([type, { schema }]) => h("div", ui.quiet(type), " ", schema && typeOf(schema)))],
+    [
+      "Body",
+      ([, reply]) =>
+        bodies(reply).map(([type, { schema }]) => h("div", ui.quiet(type), " ", schema && typeOf(schema))),
+    ],
   ];
   const content = () => [
     example(one),
     one.parameters && [h("h3", "Parameters"), entryTable(one.parameters, [])],
-    one.requestBody && bodies(one.requestBody).map(([type, { schema }]) => [h("h3", `Body: ${type}`), fieldsOf(schema, [])]),
+    one.requestBody &&
+      bodies(one.requestBody).map(([type, { schema }]) => [h("h3", `Body: ${type}`), fieldsOf(schema, [])]),
     h("h3", "Replies"),
     ui.table(columns, Object.entries(one.responses)),
   ];
-  const summary = [h("b", one.method), h("code", one.route), h("span", prose(one.description ?? one.summary)), h("span.chip", role ?? "public")];
+  const summary = [
+    h("b", one.method),
+    h("code", one.route),
+    h("span", prose(one.description ?? one.summary)),
+    h("span.chip", role ?? "public"),
+  ];
   return folded(summary, content, { class: "operation" });
 }
 
@@ -96,9 +137,16 @@ const operations = Object.entries(api.paths).flatMap(([route, methods]) =>
 const body = h(".stack");
 
 function show(text) {
-  const found = operations.filter((one) => `${one.method} ${one.route} ${one.description}`.toLowerCase().includes(text.toLowerCase()));
+  const found = operations.filter((one) =>
+    `${one.method} ${one.route} ${one.description}`.toLowerCase().includes(text.toLowerCase()),
+  );
   const groups = [...grouped(found, (one) => one.tags?.[0] ?? "other")];
-  fill(body, found.length ? groups.map(([tag, members]) => ui.card(capital(tag), h("div", members.map(operation)))) : ui.empty("No route matches"));
+  fill(
+    body,
+    found.length
+      ? groups.map(([tag, members]) => ui.card(capital(tag), h("div", members.map(operation))))
+      : ui.empty("No route matches"),
+  );
 }
 
 show("");
@@ -106,8 +154,17 @@ fill(
   document.body,
   h(
     "header.top",
-    h("a.brand", { href: "./" }, h("img", { src: "static/icon.svg", alt: "" }), h("span", "xm-gateway")),
-    h("nav.sections", h("a", { href: "./" }, "Console"), h("a", { href: "docs", "aria-current": "page" }, "REST API")),
+    h(
+      "a.brand",
+      { href: "./", "aria-label": "xm-gateway" },
+      h("img", { src: "static/icon.svg", alt: "" }),
+      h("span", "xm-gateway"),
+    ),
+    h(
+      "nav.sections",
+      h("a", { href: "./" }, "Console"),
+      h("a", { href: "docs", "aria-current": "page" }, "REST API"),
+    ),
     themeButton(),
   ),
   h(

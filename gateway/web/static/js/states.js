@@ -56,16 +56,18 @@ export const icon = (state) =>
     svg("path", { d: SHAPES[BY_STATE.get(state)?.[0] ?? "question"] }),
   );
 
-export const badge = (state, text = stateText(state)) => h("span.badge", { class: toneOf(state) }, icon(state), text);
+export const badge = (state, text = stateText(state)) =>
+  h("span.badge", { class: toneOf(state) }, icon(state), text);
 
-const BY_URGENCY = ["stranded", "fault", "offline", "drifted", "warning"];
+const BY_URGENCY = ["stranded", "fault", "offline", "drifted", "warning", "unknown"];
 
 /** The one state that says most about a unit. */
 export function standingOf(unit) {
   if (unit.program.stranded) return "stranded";
   if (unit.activity) return "deploying";
   if (!unit.enabled) return "disabled";
-  const trouble = BY_URGENCY.find((state) => state === unit.health || state === unit.program.state);
+  const drift = unit.program.state === "drifted" && "drifted";
+  const trouble = BY_URGENCY.find((state) => state === unit.health || state === drift);
   return trouble ?? (unit.mode === "stop" ? "stop" : unit.health);
 }
 

@@ -44,6 +44,11 @@ export function tileMap(groups) {
       named && h("span", one.name),
     );
   const group = ([title, tiles]) =>
-    h(".group", { "data-key": `=${title}` }, h("h3", title, h("span.quiet", counted(tiles.length, "unit"))), h(".tiles", tiles.map(tile)));
+    h(
+      ".group",
+      { "data-key": `=${title}` },
+      h("h3", title, h("span.quiet", counted(tiles.length, "unit"))),
+      h(".tiles", tiles.map(tile)),
+    );
   return h(".map", { class: named && "named", onkeydown: move }, groups.map(group));
 }

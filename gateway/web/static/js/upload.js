@@ -20,7 +20,10 @@ const isHidden = (name) => name.split("/").some((part) => part.startsWith("."));
 async function collect(entry, found) {
   if (isHidden(entry.name) || found.length > MOST_FILES) return;
   if (entry.isFile) {
-    found.push([entry.fullPath.slice(1), await new Promise((resolve, reject) => entry.file(resolve, reject))]);
+    found.push([
+      entry.fullPath.slice(1),
+      await new Promise((resolve, reject) => entry.file(resolve, reject)),
+    ]);
     return;
   }
   const reader = entry.createReader();
@@ -44,11 +47,20 @@ async function dropped(transfer) {
 /** The numbered lines around an error, from the uploaded file if that agrees with what the gateway read. */
 function linesOf({ file, line, source_line: text }, sources) {
   const bytes = [...sources].find(([name]) => name === file || name.endsWith(`/${file}`))?.[1];
-  const lines = bytes && line ? new TextDecoder().decode(bytes).trimEnd().split(/\r\n?|\n/) : [];
+  const lines =
+    bytes && line
+      ? new TextDecoder()
+          .decode(bytes)
+          .trimEnd()
+          .split(/\r\n?|\n/)
+      : [];
   const own = lines[line - 1];
-  if (own === undefined || own.includes("\0") || (text && own.trim() !== text.trim())) return text ? [[line, text]] : [];
+  if (own === undefined || own.includes("\0") || (text && own.trim() !== text.trim()))
+    return text ? [[line, text]] : [];
   const first = Math.max(1, line - LINES_AROUND);
-  return lines.slice(first - 1, line + LINES_AROUND).map((one, index) => [first + index, one.slice(0, WIDEST_LINE)]);
+  return lines
+    .slice(first - 1, line + LINES_AROUND)
+    .map((one, index) => [first + index, one.slice(0, WIDEST_LINE)]);
 }
 
 function marked(text, column) {
@@ -59,18 +71,35 @@ function marked(text, column) {
 
 export function diagnostics(found, sources = new Map()) {
   const entry = (one) => {
-    const place = [one.file, one.line].filter(Boolean).join(":") + (typeof one.column === "string" ? `, ${one.column}` : "");
+    const place =
+      [one.file, one.line].filter(Boolean).join(":") +
+      (typeof one.column === "string" ? `, ${one.column}` : "");
     const line = ([number, text]) =>
-      h("div", { class: number === one.line && "at" }, h("span", number), h("code", number === one.line ? marked(text, one.column) : text));
+      h(
+        "div",
+        { class: number === one.line && "at" },
+        h("span", number),
+        h("code", number === one.line ? marked(text, one.column) : text),
+      );
     const lines = linesOf(one, sources);
     return h(
       "li",
-      h("p", badge(one.severity === "warning" ? "warning" : "fault", place || "Project"), " ", one.message ?? one.text, one.code && ui.quiet(` [${one.code}]`)),
+      h(
+        "p",
+        badge(one.severity === "warning" ? "warning" : "fault", place || "Project"),
+        " ",
+        one.message ?? one.text,
+        one.code && ui.quiet(` [${one.code}]`),
+      ),
       lines.length > 0 && h(".source", lines.map(line)),
     );
   };
   const rest = found.length - MOST_SHOWN;
-  return h("ul.diagnostics", found.slice(0, MOST_SHOWN).map(entry), rest > 0 && h("li", `And ${rest} more. xmgw check lists them all.`));
+  return h(
+    "ul.diagnostics",
+    found.slice(0, MOST_SHOWN).map(entry),
+    rest > 0 && h("li", `And ${rest} more. xmgw check lists them all.`),
+  );
 }
 
 const suggestedName = (first) =>
@@ -84,14 +113,26 @@ export function uploadCard(view, project) {
   let files = [];
   const [results, chosen] = [h(".stack"), h("strong", "Drop a project's folder, its files or a ZIP here")];
   const rule = "Letters, digits, dots, hyphens and underscores";
-  const name = h("input", { name: "name", required: true, pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]{0,62}", title: rule });
+  const name = h("input", {
+    name: "name",
+    required: true,
+    pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]{0,62}",
+    title: rule,
+  });
   const upload = h("button.primary", { disabled: true }, "Check and upload");
-  const assume = ui.tickBox("Main calls every block in each scan", { name: "assume" }, "Tick this only if you are sure.");
+  const assume = ui.tickBox(
+    "Main calls every block in each scan",
+    { name: "assume" },
+    "Tick this only if you are sure.",
+  );
   assume.hidden = true;
 
   function take(found) {
-    const tooMuch = found.length > MOST_FILES || found.reduce((sum, [, file]) => sum + file.size, 0) > MOST_BYTES;
-    const refusal = tooMuch ? "this is far more than any project. Choose the project's own folder" : "there are no files in it";
+    const tooMuch =
+      found.length > MOST_FILES || found.reduce((sum, [, file]) => sum + file.size, 0) > MOST_BYTES;
+    const refusal = tooMuch
+      ? "this is far more than any project. Choose the project's own folder"
+      : "there are no files in it";
     files = tooMuch ? [] : found;
     upload.disabled = !files.length;
     fill(results, !files.length && ui.failure(new Error(refusal)));
@@ -121,14 +162,27 @@ export function uploadCard(view, project) {
     const query = { file, note: form.get("note"), assume_unconditional: form.has("assume") };
     const route = path`/projects/${project ?? form.get("name")}`;
     try {
-      const before = await get(route).then((known) => known.revision, () => 0);
-      const { revision } = await post(`${route}/revisions`, body, query, { "Content-Type": "application/octet-stream" });
-      if (revision === before) fill(results, ui.notice("info", `This is the same source as revision ${revision}, so nothing was stored.`));
+      const before = await get(route).then(
+        (known) => known.revision,
+        () => 0,
+      );
+      const { revision } = await post(`${route}/revisions`, body, query, {
+        "Content-Type": "application/octet-stream",
+      });
+      if (revision === before)
+        fill(
+          results,
+          ui.notice("info", `This is the same source as revision ${revision}, so nothing was stored.`),
+        );
       else if (!view.signal.aborted) go(`${route}?revision=${revision}`);
     } catch (error) {
       if (error.message.includes("--assume-unconditional")) assume.hidden = false;
       if (!error.errors?.length) throw error;
-      fill(results, h("div", { role: "alert" }, ui.notice("fault", sentence(error.message))), diagnostics(error.errors, sources));
+      fill(
+        results,
+        h("div", { role: "alert" }, ui.notice("fault", sentence(error.message))),
+        diagnostics(error.errors, sources),
+      );
     }
   }
 
@@ -136,7 +190,11 @@ export function uploadCard(view, project) {
     ".drop",
     chosen,
     ui.quiet("A text project, an .xmprj, the vendor's CSV files, or compiled files"),
-    h(".actions", picker("Choose files", { multiple: true }), picker("Choose a folder", { webkitdirectory: true })),
+    h(
+      ".actions",
+      picker("Choose files", { multiple: true }),
+      picker("Choose a folder", { webkitdirectory: true }),
+    ),
   );
   // The whole page takes the drop: a near miss must not make the browser open the file.
   const onPage = (kind, listener) => document.addEventListener(kind, listener, { signal: view.signal });
@@ -152,7 +210,10 @@ export function uploadCard(view, project) {
     dropped(event.dataTransfer).then(take, (error) => fill(results, ui.failure(error)));
   });
 
-  const note = ui.field("Note", h("input", { name: "note", maxlength: 255, placeholder: "What changed, and why" }));
+  const note = ui.field(
+    "Note",
+    h("input", { name: "note", maxlength: 255, placeholder: "What changed, and why" }),
+  );
   const fields = h(".fields.row", !project && ui.field("Project name", name), note, upload);
   const form = h("form.stack", { onsubmit: ui.submitting(results, send) }, zone, fields, assume, results);
   return ui.card(project ? "Upload a new revision" : "Upload a project", form);

@@ -38,7 +38,10 @@ export class View {
       busy = true;
       while (again && !this.signal.aborted) {
         again = false;
-        const error = await (async () => work())().then(() => null, (raised) => raised);
+        const error = await (async () => work())().then(
+          () => null,
+          (raised) => raised,
+        );
         if (!this.signal.aborted) this.report(work, error);
         await new Promise((resolve) => setTimeout(resolve, gap));
       }

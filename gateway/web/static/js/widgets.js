@@ -13,7 +13,8 @@ export const rolloutLink = (id) => link(`/rollouts/${id}`, `Rollout ${id}`);
 export const revisionLink = (held) =>
   held.project && link(path`/projects/${held.project}?revision=${held.revision}`, revisionText(held));
 
-export const button = (text, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, text);
+export const button = (text, onclick, attributes = {}) =>
+  h("button", { type: "button", onclick, ...attributes }, text);
 export const quiet = (...content) => h("span.quiet", content);
 export const when = (time) => time && h("time", { datetime: time, title: time }, timeText(time));
 
@@ -23,7 +24,12 @@ export function heading(title, { trail = [], about, actions } = {}) {
     "header.heading",
     h(
       "div",
-      trail.length > 0 && h("nav.trail", { "aria-label": "You are here" }, trail.map((step) => link(...step))),
+      trail.length > 0 &&
+        h(
+          "nav.trail",
+          { "aria-label": "You are here" },
+          trail.map((step) => link(...step)),
+        ),
       h("h1", title),
       about && h(".about", about),
     ),
@@ -34,15 +40,21 @@ export function heading(title, { trail = [], about, actions } = {}) {
 export const card = (title, content, tools) =>
   h("section.card", { "aria-label": title }, h("header", h("h2", title), h(".actions", tools)), content);
 
-export const empty = (title, ...advice) => h(".empty", h("strong", title), advice.length > 0 && h("p", advice));
+export const empty = (title, ...advice) =>
+  h(".empty", h("strong", title), advice.length > 0 && h("p", advice));
 
-export const notice = (state, ...content) => h(".notice", { class: toneOf(state) }, icon(state), h("div", content));
+export const notice = (state, ...content) =>
+  h(".notice", { class: toneOf(state) }, icon(state), h("div", content));
 
 export const failure = (error) =>
   h(
     "div",
     { role: "alert" },
-    notice("fault", sentence(error.message), error.errors?.slice(0, 20).map((one) => h("p", one.text))),
+    notice(
+      "fault",
+      sentence(error.message),
+      error.errors?.slice(0, 20).map((one) => h("p", one.text)),
+    ),
   );
 
 /** Pairs without a value are left out. */
@@ -58,14 +70,23 @@ export function table(columns, items, keyOf) {
     title.nodeName === "TH" ? title : h("th", { scope: "col", class: kind }, title),
   );
   const row = (item) =>
-    h("tr", { "data-key": keyOf?.(item) }, columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))));
+    h(
+      "tr",
+      { "data-key": keyOf?.(item) },
+      columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))),
+    );
   return h(".scrolls", h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
 }
 
-export const field = (label, control, hint) => h("label.field", h("span", label), control, hint && h("small", hint));
+export const field = (label, control, hint) =>
+  h("label.field", h("span", label), control, hint && h("small", hint));
 
 export const tickBox = (label, attributes, hint) =>
-  h("label.tick", h("input", { type: "checkbox", ...attributes }), h("span", label, hint && h("small", hint)));
+  h(
+    "label.tick",
+    h("input", { type: "checkbox", ...attributes }),
+    h("span", label, hint && h("small", hint)),
+  );
 
 /** Options are values, or [value, text]. */
 export const choices = (options, chosen) =>
@@ -88,7 +109,9 @@ export const searchBox = (label, value, onText) =>
 export const tabs = (current, routes) =>
   h(
     "nav.tabs",
-    routes.map(([route, text]) => h("a", { href: `#${route}`, "aria-current": text === current && "page" }, text)),
+    routes.map(([route, text]) =>
+      h("a", { href: `#${route}`, "aria-current": text === current && "page" }, text),
+    ),
   );
 
 /** A bar of [share, class] parts. It only repeats numbers that stand beside it. */

@@ -29,7 +29,9 @@ export function durationText(total) {
 export function valueText(value) {
   if (value === null || value === undefined) return "?";
   if (typeof value === "boolean") return value ? "1" : "0";
-  return typeof value === "number" && !Number.isInteger(value) ? String(Number(value.toPrecision(6))) : String(value);
+  return typeof value === "number" && !Number.isInteger(value)
+    ? String(Number(value.toPrecision(6)))
+    : String(value);
 }
 
 export const counted = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;

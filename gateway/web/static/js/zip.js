@@ -22,12 +22,24 @@ export function zip(files) {
     const sizes = u32(crc32(bytes), bytes.length, bytes.length);
     const shared = [...u16(20, UTF8_NAMES, 0, 0, JANUARY_1980), ...sizes, ...u16(name.length, 0)];
     const header = Uint8Array.of(...u32(0x04034b50), ...shared, ...name);
-    const record = Uint8Array.of(...u32(0x02014b50), ...u16(20), ...shared, ...u16(0, 0, 0), ...u32(0, offset), ...name);
+    const record = Uint8Array.of(
+      ...u32(0x02014b50),
+      ...u16(20),
+      ...shared,
+      ...u16(0, 0, 0),
+      ...u32(0, offset),
+      ...name,
+    );
     entries.push(header, bytes);
     directory.push(record);
     offset += header.length + bytes.length;
     directorySize += record.length;
   }
-  const end = [...u32(0x06054b50), ...u16(0, 0, files.size, files.size), ...u32(directorySize, offset), ...u16(0)];
+  const end = [
+    ...u32(0x06054b50),
+    ...u16(0, 0, files.size, files.size),
+    ...u32(directorySize, offset),
+    ...u16(0),
+  ];
   return new Blob([...entries, ...directory, Uint8Array.from(end)]);
 }

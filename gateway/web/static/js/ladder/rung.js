@@ -28,11 +28,15 @@ const any = (bits) => inverse(all(bits.map(inverse)));
 const through = (power, part) => (values) => all([power(values), part.value(values)]);
 const widthOf = (text) => text.length * CHARACTER;
 const most = (items, size) => Math.max(0, ...items.map(size));
-const isPlain = (term) => term.kind === "constant" || (term.kind === "contact" && !term.negated && !term.edge);
+const isPlain = (term) =>
+  term.kind === "constant" || (term.kind === "contact" && !term.negated && !term.edge);
 
 const read = (operand, values) =>
-  operand.kind === "constant" ? Number(operand.text) : ((operand.address ? values.get(operand.name) : null) ?? null);
-const bitOf = (operand) => (values) => (read(operand, values) === null ? null : Boolean(read(operand, values)));
+  operand.kind === "constant"
+    ? Number(operand.text)
+    : ((operand.address ? values.get(operand.name) : null) ?? null);
+const bitOf = (operand) => (values) =>
+  read(operand, values) === null ? null : Boolean(read(operand, values));
 
 class Pen {
   constructor(parent, updates = [], operands = []) {
@@ -45,12 +49,20 @@ class Pen {
 
   /** A pen for what belongs to one contact, coil or block, and shows its tool-tip. */
   symbol(kind, label, tip) {
-    const attributes = tip && { tabindex: 0, role: "img", "aria-label": label, "data-tip": tip, "data-kind": kind };
+    const attributes = tip && {
+      tabindex: 0,
+      role: "img",
+      "aria-label": label,
+      "data-tip": tip,
+      "data-kind": kind,
+    };
     return new Pen(this.add("g.symbol", attributes || {}), this.updates, this.operands);
   }
 
   lit(element, power) {
-    this.updates.push((values) => element.setAttribute("data-on", values ? (power(values) ?? "unknown") : ""));
+    this.updates.push((values) =>
+      element.setAttribute("data-on", values ? (power(values) ?? "unknown") : ""),
+    );
   }
 
   /** Without `power`, a line that never changes. */
@@ -134,7 +146,8 @@ const series = (parts) => ({
 function parallel(parts, open = false) {
   const inner = most(parts, (part) => part.width);
   const drops = [0];
-  for (const [index, part] of parts.slice(1).entries()) drops.push(drops[index] + parts[index].down + part.up);
+  for (const [index, part] of parts.slice(1).entries())
+    drops.push(drops[index] + parts[index].down + part.up);
   return {
     width: inner + (open ? 1 : 2) * STUB,
     up: parts[0].up,
@@ -179,7 +192,8 @@ function block(term, { atRail, wired }) {
   });
   const left = fed ? inputs : [{ name: wired ? "" : "EN" }, ...inputs];
   const right = wired ? term.outputs : [{ name: "" }, ...term.outputs].slice(fed ? 1 : 0);
-  const textWidth = (pin) => (pin.value ? Math.max(widthOf(pin.value.name ?? pin.value.text), pin.value.name ? 66 : 0) + 24 : STUB);
+  const textWidth = (pin) =>
+    pin.value ? Math.max(widthOf(pin.value.name ?? pin.value.text), pin.value.name ? 66 : 0) + 24 : STUB;
   const before = most(left, (pin) => (pin.part ? pin.part.width + 2 * STUB : textWidth(pin)));
   const after = most(right, textWidth) + (wired ? STUB : 0);
   const title = term.detail ? `${term.name} ${term.detail}` : term.name;
@@ -188,7 +202,11 @@ function block(term, { atRail, wired }) {
 
   const rows = [0];
   for (let row = 1; row < Math.max(left.length, right.length); row++) {
-    const above = Math.max(left[row - 1]?.part?.down ?? 0, PIN_ROW / 2, row === 1 && wired && right[0].value ? 24 : 0);
+    const above = Math.max(
+      left[row - 1]?.part?.down ?? 0,
+      PIN_ROW / 2,
+      row === 1 && wired && right[0].value ? 24 : 0,
+    );
     rows.push(rows[row - 1] + above + (left[row]?.part?.up ?? PIN_ROW / 2));
   }
   return {
@@ -212,7 +230,10 @@ function block(term, { atRail, wired }) {
       const pen = outer.symbol("block", `block ${title}`, term.tip);
       pen.add("rect.box", { x: from, y: y - 32, width: inside, height: rows.at(-1) + 48, rx: 3 });
       pen.add("text.title", { x: from + inside / 2, y: y - 16, "text-anchor": "middle" }, title);
-      for (const [pins, edge, way] of [[left, from, -1], [right, to, 1]]) {
+      for (const [pins, edge, way] of [
+        [left, from, -1],
+        [right, to, 1],
+      ]) {
         const [inward, outward] = way < 0 ? ["start", "end"] : ["end", "start"];
         for (const [row, pin] of pins.entries()) {
           const level = y + rows[row];
@@ -235,7 +256,12 @@ function negated(term) {
   return terms?.every(Boolean) ? { kind: term.kind === "series" ? "parallel" : "series", terms } : null;
 }
 
-const inverter = (term) => ({ kind: "block", name: "NOT", inputs: [{ name: "IN", value: term }], outputs: [{ name: "OUT" }] });
+const inverter = (term) => ({
+  kind: "block",
+  name: "NOT",
+  inputs: [{ name: "IN", value: term }],
+  outputs: [{ name: "OUT" }],
+});
 
 /** A block that always runs and gives a bit, such as a timer, is drawn driving that bit's coil. */
 function withCoil(rung) {
@@ -270,7 +296,13 @@ export function drawRung(written, leastWidth) {
   const width = Math.ceil(Math.max(leastWidth, condition.width + action.width + 2 * RAIL + 2 * STUB));
   const y = Math.max(condition.up, action.up) + 2;
   const height = y + Math.max(condition.down, action.down) + 4;
-  const element = svg("svg.rung", { width, height, viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": rung.text });
+  const element = svg("svg.rung", {
+    width,
+    height,
+    viewBox: `0 0 ${width} ${height}`,
+    role: "group",
+    "aria-label": rung.text,
+  });
   const pen = new Pen(element);
   // A block that nothing enables stands at the left rail, where its inputs may come from.
   const start = rung.block && !rung.condition ? RAIL + STUB : width - RAIL - action.width;
@@ -280,5 +312,9 @@ export function drawRung(written, leastWidth) {
   pen.wire(`M${RAIL + STUB + condition.width} ${y}H${start}`, condition.value);
   action.draw(pen, start, y, condition.value);
   if (action.free) pen.wire(`M${start + action.free} ${y}H${width - RAIL}`);
-  return { element, operands: pen.operands, show: (values) => pen.updates.forEach((update) => update(values)) };
+  return {
+    element,
+    operands: pen.operands,
+    show: (values) => pen.updates.forEach((update) => update(values)),
+  };
 }

@@ -47,7 +47,8 @@ export function toolTip(area, signal) {
     }, DELAY);
   }
 
-  const on = (target, kind, listener) => target.addEventListener(kind, listener, { signal, capture: kind === "scroll" });
+  const on = (target, kind, listener) =>
+    target.addEventListener(kind, listener, { signal, capture: kind === "scroll" });
   on(area, "pointerover", hover);
   on(area, "pointerleave", () => show(kept));
   on(area, "focusin", (event) => keep(symbolOf(event.target)));

@@ -20,20 +20,29 @@ function acknowledge(alarms) {
   const left = [...alarms];
   const [{ unit, message }] = alarms;
   ui.confirm({
-    title: alarms.length === 1 ? `Acknowledge the alarm on ${unit}?` : `Acknowledge ${counted(alarms.length, "alarm")}?`,
+    title:
+      alarms.length === 1
+        ? `Acknowledge the alarm on ${unit}?`
+        : `Acknowledge ${counted(alarms.length, "alarm")}?`,
     content: [
-      h("p", alarms.length === 1 && h("strong", `${capital(message)}. `), "An alarm stays open until its cause is gone."),
+      h(
+        "p",
+        alarms.length === 1 && h("strong", `${capital(message)}. `),
+        "An alarm stays open until its cause is gone.",
+      ),
       ui.field("Note", h("input", { name: "note", maxlength: 255 })),
     ],
     verb: "Acknowledge",
     async act(form) {
-      for (; left.length; left.shift()) await post(`/alarms/${left[0].id}/acknowledge`, { note: form.get("note") });
+      for (; left.length; left.shift())
+        await post(`/alarms/${left[0].id}/acknowledge`, { note: form.get("note") });
     },
   });
 }
 
 function acknowledgement(alarm) {
-  if (alarm.acknowledged_at) return [`${alarm.acknowledged_by}, `, ui.when(alarm.acknowledged_at), h("small", alarm.note)];
+  if (alarm.acknowledged_at)
+    return [`${alarm.acknowledged_by}, `, ui.when(alarm.acknowledged_at), h("small", alarm.note)];
   return may("operator") ? ui.button("Acknowledge", () => acknowledge([alarm])) : "No";
 }
 
@@ -41,7 +50,11 @@ const COLUMNS = [
   ["Severity", (alarm) => (alarm.state === "open" ? badge(alarm.severity) : badge("cleared"))],
   ["Unit", (alarm) => ui.unitLink(alarm.unit), "name"],
   ["Alarm", (alarm) => [capital(alarm.message), h("small", alarm.advice)]],
-  ["Raised", (alarm) => [ui.when(alarm.raised_at), alarm.cleared_at && h("small", "to ", ui.when(alarm.cleared_at))], "tight"],
+  [
+    "Raised",
+    (alarm) => [ui.when(alarm.raised_at), alarm.cleared_at && h("small", "to ", ui.when(alarm.cleared_at))],
+    "tight",
+  ],
   ["Acknowledged", acknowledgement],
 ];
 
@@ -54,19 +67,40 @@ export async function alarmsPage(view) {
   const actions = (alarms) => {
     const unseen = alarms.filter((alarm) => !alarm.acknowledged_at);
     return [
-      may("operator") && unseen.length > 1 && ui.button(`Acknowledge these ${unseen.length}`, () => acknowledge(unseen)),
-      h("a.button", { href: url("/alarms", { ...queryOf(view.query), format: "csv" }), download: true }, "Export CSV"),
+      may("operator") &&
+        unseen.length > 1 &&
+        ui.button(`Acknowledge these ${unseen.length}`, () => acknowledge(unseen)),
+      h(
+        "a.button",
+        { href: url("/alarms", { ...queryOf(view.query), format: "csv" }), download: true },
+        "Export CSV",
+      ),
     ];
   };
-  const log = await journal(view, { route: "/alarms", queryOf, columns: COLUMNS, nothing, actions, only: concernsAlarms });
+  const log = await journal(view, {
+    route: "/alarms",
+    queryOf,
+    columns: COLUMNS,
+    nothing,
+    actions,
+    only: concernsAlarms,
+  });
   return [
     ui.heading("Alarms", { actions: log.actions }),
     h(
       ".toolbar",
       filterText(log, "target", "Units: a name, a glob or key=value"),
-      filterSelect(log, "state", "State", [["", "Open"], ["cleared", "Cleared"], ["all", "Open and cleared"]]),
+      filterSelect(log, "state", "State", [
+        ["", "Open"],
+        ["cleared", "Cleared"],
+        ["all", "Open and cleared"],
+      ]),
       filterSelect(log, "severity", "Severity", SEVERITIES.slice(0, 3)),
-      filterSelect(log, "acknowledged", "Acknowledged", [["", "Acknowledged or not"], ["false", "Not acknowledged"], ["true", "Acknowledged"]]),
+      filterSelect(log, "acknowledged", "Acknowledged", [
+        ["", "Acknowledged or not"],
+        ["false", "Not acknowledged"],
+        ["true", "Acknowledged"],
+      ]),
     ),
     h(".card", log.body),
   ];

@@ -18,10 +18,23 @@ function entriesOf(agenda, from, to) {
   const touches = (span) => new Date(span.start) < to && new Date(span.end) > from;
   const hours = ({ start, end }) => {
     const [first, last] = [new Date(start) <= from, new Date(end) >= to];
-    return first && last ? "All day" : `${first ? "00:00" : hourText(start)}–${last ? "24:00" : hourText(end)}`;
+    return first && last
+      ? "All day"
+      : `${first ? "00:00" : hourText(start)}–${last ? "24:00" : hourText(end)}`;
   };
-  const blackout = (one) => h(".entry.blackout", badge("skipped", "Blackout"), h("small", `${hours(one)}, for ${one.target}`), h("small", one.note));
-  const opening = (one) => h(".entry.opening", `Window ${hours(one)}`, h("small", `${one.targets.join(" + ")}, ${counted(one.units, "unit")}`));
+  const blackout = (one) =>
+    h(
+      ".entry.blackout",
+      badge("skipped", "Blackout"),
+      h("small", `${hours(one)}, for ${one.target}`),
+      h("small", one.note),
+    );
+  const opening = (one) =>
+    h(
+      ".entry.opening",
+      `Window ${hours(one)}`,
+      h("small", `${one.targets.join(" + ")}, ${counted(one.units, "unit")}`),
+    );
   const planned = (one) =>
     h(
       ".entry.planned",
@@ -60,16 +73,30 @@ export async function calendarPage(view) {
     const weeks = Math.max(0, Number(view.query.weeks) || 0);
     const today = later(new Date(live.now()), 0);
     const monday = later(today, 7 * weeks - ((today.getDay() + 6) % 7));
-    const agenda = await get("/calendar", { from: (monday < today ? today : monday).toISOString(), to: later(monday, DAYS).toISOString() });
+    const agenda = await get("/calendar", {
+      from: (monday < today ? today : monday).toISOString(),
+      to: later(monday, DAYS).toISOString(),
+    });
     const tools = [
       ui.quiet(`Times in ${ZONE}`),
       ui.button("Earlier", () => turn(Math.max(0, weeks - DAYS / 7)), { disabled: !weeks }),
       ui.button("Later", () => turn(weeks + DAYS / 7)),
     ];
     const bare = ![agenda.openings, agenda.blackouts, agenda.rollouts].some((entries) => entries.length);
-    const advice = ["Nothing is planned in these weeks. ", h("code", "xmgw window add"), " keeps rollouts to the hours that you choose."];
+    const advice = [
+      "Nothing is planned in these weeks. ",
+      h("code", "xmgw window add"),
+      " keeps rollouts to the hours that you choose.",
+    ];
     const days = Array.from({ length: DAYS }, (_, index) => day(agenda, later(monday, index), today));
-    patch(body, ui.card(`${dayText(monday)} to ${dayText(later(monday, DAYS - 1))}`, [bare && ui.notice("info", advice), h("ol.calendar", days)], tools));
+    patch(
+      body,
+      ui.card(
+        `${dayText(monday)} to ${dayText(later(monday, DAYS - 1))}`,
+        [bare && ui.notice("info", advice), h("ol.calendar", days)],
+        tools,
+      ),
+    );
   }
 
   const changesPlans = (event) => /^(window|blackout|schedule|rollout)\./.test(event.kind);

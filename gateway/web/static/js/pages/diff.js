@@ -18,19 +18,25 @@ function marked(before, after) {
     }
   }
   const [left, right] = [[], []];
-  for (let [i, j] = [0, 0]; i < a.length || j < b.length; ) {
+  for (let [i, j] = [0, 0]; i < a.length || j < b.length;) {
     if (a[i] === b[j]) {
       left.push(a[i++]);
       right.push(b[j++]);
-    } else if (j === b.length || (i < a.length && common[i + 1][j] >= common[i][j + 1])) left.push(h("del", a[i++]));
+    } else if (j === b.length || (i < a.length && common[i + 1][j] >= common[i][j + 1]))
+      left.push(h("del", a[i++]));
     else right.push(h("ins", b[j++]));
   }
   return [left, right];
 }
 
 function row(label, change, before, after) {
-  const sides = before && after ? marked(before, after) : [before && h("del", before), after && h("ins", after)];
-  return h("tr", h("th", { scope: "row" }, label, h("small", change)), sides.map((side) => h("td", { class: !side && "absent" }, h("code", side))));
+  const sides =
+    before && after ? marked(before, after) : [before && h("del", before), after && h("ins", after)];
+  return h(
+    "tr",
+    h("th", { scope: "row" }, label, h("small", change)),
+    sides.map((side) => h("td", { class: !side && "absent" }, h("code", side))),
+  );
 }
 
 function blockRows(block) {
@@ -40,18 +46,43 @@ function blockRows(block) {
   ];
   return [
     block.old_name && block.old_name !== block.name && row("Name", "renamed", block.old_name, block.name),
-    block.old_heading !== block.new_heading && row("Block", block.change, block.old_heading, block.new_heading),
+    block.old_heading !== block.new_heading &&
+      row("Block", block.change, block.old_heading, block.new_heading),
     block.rungs.map(rung),
   ];
 }
 
 function sections(diff, sides) {
   const section = (title, rows) =>
-    ui.card(title, h("table.diff", h("thead", h("tr", h("td"), sides.map((side) => h("th", { scope: "col" }, side)))), h("tbody", rows)));
+    ui.card(
+      title,
+      h(
+        "table.diff",
+        h(
+          "thead",
+          h(
+            "tr",
+            h("td"),
+            sides.map((side) => h("th", { scope: "col" }, side)),
+          ),
+        ),
+        h("tbody", rows),
+      ),
+    );
   const entries = (title, changes) =>
-    changes.length > 0 && section(title, changes.map((one) => row(one.name, one.change, one.old, one.new)));
+    changes.length > 0 &&
+    section(
+      title,
+      changes.map((one) => row(one.name, one.change, one.old, one.new)),
+    );
   if (diff.empty) {
-    return h(".card", ui.empty("No changes", "Logic, tags and settings are the same. Comments and descriptions are not compared."));
+    return h(
+      ".card",
+      ui.empty(
+        "No changes",
+        "Logic, tags and settings are the same. Comments and descriptions are not compared.",
+      ),
+    );
   }
   return [
     ui.notice("info", sentence(diff.summary)),
@@ -66,7 +97,10 @@ export async function diffPage(view, name) {
   const base = path`/projects/${name}`;
   const project = await get(base);
   const body = h(".stack");
-  view.remember({ from: view.query.from ?? Math.max(1, project.revision - 1), to: view.query.to ?? project.revision });
+  view.remember({
+    from: view.query.from ?? Math.max(1, project.revision - 1),
+    to: view.query.to ?? project.revision,
+  });
 
   async function load() {
     const { from, to } = view.query;
@@ -84,6 +118,9 @@ export async function diffPage(view, name) {
     return h("label.inline", label, ui.select(options, view.query[key], { onchange }));
   };
   await load();
-  const trail = [["/projects", "Projects"], [base, name]];
+  const trail = [
+    ["/projects", "Projects"],
+    [base, name],
+  ];
   return [ui.heading("Changes", { trail, actions: [side("From", "from"), side("to", "to")] }), body];
 }

@@ -7,7 +7,20 @@ import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { capital } from "../words.js";
 
-const KINDS = ["alarm", "unit", "program", "deployment", "rollout", "project", "force", "window", "schedule", "tag", "token", "session"];
+const KINDS = [
+  "alarm",
+  "unit",
+  "program",
+  "deployment",
+  "rollout",
+  "project",
+  "force",
+  "window",
+  "schedule",
+  "tag",
+  "token",
+  "session",
+];
 
 function rolloutMessage({ rollout, message }) {
   const link = ui.link(`/rollouts/${rollout}`, `rollout ${rollout}`);
@@ -29,7 +42,14 @@ function instant(local) {
   return Number.isNaN(time.getTime()) ? null : time.toISOString();
 }
 
-const queryOf = ({ q, unit, kind, severity, since, until }) => ({ q, unit, kind, severity, since: instant(since), until: instant(until) });
+const queryOf = ({ q, unit, kind, severity, since, until }) => ({
+  q,
+  unit,
+  kind,
+  severity,
+  since: instant(since),
+  until: instant(until),
+});
 
 export async function eventsPage(view) {
   const log = await journal(view, {
@@ -37,11 +57,20 @@ export async function eventsPage(view) {
     queryOf,
     columns: EVENT_COLUMNS,
     nothing: () => ui.empty("No event matches", "Change a filter, or widen the time."),
-    actions: () => h("a.button", { href: url("/events", { ...queryOf(view.query), format: "csv" }), download: true }, "Export CSV"),
+    actions: () =>
+      h(
+        "a.button",
+        { href: url("/events", { ...queryOf(view.query), format: "csv" }), download: true },
+        "Export CSV",
+      ),
   });
   const time = (label, name) => {
     const onchange = (event) => log.set({ [name]: event.target.value });
-    return h("label.inline", label, h("input", { type: "datetime-local", value: view.query[name], onchange }));
+    return h(
+      "label.inline",
+      label,
+      h("input", { type: "datetime-local", value: view.query[name], onchange }),
+    );
   };
   return [
     ui.heading("Events", { actions: log.actions }),

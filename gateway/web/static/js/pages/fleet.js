@@ -45,8 +45,11 @@ function troubleOf(unit) {
   const standing = standingOf(unit);
   if (standing === "stranded") return unit.program.stranded;
   if (standing === "offline") return `no answer since ${timeText(unit.offline_since)}`;
+  if (standing === "unknown")
+    return unit.error ?? (unit.read_at ? `last read ${timeText(unit.read_at)}` : "not read yet");
   const faults = unit.faults.filter((fault) => fault.severity !== "info").map((fault) => fault.message);
-  const drift = unit.program.state === "drifted" ? [`its program is no longer ${revisionText(unit.program)}`] : [];
+  const drift =
+    unit.program.state === "drifted" ? [`its program is no longer ${revisionText(unit.program)}`] : [];
   return [...drift, ...faults].join("; ");
 }
 
@@ -60,7 +63,11 @@ function filtered(units, query) {
   const words = (query.q ?? "").toLowerCase().split(/\s+/).filter(Boolean);
   const tests = Object.entries(FACETS)
     .filter(([name]) => query[name])
-    .map(([name, [has]]) => (unit) => has(unit) === query[name]);
+    .map(
+      ([name, [has]]) =>
+        (unit) =>
+          has(unit) === query[name],
+    );
   if (query.attention) tests.push(urgencyOf);
   if (words.length) tests.push((unit) => words.every(String.prototype.includes, searchText(unit)));
   return units.filter((unit) => tests.every((test) => test(unit)));
@@ -70,13 +77,23 @@ function attention(units, set) {
   const urgent = units.filter(urgencyOf).sort((a, b) => urgencyOf(b) - urgencyOf(a));
   if (!urgent.length) return ui.notice("ok", "Nothing needs attention.");
   const row = (unit) =>
-    h("li", { "data-key": unit.name }, badge(standingOf(unit)), ui.unitLink(unit.name), h("span", capital(troubleOf(unit))));
+    h(
+      "li",
+      { "data-key": unit.name },
+      badge(standingOf(unit)),
+      ui.unitLink(unit.name),
+      h("span", capital(troubleOf(unit))),
+    );
   const all = ui.button(`Show all ${urgent.length.toLocaleString()}`, (event) => {
     set({ ...NO_FILTERS, attention: "yes", sort: "Health" });
     event.target.closest("main").querySelector("table").scrollIntoView({ block: "center" });
   });
   const title = `${counted(urgent.length, "unit")} need${urgent.length === 1 ? "s" : ""} attention`;
-  return ui.card(title, h("ul.attention", urgent.slice(0, MOST_URGENT).map(row)), urgent.length > MOST_URGENT && all);
+  return ui.card(
+    title,
+    h("ul.attention", urgent.slice(0, MOST_URGENT).map(row)),
+    urgent.length > MOST_URGENT && all,
+  );
 }
 
 function counts(units, query, set) {
@@ -101,7 +118,9 @@ const NO_FILTERS = Object.fromEntries([...Object.keys(FACETS), "attention"].map(
 
 function activeFilters(query, set) {
   const text = (name) =>
-    name === "attention" ? "Needs attention" : `${capital(name)}: ${FACETS[name][1] ? stateText(query[name]) : query[name]}`;
+    name === "attention"
+      ? "Needs attention"
+      : `${capital(name)}: ${FACETS[name][1] ? stateText(query[name]) : query[name]}`;
   return Object.keys(NO_FILTERS)
     .filter((name) => query[name])
     .map((name) => ui.button(`${text(name)} ×`, () => set({ [name]: "" }), { title: "Remove this filter" }));
@@ -109,20 +128,31 @@ function activeFilters(query, set) {
 
 /** Label keys, the most widely used first. Of equals, that with fewer values makes the better map. */
 function groupings(units) {
-  const keys = [...grouped(units.flatMap((unit) => Object.entries(unit.labels)), ([key]) => key)];
+  const keys = [
+    ...grouped(
+      units.flatMap((unit) => Object.entries(unit.labels)),
+      ([key]) => key,
+    ),
+  ];
   const spread = (labels) => new Set(labels.map(([, value]) => value)).size;
   keys.sort(([, a], [, b]) => b.length - a.length || spread(a) - spread(b));
   return [...new Set([...keys.map(([key]) => key), "model", "site"])];
 }
 
 function map(units, key) {
-  const valueOf = (unit) => (Object.hasOwn(unit.labels, key) ? unit.labels[key] : { model: unit.model, site: unit.site }[key]);
-  const groups = [...grouped(units, (unit) => (typeof valueOf(unit) === "string" ? valueOf(unit) : `No ${key}`))];
+  const valueOf = (unit) =>
+    Object.hasOwn(unit.labels, key) ? unit.labels[key] : { model: unit.model, site: unit.site }[key];
+  const groups = [
+    ...grouped(units, (unit) => (typeof valueOf(unit) === "string" ? valueOf(unit) : `No ${key}`)),
+  ];
   const tile = (unit) => ({ name: unit.name, state: standingOf(unit), href: path`#/units/${unit.name}` });
   const states = [...new Set(units.map(standingOf))].sort((a, b) => !toneOf(a) - !toneOf(b));
   return [
     tileMap(groups.sort(([a], [b]) => compare(a, b)).map(([title, members]) => [title, members.map(tile)])),
-    h("footer.legend", states.map((state) => badge(state))),
+    h(
+      "footer.legend",
+      states.map((state) => badge(state)),
+    ),
   ];
 }
 
@@ -136,13 +166,22 @@ function unitTable(units, query, set) {
     const sort = () => set({ sort: order === "ascending" ? `-${title}` : title });
     return [h("th", { scope: "col", "aria-sort": order, class: kind }, ui.button(title, sort)), cell, kind];
   });
-  const [shown, pager] = ui.paged(keyed.map(([, unit]) => unit), query.page, ROWS, (page) => set({ page }));
+  const [shown, pager] = ui.paged(
+    keyed.map(([, unit]) => unit),
+    query.page,
+    ROWS,
+    (page) => set({ page }),
+  );
   return [ui.table(columns, shown, (unit) => unit.name), pager];
 }
 
 export function fleetPage(view) {
   const [top, chips, bottom] = [h(".stack"), h(".actions"), h(".stack")];
-  const toolbar = h(".toolbar", ui.searchBox("Search names, labels, hosts and faults", view.query.q, (q) => set({ q })), chips);
+  const toolbar = h(
+    ".toolbar",
+    ui.searchBox("Search names, labels, hosts and faults", view.query.q, (q) => set({ q })),
+    chips,
+  );
 
   function set(changes) {
     view.remember({ page: "", ...changes });
@@ -156,7 +195,12 @@ export function fleetPage(view) {
     const title = ui.heading("Fleet", { about: counted(units.length, "unit"), actions });
     toolbar.hidden = bottom.hidden = !units.length;
     if (!units.length) {
-      const advice = ["Register one with ", h("code", "xmgw unit add"), ", or a list with ", h("code", "xmgw unit import")];
+      const advice = [
+        "Register one with ",
+        h("code", "xmgw unit add"),
+        ", or a list with ",
+        h("code", "xmgw unit import"),
+      ];
       patch(top, title, h(".card", ui.empty("No units yet", advice, ". They appear here at once.")));
       return;
     }
@@ -164,11 +208,18 @@ export function fleetPage(view) {
     const key = query.by || keys[0];
     const by = ui.select(keys, key, { onchange: (event) => set({ by: event.target.value }) });
     patch(top, title, attention(units, set), h(".counts", counts(units, query, set)));
-    patch(chips, activeFilters(query, set), shown.length < units.length && ui.quiet(`${shown.length} of ${counted(units.length, "unit")}`));
+    patch(
+      chips,
+      activeFilters(query, set),
+      shown.length < units.length && ui.quiet(`${shown.length} of ${counted(units.length, "unit")}`),
+    );
     patch(
       bottom,
       shown.length
-        ? [ui.card("Map", map(shown, key), h("label.inline", "Group by", by)), ui.card("Units", unitTable(shown, query, set))]
+        ? [
+            ui.card("Map", map(shown, key), h("label.inline", "Group by", by)),
+            ui.card("Units", unitTable(shown, query, set)),
+          ]
         : h(".card", ui.empty("No unit matches", "Change the search, or remove a filter.")),
     );
   }

@@ -22,10 +22,19 @@ function roomForRungs() {
 function drawBlock(block, width) {
   const rungs = block.rungs.map((rung, index) => {
     const drawn = drawRung(rung, width);
-    const row = h("li", h("span.number", index + 1), h("div", rung.comment && h("p", rung.comment), h(".scrolls", drawn.element)));
+    const row = h(
+      "li",
+      h("span.number", index + 1),
+      h("div", rung.comment && h("p", rung.comment), h(".scrolls", drawn.element)),
+    );
     return { ...drawn, row };
   });
-  const list = rungs.length ? h("ol.ladder", rungs.map((rung) => rung.row)) : ui.empty("This block has no rungs");
+  const list = rungs.length
+    ? h(
+        "ol.ladder",
+        rungs.map((rung) => rung.row),
+      )
+    : ui.empty("This block has no rungs");
   const title = block.kind === "block" ? block.name : `Function block ${block.name}`;
   const called = h("span.quiet");
   const card = ui.card(title, list, [called, ui.quiet(capital(block.heading))]);
@@ -40,11 +49,14 @@ function search(blocks, text) {
   const exact = rungs.some((rung) => rung.operands.some((operand) => spellings(operand).includes(wanted)));
   const fits = (operand) => spellings(operand).some((one) => (exact ? one === wanted : one.includes(wanted)));
   for (const rung of rungs) {
-    const found = rung.operands.filter((operand) => operand.element.classList.toggle("found", Boolean(wanted) && fits(operand)));
+    const found = rung.operands.filter((operand) =>
+      operand.element.classList.toggle("found", Boolean(wanted) && fits(operand)),
+    );
     rung.row.hidden = Boolean(wanted) && !found.length;
   }
   for (const block of blocks) {
-    block.card.hidden = Boolean(wanted) && block.rungs.every((rung) => rung.row.hidden) && !block.conditions.some(fits);
+    block.card.hidden =
+      Boolean(wanted) && block.rungs.every((rung) => rung.row.hidden) && !block.conditions.some(fits);
   }
   const shown = rungs.filter((rung) => !rung.row.hidden).length;
   return wanted ? `${shown} of ${counted(rungs.length, "rung")}` : counted(rungs.length, "rung");
@@ -68,32 +80,50 @@ function watch(view, blocks, label, status) {
   async function read() {
     const unit = live.units.get(name);
     try {
-      const obstacle = obstacleOf(unit) ?? (revisionText(unit.program) !== label || unit.program.state !== "in_sync" ? `it is not known to hold ${label}` : null);
+      const obstacle =
+        obstacleOf(unit) ??
+        (revisionText(unit.program) !== label || unit.program.state !== "in_sync"
+          ? `it is not known to hold ${label}`
+          : null);
       if (obstacle) throw new Error(obstacle);
-      const operands = [...[...inSight].flatMap((rung) => rung.operands), ...blocks.flatMap((block) => block.conditions)];
-      const results = await readTags(name, operands.filter((operand) => operand.address).map((operand) => operand.name));
+      const operands = [
+        ...[...inSight].flatMap((rung) => rung.operands),
+        ...blocks.flatMap((block) => block.conditions),
+      ];
+      const results = await readTags(
+        name,
+        operands.filter((operand) => operand.address).map((operand) => operand.name),
+      );
       const good = [...results.values()].filter((result) => result.quality === "good");
       if (results.size && !good.length) throw new Error(results.values().next().value.reason);
       if (live.state !== "live") return;
       const values = new Map(good.map((result) => [result.tag, result.value]));
-      show(values, [badge(unit.mode, unit.mode === "run" ? "Live" : `Live, in mode ${unit.mode}`), ui.quiet(`, ${secondText(live.now())}`)]);
+      show(values, [
+        badge(unit.mode, unit.mode === "run" ? "Live" : `Live, in mode ${unit.mode}`),
+        ui.quiet(`, ${secondText(live.now())}`),
+      ]);
     } catch (error) {
       show(null, badge("warning", `Not live: ${sentence(error.message)}`));
     }
   }
 
   const refresh = view.every(INTERVAL, read);
-  const observer = new IntersectionObserver((entries) => {
-    for (const { target, isIntersecting } of entries) {
-      const rung = rungs.get(target);
-      if (isIntersecting) inSight.add(rung);
-      else if (inSight.delete(rung)) rung.show(null);
-    }
-    refresh();
-  }, { rootMargin: "400px" });
+  const observer = new IntersectionObserver(
+    (entries) => {
+      for (const { target, isIntersecting } of entries) {
+        const rung = rungs.get(target);
+        if (isIntersecting) inSight.add(rung);
+        else if (inSight.delete(rung)) rung.show(null);
+      }
+      refresh();
+    },
+    { rootMargin: "400px" },
+  );
   for (const row of rungs.keys()) observer.observe(row);
   view.signal.addEventListener("abort", () => observer.disconnect());
-  live.addEventListener("state", () => live.state === "live" || show(null, badge("warning", "Not live")), { signal: view.signal });
+  live.addEventListener("state", () => live.state === "live" || show(null, badge("warning", "Not live")), {
+    signal: view.signal,
+  });
 }
 
 export async function programPage(view, name, revision) {
@@ -102,9 +132,15 @@ export async function programPage(view, name, revision) {
   const ladder = await get(path`/projects/${name}/revisions/${revision}/ladder`, { unit, expanded });
   const width = roomForRungs();
   const blocks = ladder.blocks.map((block) => drawBlock(block, width));
-  const area = h(".stack", blocks.map((block) => block.card));
+  const area = h(
+    ".stack",
+    blocks.map((block) => block.card),
+  );
   const [found, status] = [ui.quiet(), h("span.status")];
-  const key = h("p.quiet.key", "A heavy line has power. A filled contact is closed, and a filled coil is on. A dashed line cannot be read.");
+  const key = h(
+    "p.quiet.key",
+    "A heavy line has power. A filled contact is closed, and a filled coil is on. A dashed line cannot be read.",
+  );
 
   function find(q) {
     view.remember({ q });
@@ -115,22 +151,32 @@ export async function programPage(view, name, revision) {
     go(`${view.route}${queryText({ ...view.query, ...changes })}`);
   }
 
-  const holders = [...live.units.values()].filter((one) => revisionText(one.program) === label).map((one) => one.name);
+  const holders = [...live.units.values()]
+    .filter((one) => revisionText(one.program) === label)
+    .map((one) => one.name);
   const units = [...new Set([...holders, ...(unit ? [unit] : [])])].sort(compare);
   const against = ui.select([["", units.length ? "No unit" : "No unit holds it"], ...units], unit ?? "", {
     onchange: (event) => reopen({ unit: event.target.value }),
     disabled: !units.length,
   });
-  const tags = new Set(blocks.flatMap((block) => block.rungs).flatMap((rung) => rung.operands.map((operand) => operand.name)));
+  const tags = new Set(
+    blocks.flatMap((block) => block.rungs).flatMap((rung) => rung.operands.map((operand) => operand.name)),
+  );
   const box = ui.searchBox("Find a tag or an address", view.query.q, find);
   box.setAttribute("list", "tags");
-  const expand = { checked: Boolean(expanded), onchange: (event) => reopen({ expanded: event.target.checked ? "true" : "" }) };
+  const expand = {
+    checked: Boolean(expanded),
+    onchange: (event) => reopen({ expanded: event.target.checked ? "true" : "" }),
+  };
 
   find(view.query.q ?? "");
   if (unit) watch(view, blocks, label, status);
   return [
     ui.heading(label, {
-      trail: [["/projects", "Projects"], [path`/projects/${name}?revision=${revision}`, name]],
+      trail: [
+        ["/projects", "Projects"],
+        [path`/projects/${name}?revision=${revision}`, name],
+      ],
       about: h("span", `Ladder for ${ladder.model}, read-only`, unit && [", against ", ui.unitLink(unit)]),
       actions: ui.button("Print", () => print()),
     }),

@@ -25,7 +25,9 @@ export async function projectsPage(view) {
   ];
   async function load() {
     const projects = await list("/projects");
-    const advice = may("operator") ? "Drop one below, or start one with " : "An operator can upload one, or start one with ";
+    const advice = may("operator")
+      ? "Drop one below, or start one with "
+      : "An operator can upload one, or start one with ";
     const nothing = ui.empty("No projects yet", advice, h("code", "xmgw new"), ".");
     patch(body, projects.length ? ui.table(columns, projects, (project) => project.name) : nothing);
   }
@@ -37,8 +39,16 @@ export async function projectsPage(view) {
 function holders(revision) {
   const { units, name } = revision;
   if (!units.length) return ui.empty("No unit has this revision as its baseline");
-  const holder = (unit) => h("span", ui.unitLink(unit), live.units.get(unit)?.program.state === "drifted" && [" ", badge("drifted")]);
-  const all = ui.link(path`/?revision=${`${name}@${revision.revision}`}`, `All ${counted(units.length, "unit")}`);
+  const holder = (unit) =>
+    h(
+      "span",
+      ui.unitLink(unit),
+      live.units.get(unit)?.program.state === "drifted" && [" ", badge("drifted")],
+    );
+  const all = ui.link(
+    path`/?revision=${`${name}@${revision.revision}`}`,
+    `All ${counted(units.length, "unit")}`,
+  );
   return h(".links", units.slice(0, MOST_UNITS).map(holder), units.length > MOST_UNITS && all);
 }
 
@@ -58,9 +68,13 @@ function memory(figures) {
 
 function scenarios(results) {
   if (!results.length) {
-    return ui.empty("No scenarios", "Tests in the project's scenarios folder run at each upload, and one that fails stops it.");
+    return ui.empty(
+      "No scenarios",
+      "Tests in the project's scenarios folder run at each upload, and one that fails stops it.",
+    );
   }
-  const left = (result) => result.not_simulated.length > 0 && h("small", `Not simulated: ${result.not_simulated.join(", ")}`);
+  const left = (result) =>
+    result.not_simulated.length > 0 && h("small", `Not simulated: ${result.not_simulated.join(", ")}`);
   const columns = [
     ["Result", (result) => badge(result.passed ? "passed" : "failed")],
     ["Scenario", (result) => [result.name, left(result)]],
@@ -81,12 +95,21 @@ function details(revision) {
     ["SHA-256", h("code", revision.sha256)],
   ]);
   const files = [
-    h("a.button", { href: url(`${base}/listing`), download: `${revision.name}-${revision.revision}.txt` }, "Listing"),
+    h(
+      "a.button",
+      { href: url(`${base}/listing`), download: `${revision.name}-${revision.revision}.txt` },
+      "Listing",
+    ),
     h("a.button", { href: url(`${base}/source`), download: true }, "Source"),
   ];
   return [
-    h(".columns", ui.card(`Revision ${revision.revision}`, about, files), ui.card("Memory", memory(revision.memory))),
-    revision.warnings.length > 0 && ui.card(counted(revision.warnings.length, "warning"), diagnostics(revision.warnings)),
+    h(
+      ".columns",
+      ui.card(`Revision ${revision.revision}`, about, files),
+      ui.card("Memory", memory(revision.memory)),
+    ),
+    revision.warnings.length > 0 &&
+      ui.card(counted(revision.warnings.length, "warning"), diagnostics(revision.warnings)),
     ui.card("Units with this baseline", holders(revision)),
     ui.card("Scenarios", scenarios(revision.scenarios)),
   ];
@@ -98,7 +121,9 @@ export async function projectPage(view, name) {
   let project;
 
   function render() {
-    const chosen = project.revisions.find((one) => String(one.revision) === view.query.revision) ?? project.revisions.at(-1);
+    const chosen =
+      project.revisions.find((one) => String(one.revision) === view.query.revision) ??
+      project.revisions.at(-1);
     const choose = (one) =>
       ui.button(
         `Revision ${one.revision}`,
@@ -133,7 +158,11 @@ export async function projectPage(view, name) {
         about: `${counted(project.revisions.length, "revision")}, on ${counted(project.units, "unit")}`,
         actions: may("operator") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
       }),
-      h(".card", ui.table(columns, shown, (one) => one.revision), pager),
+      h(
+        ".card",
+        ui.table(columns, shown, (one) => one.revision),
+        pager,
+      ),
       details(chosen),
     );
   }

@@ -18,7 +18,10 @@ const CONTROLS = {
   approve: [["awaiting_approval"], "The next wave goes ahead. Its units are stopped for their download."],
   resume: [["paused"], "The rollout goes on. Its units are stopped for their download."],
   pause: [["scheduled", "running"], "No further unit is stopped. Deployments under way go on to their end."],
-  cancel: [["scheduled", "awaiting_approval", "running", "paused"], "Units that have not begun are left as they are. Deployments under way go on to their end."],
+  cancel: [
+    ["scheduled", "awaiting_approval", "running", "paused"],
+    "Units that have not begun are left as they are. Deployments under way go on to their end.",
+  ],
 };
 
 function controls(rollout, reload) {
@@ -28,7 +31,10 @@ function controls(rollout, reload) {
     const ask = () =>
       ui.confirm({
         title: `${capital(verb)} rollout ${id}?`,
-        content: [h("p", h("strong", subjectOf(rollout)), `. ${text}`), ui.field("Reason", h("input", { name: "reason", maxlength: 255 }))],
+        content: [
+          h("p", h("strong", subjectOf(rollout)), `. ${text}`),
+          ui.field("Reason", h("input", { name: "reason", maxlength: 255 })),
+        ],
         verb: `${capital(verb)} rollout ${id}`,
         act: (form) => post(`/rollouts/${id}/${verb}`, { reason: form.get("reason") }).then(reload),
       });
@@ -37,14 +43,22 @@ function controls(rollout, reload) {
   const sequel = (verb, text) => {
     const send = (dryRun) => post(`/rollouts/${id}/${verb}`, undefined, { dry_run: dryRun });
     const named = `${capital(verb)} rollout ${id}`;
-    return ui.button(capital(verb), () => confirmPlan({ title: `${named}?`, text, verb: named, send }), { "data-key": verb });
+    return ui.button(capital(verb), () => confirmPlan({ title: `${named}?`, text, verb: named, send }), {
+      "data-key": verb,
+    });
   };
   if (!ENDED.includes(state)) {
-    return !rollout.ending && Object.entries(CONTROLS).filter(([, [states]]) => states.includes(state)).map(control);
+    return (
+      !rollout.ending &&
+      Object.entries(CONTROLS)
+        .filter(([, [states]]) => states.includes(state))
+        .map(control)
+    );
   }
   const unfinished = tallies(rollout).some(([outcome]) => !["deployed", "unchanged"].includes(outcome));
   return [
-    unfinished && sequel("retry", "A new rollout goes to the units that this one failed on or never reached."),
+    unfinished &&
+      sequel("retry", "A new rollout goes to the units that this one failed on or never reached."),
     counts.deployed > 0 && sequel("revert", "A new rollout gives these units back what they held before."),
   ];
 }
@@ -53,16 +67,32 @@ function controls(rollout, reload) {
 function steps(deployment) {
   const { step, state, rolling_back: back } = deployment;
   if (!deployment.steps.length) return "";
-  const reached = Math.max(...deployment.steps.filter((one) => !one.rollback).map((one) => STEPS.indexOf(one.step)));
-  const dots = STEPS.map((_, index) => h("i", { class: index <= reached && (index === reached && toneOf(state) ? toneOf(state) : "done") }));
+  const reached = Math.max(
+    ...deployment.steps.filter((one) => !one.rollback).map((one) => STEPS.indexOf(one.step)),
+  );
+  const dots = STEPS.map((_, index) =>
+    h("i", { class: index <= reached && (index === reached && toneOf(state) ? toneOf(state) : "done") }),
+  );
   const running = state === "running" && step;
-  const now = running ? `${back ? "Rolling back: " : ""}${back ? step : capital(step)}` : capital(STEPS[reached] ?? "");
-  const entry = (one) => h("li", ui.quiet(secondText(one.at)), ` ${one.rollback ? "rollback: " : ""}${one.step}`, one.note && `, ${one.note}`);
+  const now = running
+    ? `${back ? "Rolling back: " : ""}${back ? step : capital(step)}`
+    : capital(STEPS[reached] ?? "");
+  const entry = (one) =>
+    h(
+      "li",
+      ui.quiet(secondText(one.at)),
+      ` ${one.rollback ? "rollback: " : ""}${one.step}`,
+      one.note && `, ${one.note}`,
+    );
   return h("details.steps", h("summary", h("span.dots", dots), now), h("ol", deployment.steps.map(entry)));
 }
 
 export const DEPLOYMENT_COLUMNS = [
-  ["State", (one) => (one.state === "running" && one.rolling_back ? badge("rolled_back", "Rolling back") : badge(one.state))],
+  [
+    "State",
+    (one) =>
+      one.state === "running" && one.rolling_back ? badge("rolled_back", "Rolling back") : badge(one.state),
+  ],
   ["Step", steps],
   ["Reason", (one) => capital(one.reason)],
   ["Standstill", (one) => one.standstill > 0 && durationText(one.standstill), "number"],
@@ -109,24 +139,58 @@ export async function rolloutPage(view, id) {
     // On one page, rows keep their places. On many, what matters must be on the first.
     chosen.sort((a, b) => (chosen.length > ROWS ? weight(a) - weight(b) : 0) || a.wave - b.wave);
     const [shown, pager] = ui.paged(chosen, page, ROWS, (turned) => set({ page: turned }));
-    const columns = [["Wave", (one) => one.wave, "number"], ["Unit", (one) => ui.unitLink(one.unit), "name"], ...DEPLOYMENT_COLUMNS];
+    const columns = [
+      ["Wave", (one) => one.wave, "number"],
+      ["Unit", (one) => ui.unitLink(one.unit), "name"],
+      ...DEPLOYMENT_COLUMNS,
+    ];
     const states = [...new Set([...tallies(rollout).map(([one]) => one), ...(state ? [state] : [])])];
-    const filter = ui.select([["", "All states"], ...states.map((one) => [one, stateText(one)])], state ?? "", {
-      "aria-label": "State",
-      onchange: (event) => set({ state: event.target.value }),
-    });
-    const legend = tallies(rollout).map(([one, count]) => badge(one, `${count} ${stateText(one).toLowerCase()}`));
-    const subject = rollout.kind === "revert" ? ui.link(`/rollouts/${rollout.reverts}`, subjectOf(rollout)) : rollout.kind === "revision" ? ui.revisionLink(rollout) : subjectOf(rollout);
-    const report = h("a.button", { href: url(`/rollouts/${rollout.id}/report`, { format: "csv" }), download: true, "data-key": "report" }, "Report");
+    const filter = ui.select(
+      [["", "All states"], ...states.map((one) => [one, stateText(one)])],
+      state ?? "",
+      {
+        "aria-label": "State",
+        onchange: (event) => set({ state: event.target.value }),
+      },
+    );
+    const legend = tallies(rollout).map(([one, count]) =>
+      badge(one, `${count} ${stateText(one).toLowerCase()}`),
+    );
+    const subject =
+      rollout.kind === "revert"
+        ? ui.link(`/rollouts/${rollout.reverts}`, subjectOf(rollout))
+        : rollout.kind === "revision"
+          ? ui.revisionLink(rollout)
+          : subjectOf(rollout);
+    const report = h(
+      "a.button",
+      {
+        href: url(`/rollouts/${rollout.id}/report`, { format: "csv" }),
+        download: true,
+        "data-key": "report",
+      },
+      "Report",
+    );
     patch(
       body,
       ui.heading(`Rollout ${rollout.id}`, {
         trail: [["/rollouts", "Rollouts"]],
-        about: [badge(rollout.state), h("span", subject, ` to ${counted(rollout.deployments.length, "unit")}`)],
+        about: [
+          badge(rollout.state),
+          h("span", subject, ` to ${counted(rollout.deployments.length, "unit")}`),
+        ],
         actions: [report, may("operator") && controls(rollout, reload)],
       }),
-      h("div", { role: "status" }, rollout.reason && ui.notice(rollout.ending ?? rollout.state, sentence(rollout.reason))),
-      h(".columns.wide-first", ui.card("Waves", [progressBar(rollout), waves(rollout), h("footer.legend", legend)]), ui.card("Orders", about(rollout))),
+      h(
+        "div",
+        { role: "status" },
+        rollout.reason && ui.notice(rollout.ending ?? rollout.state, sentence(rollout.reason)),
+      ),
+      h(
+        ".columns.wide-first",
+        ui.card("Waves", [progressBar(rollout), waves(rollout), h("footer.legend", legend)]),
+        ui.card("Orders", about(rollout)),
+      ),
       ui.card("Deployments", [ui.table(columns, shown, (one) => one.unit), pager], filter),
     );
   }

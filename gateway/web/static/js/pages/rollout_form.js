@@ -8,13 +8,32 @@ import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { ZONE, compare, counted } from "../words.js";
 
-const TEXTS = ["project", "waves", "soak", "mode", "approval", "on_failure", "tolerate", "window", "settle", "defer_for", "note"];
+const TEXTS = [
+  "project",
+  "waves",
+  "soak",
+  "mode",
+  "approval",
+  "on_failure",
+  "tolerate",
+  "window",
+  "settle",
+  "defer_for",
+  "note",
+];
 
-const lines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
+const lines = (text) =>
+  text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
 
 function requestOf(form) {
   const given = (name) => form.get(name).trim();
-  const limits = given("max_per").split(/[\s,]+/).filter(Boolean).map((pair) => pair.split("="));
+  const limits = given("max_per")
+    .split(/[\s,]+/)
+    .filter(Boolean)
+    .map((pair) => pair.split("="));
   return {
     ...Object.fromEntries(TEXTS.filter(given).map((name) => [name, given(name)])),
     ...Object.fromEntries(Object.keys(FLAGS).map((name) => [name, form.has(name)])),
@@ -29,14 +48,23 @@ function requestOf(form) {
 }
 
 const text = (name, label, hint, attributes) => ui.field(label, h("input", { name, ...attributes }), hint);
-const area = (name, label, hint, placeholder) => ui.field(label, h("textarea", { name, rows: 2, placeholder }), hint);
+const area = (name, label, hint, placeholder) =>
+  ui.field(label, h("textarea", { name, rows: 2, placeholder }), hint);
 const choice = (name, label, options) => ui.field(label, ui.select(options, options[0][0], { name }));
 
 const pace = () => [
   text("waves", "Waves", "Running totals, key=value, or by:key", { value: "1,25%,100%" }),
   text("soak", "Soak", "How long each unit must stay well", { value: "30s" }),
-  choice("mode", "Afterwards", [["keep", "Keep each unit's mode"], ["run", "Run, even if it was stopped"], ["stop", "Leave stopped"]]),
-  choice("approval", "Approval", [["none", "None"], ["start", "Before the start"], ["waves", "Before each wave"]]),
+  choice("mode", "Afterwards", [
+    ["keep", "Keep each unit's mode"],
+    ["run", "Run, even if it was stopped"],
+    ["stop", "Leave stopped"],
+  ]),
+  choice("approval", "Approval", [
+    ["none", "None"],
+    ["start", "Before the start"],
+    ["waves", "Before each wave"],
+  ]),
 ];
 
 const more = () =>
@@ -46,10 +74,20 @@ const more = () =>
     h(
       ".fields",
       text("at", "Start at", `In ${ZONE}. Empty: now`, { type: "datetime-local" }),
-      text("window", "Window", "Stop units only within it", { placeholder: "sat,sun 22:00-04:00 Europe/Berlin" }),
-      text("max_in_flight", "Units at once", "Empty: the gateway's setting", { type: "number", min: 1, max: 500 }),
+      text("window", "Window", "Stop units only within it", {
+        placeholder: "sat,sun 22:00-04:00 Europe/Berlin",
+      }),
+      text("max_in_flight", "Units at once", "Empty: the gateway's setting", {
+        type: "number",
+        min: 1,
+        max: 500,
+      }),
       text("max_per", "Units at once, per label", "Such as line=1"),
-      choice("on_failure", "On a failure", [["halt", "Halt"], ["revert", "Halt, and revert the others"], ["continue", "Continue"]]),
+      choice("on_failure", "On a failure", [
+        ["halt", "Halt"],
+        ["revert", "Halt, and revert the others"],
+        ["continue", "Continue"],
+      ]),
       text("tolerate", "Failures to tolerate", "A count or a percentage", { value: "0" }),
       text("settle", "Settling time", "Checks need not hold yet", { placeholder: "0s" }),
       text("defer_for", "Wait for a unit", "While it is offline or interlocked", { placeholder: "1h" }),
@@ -64,12 +102,19 @@ const more = () =>
 
 function targetField(view) {
   const to = h("textarea", { name: "to", rows: 2, required: true, placeholder: "line=3" }, view.query.to);
-  const labels = new Set([...live.units.values()].flatMap((unit) => Object.entries(unit.labels).map((pair) => pair.join("="))));
+  const labels = new Set(
+    [...live.units.values()].flatMap((unit) => Object.entries(unit.labels).map((pair) => pair.join("="))),
+  );
   const onchange = ({ target }) => {
     to.value = [...lines(to.value), target.value].join("\n");
     target.value = "";
   };
-  const options = [["", "Choose…"], "all", ...[...labels].sort(compare), ...[...live.units.keys()].sort(compare)];
+  const options = [
+    ["", "Choose…"],
+    "all",
+    ...[...labels].sort(compare),
+    ...[...live.units.keys()].sort(compare),
+  ];
   return [
     ui.field("Targets", to, "One a line: all, a name, a glob, or key=value,key=value"),
     ui.field("Add a target", ui.select(options, "", { onchange })),
@@ -79,18 +124,35 @@ function targetField(view) {
 export async function rolloutFormPage(view) {
   const title = ui.heading("New rollout", { trail: [["/rollouts", "Rollouts"]] });
   const projects = await list("/projects");
-  if (!may("operator")) return [title, h(".card", ui.empty("A rollout needs the operator role", "Sign in with a token that has it."))];
-  if (!projects.length) return [title, h(".card", ui.empty("There is nothing to roll out", ui.link("/projects", "Upload a project"), " first."))];
+  if (!may("operator"))
+    return [
+      title,
+      h(".card", ui.empty("A rollout needs the operator role", "Sign in with a token that has it.")),
+    ];
+  if (!projects.length)
+    return [
+      title,
+      h(
+        ".card",
+        ui.empty("There is nothing to roll out", ui.link("/projects", "Upload a project"), " first."),
+      ),
+    ];
 
   const [errors, result] = [h("div"), h("div")];
   const revision = h("select", { name: "revision", required: true });
-  const project = ui.select(projects.map((one) => one.name), view.query.project, { name: "project" });
+  const project = ui.select(
+    projects.map((one) => one.name),
+    view.query.project,
+    { name: "project" },
+  );
   let edits = 0;
 
   async function listRevisions(chosen) {
     fill(revision);
     const { revisions } = await get(path`/projects/${project.value}`);
-    const options = revisions.toReversed().map((one) => [one.revision, [one.revision, one.note].filter(Boolean).join(": ")]);
+    const options = revisions
+      .toReversed()
+      .map((one) => [one.revision, [one.revision, one.note].filter(Boolean).join(": ")]);
     patch(revision, ui.choices(options, chosen));
   }
 
@@ -107,7 +169,11 @@ export async function rolloutFormPage(view) {
     });
     const start = `Start ${plan.title} on ${counted(plan.deployments.length, "unit")}`;
     const idle = changesNothing(plan);
-    const footer = h("footer.actions", ui.quiet(idle ? "This would change no unit." : "Nothing has been changed yet."), h("button.primary", { disabled: idle }, start));
+    const footer = h(
+      "footer.actions",
+      ui.quiet(idle ? "This would change no unit." : "Nothing has been changed yet."),
+      h("button.primary", { disabled: idle }, start),
+    );
     fill(result, ui.card("Dry run", h("form.stack", { onsubmit }, planView(plan), failures, footer)));
     result.scrollIntoView({ block: "nearest" });
   }
@@ -127,7 +193,11 @@ export async function rolloutFormPage(view) {
     h(".fields.halves", ui.field("Project", project), ui.field("Revision", revision), targetField(view)),
     h(".fields", pace()),
     more(),
-    h(".fields.row", text("note", "Note", null, { maxlength: 255, placeholder: "Why, or a ticket's number" }), h("button.primary", "Dry run")),
+    h(
+      ".fields.row",
+      text("note", "Note", null, { maxlength: 255, placeholder: "Why, or a ticket's number" }),
+      h("button.primary", "Dry run"),
+    ),
     errors,
   );
   return [title, ui.card("What, where and how", form), result];

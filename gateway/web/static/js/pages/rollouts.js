@@ -7,34 +7,64 @@ import * as ui from "../widgets.js";
 import { revisionText } from "../words.js";
 
 const ROWS = 50;
-const ORDER = ["deployed", "unchanged", "rolled_back", "failed", "stranded", "running", "deferred", "skipped", "cancelled", "pending"];
+const ORDER = [
+  "deployed",
+  "unchanged",
+  "rolled_back",
+  "failed",
+  "stranded",
+  "running",
+  "deferred",
+  "skipped",
+  "cancelled",
+  "pending",
+];
 const UNTOUCHED = ["skipped", "cancelled", "pending"];
 
 export const subjectOf = (rollout) =>
-  ({ revert: `Revert of rollout ${rollout.reverts}`, restore: "Restore of a baseline", address: "Change of address" })[rollout.kind] ??
-  revisionText(rollout);
+  ({
+    revert: `Revert of rollout ${rollout.reverts}`,
+    restore: "Restore of a baseline",
+    address: "Change of address",
+  })[rollout.kind] ?? revisionText(rollout);
 
-export const tallies = ({ counts }) => ORDER.filter((state) => counts[state]).map((state) => [state, counts[state]]);
+export const tallies = ({ counts }) =>
+  ORDER.filter((state) => counts[state]).map((state) => [state, counts[state]]);
 
 export function progressBar(rollout) {
   const total = tallies(rollout).reduce((sum, [, count]) => sum + count, 0);
-  const kind = (state) => toneOf(state) ?? (UNTOUCHED.includes(state) ? "nothing" : state === "running" && "faint");
+  const kind = (state) =>
+    toneOf(state) ?? (UNTOUCHED.includes(state) ? "nothing" : state === "running" && "faint");
   return ui.bar(tallies(rollout).map(([state, count]) => [count / total, kind(state)]));
 }
 
 export const rolloutsHeading = (tab) => [
-  ui.heading("Rollouts", { actions: may("operator") && ui.linkButton("/rollouts/new", "New rollout", "primary") }),
-  ui.tabs(tab, [["/rollouts", "List"], ["/rollouts/calendar", "Calendar"]]),
+  ui.heading("Rollouts", {
+    actions: may("operator") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
+  }),
+  ui.tabs(tab, [
+    ["/rollouts", "List"],
+    ["/rollouts/calendar", "Calendar"],
+  ]),
 ];
 
 export async function rolloutsPage(view) {
   const body = h(".card");
   let most = ROWS;
-  const summary = (rollout) => tallies(rollout).map(([state, count]) => `${count} ${stateText(state).toLowerCase()}`).join(", ");
+  const summary = (rollout) =>
+    tallies(rollout)
+      .map(([state, count]) => `${count} ${stateText(state).toLowerCase()}`)
+      .join(", ");
   const columns = [
     ["Rollout", (rollout) => ui.rolloutLink(rollout.id), "name"],
     ["State", (rollout) => badge(rollout.state)],
-    ["What", (rollout) => [subjectOf(rollout), h("small", rollout.options.note || rollout.targets.slice(0, 3).join(" + "))]],
+    [
+      "What",
+      (rollout) => [
+        subjectOf(rollout),
+        h("small", rollout.options.note || rollout.targets.slice(0, 3).join(" + ")),
+      ],
+    ],
     ["Units", (rollout) => [progressBar(rollout), h("small", summary(rollout))], "progress"],
     ["Created", (rollout) => [ui.when(rollout.created_at), h("small", `by ${rollout.created_by}`)]],
   ];
@@ -45,8 +75,15 @@ export async function rolloutsPage(view) {
       most += ROWS;
       reload();
     });
-    const nothing = ui.empty("No rollouts yet", "A rollout takes one revision to many units, wave by wave, and rolls back a unit that fails.");
-    patch(body, rollouts.length ? ui.table(columns, rollouts, (one) => one.id) : nothing, rollouts.more && h("footer.pager", older));
+    const nothing = ui.empty(
+      "No rollouts yet",
+      "A rollout takes one revision to many units, wave by wave, and rolls back a unit that fails.",
+    );
+    patch(
+      body,
+      rollouts.length ? ui.table(columns, rollouts, (one) => one.id) : nothing,
+      rollouts.more && h("footer.pager", older),
+    );
   }
 
   const reload = view.follow(["rollout"], load, { gap: 1000 });

@@ -5,14 +5,19 @@ import { failure, field, submitting } from "../widgets.js";
 export function signInPage(signedIn, error) {
   document.title = "Sign in · xm-gateway";
   const errors = h("div", error && failure(error));
-  const onsubmit = submitting(errors, async (form) => signedIn(await post("/session", { token: form.get("token") })));
+  const onsubmit = submitting(errors, async (form) =>
+    signedIn(await post("/session", { token: form.get("token") })),
+  );
   return h(
     "main.sign-in",
     h(
       "form.card.stack",
       { onsubmit },
       h("h1.brand", h("img", { src: "static/icon.svg", alt: "" }), "xm-gateway"),
-      field("Access token", h("input", { name: "token", type: "password", required: true, autocomplete: "off" })),
+      field(
+        "Access token",
+        h("input", { name: "token", type: "password", required: true, autocomplete: "off" }),
+      ),
       errors,
       h("button.primary", "Sign in"),
       h(

@@ -2,48 +2,79 @@
 
 import { get, may, path } from "../api.js";
 import { h, patch } from "../dom.js";
-import { journal } from "../journal.js";
 import { live } from "../live.js";
 import { badge } from "../states.js";
 import { unitActions } from "../unit/actions.js";
 import { chartsCard } from "../unit/charts.js";
+import { historyCards } from "../unit/history.js";
 import { valueCards } from "../unit/values.js";
 import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { durationText, nameText, revisionText, sentence, timeText, valueText } from "../words.js";
-import { EVENT_COLUMNS } from "./events.js";
 import { labelChips } from "./fleet.js";
-import { DEPLOYMENT_COLUMNS } from "./rollout.js";
 
 const INTERVAL = 2000; // the stream tells of changes of state, but not of each reading
-const ROWS = 8;
-const PROGRAM_CHANGES = ["program", "unit.adopted", "deployment.deployed", "deployment.rolled_back", "deployment.stranded"];
 
-const trouble = (state, what, advice) => ui.notice(state, h("strong", sentence(what)), advice && h("p", sentence(advice)));
+const trouble = (state, what, advice) =>
+  ui.notice(state, h("strong", sentence(what)), advice && h("p", sentence(advice)));
 
 function troubles(unit) {
   const { program } = unit;
   const why = unit.error ? `${sentence(unit.error)} ` : "";
   return [
-    program.stranded && trouble("stranded", `Stranded: ${program.stranded}`, "Check the machine. Then restore its baseline, or roll a revision out to it"),
-    program.mixed && !unit.activity && trouble("fault", "A transfer was interrupted, so it may hold parts of two programs", "It must not run before a whole image has gone through"),
-    unit.activity && trouble("deploying", "A deployment is under way", "The unit is not polled until it has ended"),
+    program.stranded &&
+      trouble(
+        "stranded",
+        `Stranded: ${program.stranded}`,
+        "Check the machine. Then restore its baseline, or roll a revision out to it",
+      ),
+    program.mixed &&
+      !unit.activity &&
+      trouble(
+        "fault",
+        "A transfer was interrupted, so it may hold parts of two programs",
+        "It must not run before a whole image has gone through",
+      ),
+    unit.activity &&
+      trouble("deploying", "A deployment is under way", "The unit is not polled until it has ended"),
     !unit.enabled && trouble("disabled", "This unit is disabled", "It is not polled, and takes no rollouts"),
-    unit.health === "offline" && trouble("offline", `Offline since ${timeText(unit.offline_since)}`, `${why}Check its power and its network cable, and that ${unit.host} is its address`),
-    unit.enabled && unit.health === "unknown" && !unit.activity && trouble("unknown", "It has not been read yet", unit.error),
-    program.state === "drifted" && trouble("drifted", `Its program is no longer ${revisionText(program)}`, "Someone has changed it outside the gateway. To keep the change, upload its source and adopt it. To lose it, restore the baseline"),
+    unit.health === "offline" &&
+      trouble(
+        "offline",
+        `Offline since ${timeText(unit.offline_since)}`,
+        `${why}Check its power and its network cable, and that ${unit.host} is its address`,
+      ),
+    unit.enabled &&
+      unit.health === "unknown" &&
+      !unit.activity &&
+      trouble("unknown", "Its state is not known", unit.error),
+    program.state === "drifted" &&
+      trouble(
+        "drifted",
+        `Its program is no longer ${revisionText(program)}`,
+        "Someone has changed it outside the gateway. To keep the change, upload its source and adopt it. To lose it, restore the baseline",
+      ),
     unit.faults.map((fault) => trouble(fault.severity, fault.message, fault.advice)),
   ];
 }
 
 function statusCard(unit) {
   const offset = unit.clock_offset;
-  const diagnostics = Object.entries(unit.diagnostics).map(([name, value]) => [nameText(name), valueText(value)]);
+  const diagnostics = Object.entries(unit.diagnostics).map(([name, value]) => [
+    nameText(name),
+    valueText(value),
+  ]);
   return ui.card("Status", [
     ui.facts([
       ["Last read", ui.when(unit.read_at) || "Never"],
       ["Scan time", unit.scan_time !== null && `${valueText(unit.scan_time * 1000)} ms`],
-      ["Clock", offset !== null && (Math.abs(offset) < 2 ? "On time" : `${durationText(Math.abs(offset))} ${offset > 0 ? "ahead" : "behind"}`)],
+      [
+        "Clock",
+        offset !== null &&
+          (Math.abs(offset) < 2
+            ? "On time"
+            : `${durationText(Math.abs(offset))} ${offset > 0 ? "ahead" : "behind"}`),
+      ],
       ["Host", unit.host],
       ["MAC", unit.mac],
       ["Site", unit.site],
@@ -62,7 +93,12 @@ function programCard({ program, name, ...unit }) {
     ["Verified by", program.verified && nameText(program.verified)],
     ["Image", program.sha256 && h("code", { title: program.sha256 }, program.sha256.slice(0, 16))],
     ["Download", `${unit.transport}, ${unit.dialect} dialect`],
-    ["Parameters", Object.entries(unit.parameters).map((pair) => pair.join("=")).join(", ")],
+    [
+      "Parameters",
+      Object.entries(unit.parameters)
+        .map((pair) => pair.join("="))
+        .join(", "),
+    ],
   ]);
   return ui.card("Program", facts, program.project && ui.linkButton(ladder, "Live ladder"));
 }
@@ -90,36 +126,10 @@ export async function unitPage(view, name) {
   const mine = (news) => news.name === name;
   const refresh = view.every(INTERVAL, async () => render(await get(route)));
   view.follow(["unit"], refresh, { only: mine, gap: 0 });
-  const leave = ({ detail }) => mine(detail) && go(detail.renamed_to ? path`/units/${detail.renamed_to}` : "/");
+  const leave = ({ detail }) =>
+    mine(detail) && go(detail.renamed_to ? path`/units/${detail.renamed_to}` : "/");
   live.addEventListener("removed", leave, { signal: view.signal });
 
-  const history = (source) => journal(view, { rows: ROWS, only: (event) => event.unit === name, ...source });
-  const events = (kind, absence) =>
-    history({
-      route: "/events",
-      queryOf: () => ({ unit: name, kind }),
-      columns: EVENT_COLUMNS.filter(([title]) => title !== "Unit"),
-      nothing: () => ui.empty(absence),
-    });
-  const [values, deployments, programs, latest] = await Promise.all([
-    valueCards(view, name),
-    isXm && history({
-      route: `${route}/deployments`,
-      queryOf: () => ({}),
-      columns: [["Rollout", (one) => [ui.rolloutLink(one.rollout_id), h("small", ui.when(one.started_at))], "tight"], ...DEPLOYMENT_COLUMNS, ["By", (one) => one.requested_by]],
-      nothing: () => ui.empty("No rollout has reached this unit"),
-      news: ["rollout"],
-      only: () => true,
-    }),
-    isXm && events(PROGRAM_CHANGES, "Its program has not changed since it was registered"),
-    events(null, "No events"),
-  ]);
-  return [
-    top,
-    values,
-    chartsCard(view, name),
-    deployments && ui.card("Deployments", deployments.body),
-    programs && ui.card("Program history", programs.body),
-    ui.card("Events", latest.body, ui.link(path`/events?unit=${name}`, "Filter and export")),
-  ];
+  const [values, history] = await Promise.all([valueCards(view, name), historyCards(view, name, isXm)]);
+  return [top, values, chartsCard(view, name), history];
 }

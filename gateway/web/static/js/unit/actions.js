@@ -7,21 +7,30 @@ import * as ui from "../widgets.js";
 import { revisionText, sentence } from "../words.js";
 
 const MODES = {
-  run: ["Run", "Its program starts at once, and the machine may move. Make sure that nobody is working on it."],
+  run: [
+    "Run",
+    "Its program starts at once, and the machine may move. Make sure that nobody is working on it.",
+  ],
   stop: ["Stop", "Its program stops at once, and no longer controls the machine."],
 };
 
 function changeMode({ name, host }, mode) {
   const [verb, text] = MODES[mode];
   const content = h("p", h("strong", name), ` at ${host}. ${text}`);
-  ui.confirm({ title: `${verb} ${name}?`, content, verb: `${verb} ${name}`, danger: true, act: () => post(path`/units/${name}/${mode}`) });
+  ui.confirm({
+    title: `${verb} ${name}?`,
+    content,
+    verb: `${verb} ${name}`,
+    danger: true,
+    act: () => post(path`/units/${name}/${mode}`),
+  });
 }
 
 function restore({ name, program }) {
   const drifted = program.state === "drifted";
   confirmPlan({
     title: `Restore ${name}?`,
-    text: `${name} is stopped, and gets its baseline, ${revisionText(program)}, again.`,
+    text: `${name} gets its baseline, ${revisionText(program)}, again. It is stopped for the download.`,
     consent: drifted && `Overwrite the program that ${name} holds now. It cannot be brought back.`,
     verb: `Restore ${name}`,
     send: (dryRun) => post(path`/units/${name}/restore`, { allow_no_rollback: drifted }, { dry_run: dryRun }),
@@ -31,7 +40,10 @@ function restore({ name, program }) {
 function resolve({ name }) {
   ui.confirm({
     title: `Resolve ${name}?`,
-    content: [h("p", "This ends its alarm, and changes nothing on the unit."), ui.field("What was done", h("input", { name: "note", maxlength: 255 }))],
+    content: [
+      h("p", "This ends its alarm, and changes nothing on the unit."),
+      ui.field("What was done", h("input", { name: "note", maxlength: 255 })),
+    ],
     verb: `Resolve ${name}`,
     act: (form) => post(path`/units/${name}/resolve`, { note: form.get("note") }),
   });
@@ -41,7 +53,12 @@ function adopt({ name, model }) {
   const projects = h("datalist", { id: "projects" });
   const word = ui.tickBox(`I know that ${name} holds this program`, { name: "confirm" });
   word.hidden = true;
-  const source = h("input", { name: "project", list: "projects", placeholder: "NAME or NAME@REVISION", oninput: doubtAgain });
+  const source = h("input", {
+    name: "project",
+    list: "projects",
+    placeholder: "NAME or NAME@REVISION",
+    oninput: doubtAgain,
+  });
 
   function doubtAgain() {
     word.hidden = true;
@@ -53,18 +70,27 @@ function adopt({ name, model }) {
     const [{ outcome, reason, proof }] = await post("/units/adopt", request);
     if (outcome === "needs_confirmation") word.hidden = false;
     // The gateway words its advice for the command line.
-    const advice = reason.replace("pass --confirm", "tick the box").replace(/Push its source.*/, "Upload its source, and name it above");
+    const advice = reason
+      .replace("pass --confirm", "tick the box")
+      .replace(/Push its source.*/, "Upload its source, and name it above");
     if (outcome !== "adopted") throw new Error(advice);
     ui.confirm({ title: `${name} is adopted`, content: [h("p", sentence(reason)), h("p.quiet", proof)] });
   }
 
   const content = [
-    h("p", `The gateway proves what ${name} holds, and makes that its baseline. Nothing is written to the unit.`),
+    h(
+      "p",
+      `The gateway proves what ${name} holds, and makes that its baseline. Nothing is written to the unit.`,
+    ),
     ui.field("The revision that it should hold", source, "Empty: the source archive on the unit itself"),
     [projects, word],
   ];
   ui.confirm({ title: `Adopt ${name}?`, content, verb: `Adopt ${name}`, act });
-  const offer = (known) => fill(projects, ui.choices(known.filter((one) => one.model === model).map((one) => `${one.name}@${one.revision}`)));
+  const offer = (known) =>
+    fill(
+      projects,
+      ui.choices(known.filter((one) => one.model === model).map((one) => `${one.name}@${one.revision}`)),
+    );
   list("/projects").then(offer, () => {}); // a name can still be typed
 }
 

@@ -7,13 +7,20 @@ import { live } from "../live.js";
 import * as ui from "../widgets.js";
 import { counted, valueText } from "../words.js";
 
-const PERIODS = [[15, "15 minutes"], [60, "Hour"], [1440, "Day"], [10_080, "Week"], [43_200, "30 days"]];
+const PERIODS = [
+  [15, "15 minutes"],
+  [60, "Hour"],
+  [1440, "Day"],
+  [10_080, "Week"],
+  [43_200, "30 days"],
+];
 const INTERVAL = 10_000;
 const POINTS = 240;
 const MOST_CHARTS = 6;
 const SHARED_ROW = 900; // two charts stand side by side from this width
 
-const figure = (title, note, chart) => h("figure", { "data-key": `=${title}` }, h("figcaption", h("b", title), ui.quiet(note)), chart);
+const figure = (title, note, chart) =>
+  h("figure", { "data-key": `=${title}` }, h("figcaption", h("b", title), ui.quiet(note)), chart);
 
 export function chartsCard(view, name) {
   const route = path`/units/${name}`;
@@ -24,7 +31,11 @@ export function chartsCard(view, name) {
     const until = Math.round(live.now());
     const times = { since: new Date(until - minutes() * 60_000).toISOString() };
     const samples = (tag) => get(`${route}/history`, { tag, points: POINTS, ...times });
-    const [scans, availability, values] = await Promise.all([samples("scan_time"), get(`${route}/availability`, times), get(`${route}/values`)]);
+    const [scans, availability, values] = await Promise.all([
+      samples("scan_time"),
+      get(`${route}/availability`, times),
+      get(`${route}/values`),
+    ]);
     const recorded = values.filter((value) => value.recorded);
     const [shown, pager] = ui.paged(recorded, view.query.charts, MOST_CHARTS, (charts) => set({ charts }));
     const series = await Promise.all(shown.map((value) => samples(value.name)));
@@ -36,8 +47,12 @@ export function chartsCard(view, name) {
     const since = Math.max(Date.parse(times.since), Math.min(until - 120_000, ...starts.map(Date.parse)));
     const period = { since, until, width: room < SHARED_ROW ? room : room / 2 - 12 };
     const share = availability.availability;
-    const uptime = share === null ? "not known" : `${Math.floor(share * 10_000) / 100}% online, ${counted(availability.outages, "outage")}`;
-    const now = (value) => (value.quality === "good" ? `now ${valueText(value.value)} ${value.unit}` : value.quality);
+    const uptime =
+      share === null
+        ? "not known"
+        : `${Math.floor(share * 10_000) / 100}% online, ${counted(availability.outages, "outage")}`;
+    const now = (value) =>
+      value.quality === "good" ? `now ${valueText(value.value)} ${value.unit}` : value.quality;
     body.classList.toggle("two", room >= SHARED_ROW);
     patch(
       body,
@@ -45,7 +60,17 @@ export function chartsCard(view, name) {
       figure("Availability", uptime, availabilityChart(availability.spans, period, uptime)),
       shown.map((value, index) => figure(value.name, now(value), lineChart(series[index], period, value))),
     );
-    patch(footer, pager, !recorded.length && h("p.quiet", "No tag of this unit is recorded. ", h("code", "xmgw tag add --record"), " gives one a chart."));
+    patch(
+      footer,
+      pager,
+      !recorded.length &&
+        h(
+          "p.quiet",
+          "No tag of this unit is recorded. ",
+          h("code", "xmgw tag add --record"),
+          " gives one a chart.",
+        ),
+    );
   }
 
   function set(changes) {
@@ -54,6 +79,8 @@ export function chartsCard(view, name) {
   }
 
   const reload = view.every(INTERVAL, load);
-  const periods = ui.select(PERIODS, minutes(), { onchange: (event) => set({ minutes: event.target.value }) });
+  const periods = ui.select(PERIODS, minutes(), {
+    onchange: (event) => set({ minutes: event.target.value }),
+  });
   return ui.card("Charts", [body, footer], h("label.inline", "The last", periods));
 }

@@ -18,24 +18,46 @@ function lamp(channel, result) {
   return h(
     "li.lamp",
     { title: `${channel.tag ?? channel.label}, ${channel.address}` },
-    h("b", { "data-on": on, class: !digital && "analog" }, valueText(digital && value !== null ? Boolean(value) : value)),
-    h("div", h("span", channel.tag ?? channel.label), h("small", `${channel.tag ? channel.label : channel.address} ${channel.mode}`)),
+    h(
+      "b",
+      { "data-on": on, class: !digital && "analog" },
+      valueText(digital && value !== null ? Boolean(value) : value),
+    ),
+    h(
+      "div",
+      h("span", channel.tag ?? channel.label),
+      h("small", `${channel.tag ? channel.label : channel.address} ${channel.mode}`),
+    ),
   );
 }
 
 function moduleView(module, unit, results) {
-  const faults = unit.faults.filter((fault) => fault.code.startsWith(`${module.place === "on board" ? "onboard" : module.place.replace(" ", "_")}_`));
+  const faults = unit.faults.filter((fault) =>
+    fault.code.startsWith(`${module.place === "on board" ? "onboard" : module.place.replace(" ", "_")}_`),
+  );
   const sides = grouped(module.channels, (channel) => channel.address.slice(0, 2));
   return h(
     ".module",
-    h("h3", capital(module.place), ui.quiet(module.name), faults.map((fault) => badge(fault.severity, fault.message))),
-    [...sides.values()].map((channels) => h("ul.lamps", channels.map((channel) => lamp(channel, results.get(channel.address))))),
+    h(
+      "h3",
+      capital(module.place),
+      ui.quiet(module.name),
+      faults.map((fault) => badge(fault.severity, fault.message)),
+    ),
+    [...sides.values()].map((channels) =>
+      h(
+        "ul.lamps",
+        channels.map((channel) => lamp(channel, results.get(channel.address))),
+      ),
+    ),
   );
 }
 
 /** Modules that the unit reports beyond those of its baseline. Their channels are not known. */
 function otherModules(layout, unit) {
-  const places = Object.keys(unit.diagnostics).flatMap((name) => name.match(/^expansion_\d+(?=_firmware)/)?.[0].replace("_", " ") ?? []);
+  const places = Object.keys(unit.diagnostics).flatMap(
+    (name) => name.match(/^expansion_\d+(?=_firmware)/)?.[0].replace("_", " ") ?? [],
+  );
   return places
     .filter((place) => !layout.modules.some((module) => module.place === place))
     .map((place) => ({ place, name: "fitted, but in no baseline", channels: [] }));
@@ -43,7 +65,9 @@ function otherModules(layout, unit) {
 
 function qualityOf(row) {
   if (row.quality === "good") return row.time && ui.quiet(secondText(row.time));
-  return row.quality ? [badge("warning", capital(row.quality)), h("small", row.reason)] : "";
+  return row.quality
+    ? [badge("warning", capital(row.quality)), " ", ui.when(row.time), h("small", row.reason)]
+    : "";
 }
 
 export async function valueCards(view, name) {
@@ -61,7 +85,10 @@ export async function valueCards(view, name) {
 
   function render(results, obstacle) {
     const unit = live.units.get(name) ?? { faults: [], diagnostics: {} };
-    const remove = (tag) => ui.button("Remove", () => watch(watched.filter((one) => one !== tag)), { "aria-label": `Remove ${tag}` });
+    const remove = (tag) =>
+      ui.button("Remove", () => watch(watched.filter((one) => one !== tag)), {
+        "aria-label": `Remove ${tag}`,
+      });
     const columns = [
       ["Tag", (row) => row.tag ?? row.name, "name"],
       ["Value", (row) => [h("b", valueText(row.value)), row.unit && ` ${row.unit}`], "tight"],
@@ -74,20 +101,32 @@ export async function valueCards(view, name) {
       view.remember({ values });
       render(results, obstacle);
     });
-    const nothing = ui.empty("Nothing is watched", "Add a tag's name or an address. This browser remembers the list.");
-    patch(rows, entries.length ? ui.table(columns, shown, (row) => row.tag ?? `=${row.name}`) : nothing, pager);
-    patch(modules, [...layout.modules, ...otherModules(layout, unit)].map((module) => moduleView(module, unit, results)));
+    const nothing = ui.empty(
+      "Nothing is watched",
+      "Add a tag's name or an address. This browser remembers the list.",
+    );
+    patch(
+      rows,
+      entries.length ? ui.table(columns, shown, (row) => row.tag ?? `=${row.name}`) : nothing,
+      pager,
+    );
+    patch(
+      modules,
+      [...layout.modules, ...otherModules(layout, unit)].map((module) => moduleView(module, unit, results)),
+    );
     patch(status, obstacle && badge("warning", `Not live: ${sentence(obstacle)}`));
   }
 
   async function load() {
     const unit = live.units.get(name);
-    if (unit && unit.program.sha256 !== baseline) [layout, baseline] = [await get(`${route}/layout`), unit.program.sha256];
+    if (unit && unit.program.sha256 !== baseline)
+      [layout, baseline] = [await get(`${route}/layout`), unit.program.sha256];
     if (names.dataset.of !== String(baseline)) patch(names, ui.choices(layout.tags)).dataset.of = baseline;
     const addresses = layout.modules.flatMap((module) => module.channels.map((channel) => channel.address));
     let obstacle = obstacleOf(unit);
     const failed = (error) => void (obstacle = error.message);
-    const results = (!obstacle && (await readTags(name, [...addresses, ...watched]).catch(failed))) || new Map();
+    const results =
+      (!obstacle && (await readTags(name, [...addresses, ...watched]).catch(failed))) || new Map();
     polled = await get(`${route}/values`).catch((error) => failed(error) ?? []);
     render(results, obstacle);
   }
@@ -99,7 +138,12 @@ export async function valueCards(view, name) {
     input.value = "";
   }
 
-  const input = h("input", { list: "tags", maxlength: 255, placeholder: "Tag or address", "aria-label": "Tag or address" });
+  const input = h("input", {
+    list: "tags",
+    maxlength: 255,
+    placeholder: "Tag or address",
+    "aria-label": "Tag or address",
+  });
   render(new Map());
   const refresh = view.every(INTERVAL, load);
   return [
