@@ -137,10 +137,15 @@ class _Plan:
     def _columns(self) -> dict[Column, int]:
         table, columns = self.table, dict[Column, int]()
         place, unknown = f"{table.name}:{table.header_line}", []
+        in_use = columns_for([unit.config for unit in self.registry.visible(self.actor)])
+        spellings = {str(column).casefold(): column for column in in_use}
         for index, heading in enumerate(table.header):
             if (column := column_named(heading)) is None:
                 unknown.append(heading)
-            elif columns.setdefault(column, index) != index:
+                continue
+            if column not in in_use:  # LABEL.LINE is the label that the units already have
+                column = spellings.get(str(column).casefold(), column)
+            if columns.setdefault(column, index) != index:
                 first = table.header[columns[column]]
                 raise Invalid(
                     f"{place}: the columns {first!r} and {heading!r} both give the {column}. Remove one"

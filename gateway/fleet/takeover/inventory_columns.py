@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -26,8 +27,9 @@ _TRUTHS = {
     **dict.fromkeys(("static", "falsch", "faux", "falso", "nein"), "false"),
 }
 _WHOLE = ("port", "tftp_port", "modbus_port", "device_id")
-_GROUPED = re.compile(r"\d{1,2}[,.'\u00a0\u202f ]\d{3}")
+_GROUPED = re.compile(r"\d{1,2}[,.'\u202f ]\d{3}")
 _PERIODS = ("poll_interval", "drift_interval")
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE][+-]?\d{1,2}", re.ASCII)
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -81,8 +83,8 @@ def fields_of(cells: Iterable[tuple[Column, str]], present: UnitConfig | None) -
     """A row laid over what is registered. An empty cell means the default. ValueError for a bad cell."""
     fields = dict(vars(present)) if present else {}
     for column, cell in cells:
-        field, text = column.field, plain_cell(cell)
-        if present and (text.strip() == column.of(present).strip() or (field == "site" and not text)):
+        field, text = column.field, _as_typed(plain_cell(cell))
+        if present and (text == _as_typed(column.of(present)) or (field == "site" and not text)):
             continue
         if column.key:
             others = {key: value for key, value in fields.get(field, {}).items() if key != column.key}
@@ -96,6 +98,11 @@ def fields_of(cells: Iterable[tuple[Column, str]], present: UnitConfig | None) -
     return fields
 
 
+def _as_typed(text: str) -> str:
+    """Two labels that look the same must select the same units."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip()
+
+
 def _value(field: str, text: str) -> object:
     if field in _PREFIXES:
         # Only a separator before the next key ends a value.
@@ -105,10 +112,12 @@ def _value(field: str, text: str) -> object:
         return {key.strip(): value.strip() for key, _, value in pairs}
     if field in ("enabled", "dhcp", "binary"):
         return _TRUTHS.get(text.lower(), text)
+    if field in (*_WHOLE, *_PERIODS) and _SCIENTIFIC.fullmatch(text):
+        return float(text.replace(",", "."))
     if field in _WHOLE:
         return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text.replace(",", ".")
     if field in _PERIODS:
         return text if _AMBIGUOUS.fullmatch(text) else text.replace(",", ".")
     if field == "note":
-        return " ".join(text.splitlines())
+        return " ".join(text.splitlines()).replace("\t", " ")
     return text.lower() if field in ("dialect", "transport", "poll_via") else text

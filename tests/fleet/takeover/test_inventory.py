@@ -90,6 +90,7 @@ async def test_preview_stores_nothing_and_importing_twice_changes_nothing(invent
     assert counts(await inventory.take(CLEAN)) == (2, 0, 0)
     last_event = await inventory.fleet.events.last_id()
     assert counts(await inventory.take(CLEAN)) == (0, 0, 2)
+    assert counts(await inventory.take(CLEAN.replace("label.line", "LABEL.LINE"))) == (0, 0, 2)
     assert await inventory.fleet.events.last_id() == last_event
     assert inventory.held() == EXPECTED
 
@@ -108,7 +109,7 @@ async def test_absent_column_keeps_a_value_and_an_empty_cell_clears_it(inventory
     "data",
     [
         CLEAN.replace(",", ";").replace("\n", "\r\n").replace("1170", "1.170").encode("cp1252"),
-        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.replace(",", "\t").replace("ü", "u\u0308").replace("1170", "1.17E+03").encode("utf-16"),
         ("Plant list\n\n" + CLEAN.replace("name,host", "Name,IP Address") + ",,,,,\n").encode("utf-8-sig"),
         CLEAN.replace("label.line", "labels")
         .replace(",3,", ",line=3,")
@@ -209,8 +210,8 @@ async def test_imported_unit_is_polled_and_keeps_its_history_through_rename_disa
     id = (await plant.unit_with("a", online=True))["id"]
     await plant.call("PATCH", "/units/a", json={"name": "b", "enabled": False})
     assert (
-        (await plant.cli("unit", "export"))
-        .stdout.splitlines()[1]
+        (await plant.http.get("/inventory"))
+        .text.splitlines()[1]
         .startswith(f"b,{sim.host},XM-14-DT,default,false")
     )
     assert "disabled" in (await plant.post("/units/b/run", status=409))["detail"]

@@ -11,6 +11,7 @@ from sqlmodel import select
 from gateway.clock import Clock
 from gateway.errors import Forbidden
 from gateway.fleet.actors import Actor, Role
+from gateway.simulator.modbus.xlogic import SimXLogic
 from gateway.store.tables.access import AuditRow
 from gateway.store.tables.rollouts import DeploymentRow
 from tests.programs import image_of, small
@@ -58,7 +59,7 @@ async def test_stop_run_and_the_three_resets(plant):
             lambda: sim.answering and any(e.kind == "reset" and e.detail == kind for e in sim.history)
         )
 
-    assert (await plant.cli("unit", "stop", "a")).stdout == "a: stopped\n" and not sim.running
+    assert (await plant.post("/units/a/stop"))["mode"] == "stop" and not sim.running
     assert (await plant.post("/units/a/run"))["mode"] == "run" and sim.running
     await reset("warm")
     assert sim.read("W4:002") == 41
@@ -116,7 +117,7 @@ async def test_replaced_device_is_left_alone_until_it_is_accepted_and_then_gets_
     await require_all_refused(plant, "another device answers")
     await plant.post("/units/a/accept", {"mac": "8C:1F:64:FF:FF:FF"}, 409)
     assert not sim.history.touched
-    accepted = json.loads((await plant.cli("unit", "accept", "a", "--json")).stdout)
+    accepted = await plant.post("/units/a/accept")
     assert (accepted["mac"], accepted["program"]["state"]) == (sim.mac, "blank")
     assert await plant.get("/forces") == []
     assert (await plant.settled(await plant.post("/units/a/restore", {"soak": 0})))["state"] == "succeeded"
@@ -135,6 +136,8 @@ async def test_each_tag_has_its_own_result_and_names_are_doubted_after_drift(pla
     assert good == [*((value, "good") for value in (2.5, False, 65535, -1, 1)), (None, "bad"), (None, "bad")]
     assert len(await read(*(f"W4:{n}" for n in range(500)))) == 500
     await plant.get("/units/a/read", 422, tag=["F2:0"] * 501)
+    await plant.post("/tags", {"target": "a", "name": "Kilopascal", "address": "P5:000", "scale": 100})
+    assert await read("Kilopascal") == [(250, "good")]
     watched = await plant.cli("unit", "watch", "a", "Pressure", "--count", "2", "--interval", "0.1", "--json")
     assert [one["value"] for one in json.loads(watched.stdout)] == [2.5]
     assert (await audited(plant)).count("unit.read") == 1
@@ -226,3 +229,21 @@ async def test_clocks_are_set_in_each_units_zone_on_request_and_on_the_schedule(
     await until(lambda: is_right("lima"))
     setters = [(event.unit, event.actor) for event in await plant.events() if event.kind == "unit.set_clock"]
     assert setters == [("tokyo", "admin"), ("lima", "(gateway)")]
+
+
+async def test_modbus_unit_is_read_examined_and_given_the_time_but_not_started(plant):
+    relay = await plant.stack.enter_async_context(SimXLogic())
+    relay.set("AF3", 42)
+    await plant.post(
+        "/units",
+        {"name": "r", "host": relay.host, "model": "xLogic", "modbus_port": relay.port, "zone": "Asia/Tokyo"},
+    )
+
+    assert [one["value"] for one in await plant.get("/units/r/read", tag=["AF3", "W4:000"])] == [42, None]
+    assert (await plant.post("/units/set-clock", {"to": ["r"]}))[0]["outcome"] == "set"
+    assert (
+        abs(relay.wall_clock - datetime.now(ZoneInfo("Asia/Tokyo")).replace(tzinfo=None)).total_seconds() < 5
+    )
+    assert [one["result"] for one in (await plant.post("/units/r/doctor"))["checks"]] == ["ok"] * 3
+    assert "only XM units" in (await plant.post("/units/r/run", status=409))["detail"]
+    assert (await plant.post("/units/adopt", {"to": ["all"]}))[0]["outcome"] == "skipped"
