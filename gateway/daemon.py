@@ -33,7 +33,7 @@ from gateway.settings.reloading import plan_reload
 from gateway.store.backups import backups_in, take_backup
 from gateway.store.database import Store
 from gateway.store.engine import file_of, open_engine
-from gateway.store.folder import holding, refuse_if_moved
+from gateway.store.folder import holding, refuse_if_moved, reserve_spent
 from gateway.store.pruning import prune
 from gateway.store.schema import migrate
 from gateway.tasks import Tasks, repeat
@@ -80,11 +80,11 @@ class Daemon:
             log.info("backing up before the database changes its format", file=str(backup))
             take_backup(engine, backup)
 
-        await asyncio.to_thread(migrate, engine, back_up)
-        self._make_parts(store)
-        fleet, services = self.fleet, self.services
-
-        await fleet.load()
+        with reserve_spent(file):
+            await asyncio.to_thread(migrate, engine, back_up)
+            self._make_parts(store)
+            fleet, services = self.fleet, self.services
+            await fleet.load()
         raise_file_limit(sum(unit.site == fleet.site for unit in fleet.units) + _SPARE_FILES)
         await services.rollouts.calendar.load()
         await services.monitoring.load()

@@ -3,12 +3,13 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from gateway.errors import Conflict, GatewayError
 
 LOCK_FILE = "gateway.lock"
+_RESERVE_BYTES = 2**18
 
 
 @contextmanager
@@ -38,6 +39,20 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(lock)
+
+
+@contextmanager
+def reserve_spent(database: Path | None) -> Iterator[None]:
+    """SQLite needs a little room even to read. A file keeps some, so that a gateway starts on a full disk."""
+    reserve = database and database.with_name("gateway.reserve")
+    if reserve:
+        reserve.unlink(missing_ok=True)
+    try:
+        yield
+    finally:
+        if reserve:
+            with suppress(OSError):
+                reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # zeros might be compressed away
 
 
 def give_to_owner(path: Path) -> None:
