@@ -24,7 +24,8 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
         await page.clock.pause_at(await page.evaluate("Date.now()") / 1000 + 5)
         pins = "(IN1 : P5:000 : REAL : : ;\nIN2 : : REAL : 5.0 : ;\nOP1 : : BOOL : : ;)"
         for symbol, text, stays in ((coil, "F2:000 : BOOL : 1 : RET;", 3000), (block, pins, 5000)):
-            await symbol.locator("rect").first.hover(force=True)
+            await symbol.hover()
+            await expect(page.locator(".symbol:hover")).to_have_attribute("data-tip", text)
             for wait, shown in ((1990, False), (20, True), (stays - 20, True), (20, False)):
                 await page.clock.run_for(wait)
                 assert await tip.is_visible() == shown
