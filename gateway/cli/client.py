@@ -66,6 +66,7 @@ class Client:
                 headers={"Authorization": f"Bearer {token}"},
                 verify=verify,
                 timeout=httpx.Timeout(patience, connect=min(patience, 5)),
+                limits=httpx.Limits(keepalive_expiry=2),  # well before the gateway closes an idle one
                 trust_env=False,  # a proxy must not see the token
             )
         except (OSError, httpx.InvalidURL) as error:

@@ -43,7 +43,7 @@ def append_audit(
     action: str,
     target: str,
     detail: str = "",
-    outcome: str = "done",
+    outcome: str | None = None,
 ) -> None:
     """Writers never overlap, so the chain cannot fork."""
     last: AuditRow | None = session.info.get("audit_head")
@@ -55,7 +55,7 @@ def append_audit(
         origin=_storable(origin),
         action=action,
         target=_storable(target),
-        outcome=outcome,
+        outcome=outcome or ("failed" if action.endswith("_failed") else "done"),
         detail=_storable(detail),
         hash="",
     )

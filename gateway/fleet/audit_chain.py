@@ -45,7 +45,7 @@ class Verification:
     def take(self, entries: Iterable[AuditEntry]) -> None:
         for entry in entries:
             if entry["id"] != self.entries + 1:
-                self.problem = f"entry {self.entries + 1} is missing: entry {entry['id']} stands in its place"
+                self.problem = f"entry {self.entries + 1} is missing: {entry['id']!r} stands in its place"
             elif entry["hash"] != hash_of(entry, self.head):
                 self.problem = f"entry {entry['id']} was changed: it does not match its hash"
             if self.problem:

@@ -79,6 +79,7 @@ class Network(Section):
 class Rollout(Section):
     max_in_flight: int = Field(default=10, ge=1, le=500)
     restart_timeout: Interval = 60.0  # how long a unit may take to answer again
+    restart_grace: Seconds = 5.0  # how long after a download a unit may still begin to restart
     restart_within: Seconds = 600.0  # recovery restarts a unit only this soon after stopping it
     soak_flags: list[str] = Field(default_factory=lambda: ["S3:016", "S3:017"])
     retry_interval: Interval = 5.0  # between tries of a deferred deployment

@@ -1,4 +1,6 @@
+from gateway.fleet.actors import GATEWAY
 from gateway.fleet.audit import AuditFilter, read_audit
+from gateway.fleet.events import Event
 from gateway.fleet.refusals import ANONYMOUS, Allowance, Refusal, Refusals, source_of
 
 
@@ -16,6 +18,13 @@ def test_allowance_comes_back_one_at_a_time_and_never_past_its_burst():
 def test_addresses_of_one_ipv6_network_are_one_source():
     assert source_of("2001:db8::1") == source_of("2001:db8::2") != source_of("2001:db8:0:1::1")
     assert source_of("::ffff:192.0.2.1") == source_of("192.0.2.1") == "192.0.2.1"
+
+
+async def test_order_that_failed_on_a_unit_is_not_audited_as_done(plant):
+    for kind in ("unit.stop", "unit.stop_failed"):
+        await plant.fleet.events.write(Event(kind, "was told to stop", actor=GATEWAY))
+    entries = await read_audit(plant.fleet.store, AuditFilter(action="unit."), 10)
+    assert [entry["outcome"] for entry in entries] == ["failed", "done"]
 
 
 async def test_flood_from_many_addresses_is_counted_whole_and_hides_no_known_actor(plant):
