@@ -21,7 +21,10 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
         coil, block = page.get_by_role("img", name="coil Flag"), page.get_by_role("img", name="block GT")
         await expect(rungs.nth(1)).to_contain_text("<b>bold</b>")
 
-        await page.clock.pause_at(await page.evaluate("Date.now()") / 1000 + 5)
+        # A cut cable: no socket closes, and only the silence tells.
+        await page.route("**/api/v1/session", lambda route: route.abort())
+        await page.clock.pause_at(await page.evaluate("Date.now()") / 1000 + 60)
+        await expect(page.get_by_role("alert")).to_contain_text("No connection to the gateway")
         pins = "(IN1 : P5:000 : REAL : : ;\nIN2 : : REAL : 5.0 : ;\nOP1 : : BOOL : : ;)"
         for symbol, text, stays in ((coil, "F2:000 : BOOL : 1 : RET;", 3000), (block, pins, 5000)):
             await symbol.hover()
@@ -39,6 +42,7 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
             assert await tip.is_visible()
             await page.keyboard.press("Escape")
             assert not await tip.is_visible()
+        await page.unroute("**/api/v1/session")
         await page.clock.resume()
 
         await page.get_by_label("Live values from").select_option("press-1")

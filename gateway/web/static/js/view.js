@@ -61,8 +61,10 @@ export class View {
   /** Runs `work` now and then again and again, while the page is seen and has its gateway. */
   every(interval, work) {
     const run = this.follow([], work, { gap: 100 });
-    const timer = setInterval(() => live.state === "live" && run(), interval);
-    this.signal.addEventListener("abort", () => clearInterval(timer));
+    const timer = setInterval(() => {
+      if (this.signal.aborted) clearInterval(timer);
+      else if (live.state === "live") run();
+    }, interval);
     run();
     return run;
   }

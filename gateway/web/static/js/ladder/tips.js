@@ -6,8 +6,8 @@ const DELAY = 2000;
 const STAYS = { contact: 3000, coil: 3000, block: 5000 };
 const MARGIN = 8;
 
-/** Serves every element with `data-tip` inside `area`. The result must be put on the page. */
-export function toolTip(area, signal) {
+/** Serves every element with `data-tip` inside `area`, until the signal. */
+export function showToolTips(area, signal) {
   const tip = h(".tip", { id: "tip", role: "tooltip", hidden: true });
   let [timer, shown, kept] = [];
   const symbolOf = (target) => target?.closest?.("[data-tip]");
@@ -56,6 +56,9 @@ export function toolTip(area, signal) {
   on(document, "click", (event) => keep(symbolOf(event.target)));
   on(document, "keydown", (event) => event.key === "Escape" && keep(null));
   on(document, "scroll", place);
-  signal.addEventListener("abort", () => clearTimeout(timer));
-  return tip;
+  document.body.append(tip);
+  signal.addEventListener("abort", () => {
+    clearTimeout(timer);
+    tip.remove();
+  });
 }

@@ -3,7 +3,7 @@
 import { get, path, queryText } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { drawRung } from "../ladder/rung.js";
-import { toolTip } from "../ladder/tips.js";
+import { showToolTips } from "../ladder/tips.js";
 import { live } from "../live.js";
 import { obstacleOf, readTags } from "../reading.js";
 import { badge } from "../states.js";
@@ -130,6 +130,7 @@ export async function programPage(view, name, revision) {
   const { unit, expanded } = view.query;
   const label = `${name}@${revision}`;
   const ladder = await get(path`/projects/${name}/revisions/${revision}/ladder`, { unit, expanded });
+  view.signal.throwIfAborted();
   const width = roomForRungs();
   const blocks = ladder.blocks.map((block) => drawBlock(block, width));
   const area = h(
@@ -170,6 +171,7 @@ export async function programPage(view, name, revision) {
   };
 
   find(view.query.q ?? "");
+  showToolTips(area, view.signal);
   if (unit) watch(view, blocks, label, status);
   return [
     ui.heading(label, {
@@ -191,6 +193,5 @@ export async function programPage(view, name, revision) {
     ),
     blocks.length ? area : h(".card", ui.empty("This revision has no logic")),
     unit && key,
-    toolTip(area, view.signal),
   ];
 }
