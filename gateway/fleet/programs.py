@@ -1,6 +1,7 @@
 """What each unit holds: the record of it, and the check for drift."""
 
 import random
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +35,8 @@ def read_programs(session: Session) -> dict[int, Program]:
     image, revision = inspect(ImageRow).c, inspect(RevisionRow).c
     columns = (image.id, image.revision_id, revision.project, revision.number, image.sha256, image.checksum)
     joined = Select[Any](*columns).where(image.revision_id == revision.id, image.id == ProgramRow.baseline_id)
-    baselines = {row[0]: Baseline(*row) for row in session.connection().execute(joined)}
+    rows: Iterable[Any] = session.connection().execute(joined)
+    baselines = {row[0]: Baseline(*row) for row in rows}
     return {
         row.unit_id: Program(
             ProgramState(row.state),

@@ -1,22 +1,24 @@
 """Which of a rollout's deployments on this site may start now."""
 
 from collections import Counter, defaultdict
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 from sqlmodel import col, select
 
 from gateway.devices.protocols import Mode
-from gateway.fleet.unit import Unit
-from gateway.rollout.progress import Entry, Progress, waits_for
-from gateway.rollout.states import WAITING, State
+from gateway.fleet.unit import Health, Unit
+from gateway.rollout.progress import NO_WINDOW, Entry, Progress, too_many_failing, waits_for
+from gateway.rollout.states import WAITING, RolloutState, State
 from gateway.store.tables.rollouts import DeploymentRow
+
+_NEVER = datetime.min.replace(tzinfo=UTC)
 
 
 def admit(progress: Progress, at_work: set[int]) -> list[int]:
     """Mark deployments as running, and return their ids. The limits count every site's."""
     orders, rollout = progress.orders, progress.rollout
     running = progress.those([State.RUNNING])
-    if any(entry.canary for entry in running):
+    if any(entry.canary for entry in running) or too_many_failing(progress.session, rollout.id, orders):
         return []
     # A canary that never ran proves nothing.
     unproven = rollout.wave > 1 and not any(entry.soaked_in_run for entry in progress.entries)
@@ -53,29 +55,36 @@ def _ready(progress: Progress) -> list[tuple[Entry, Unit]]:
     reasons: dict[str, list[Entry]] = defaultdict(list)
     for entry in progress.those(WAITING):
         unit = progress.fleet.units.by_id.get(entry.unit_id)
-        if entry.wave > progress.rollout.wave or unit is None or not unit.local:
+        if entry.wave > progress.rollout.wave or unit is None:
             continue
         opening = progress.opening(entry)
-        if opening is None or opening > now:
-            progress.wake_times += [opening] if opening else []
+        if opening is None:
+            progress.become(RolloutState.PAUSED, f"{entry.unit}: {NO_WINDOW}")
+            return []
+        if opening > now:
+            progress.wake_times.append(opening)
             if entry.state == State.PENDING:
                 reasons[waits_for(opening)].append(entry)
+        elif not unit.local:
+            if unit.mirrored and unit.mirrored["health"] == Health.UNKNOWN and unit.mirrored["error"]:
+                _defer(progress, entry, unit.mirrored["error"])  # its site has no gateway to say so
         elif unit.offline_since:
-            _defer(progress, entry, unit)
+            _defer(progress, entry, unit.error)
         elif entry.retry_at and entry.retry_at > now:
             progress.wake_times.append(entry.retry_at)
         else:
             ready.append((entry, unit))
     for reason, entries in reasons.items():
         progress.change(entries, reason=reason)
-    return ready
+    # Longest untried first, or a few interlocked units would take every turn.
+    return sorted(ready, key=lambda pair: pair[0].retry_at or _NEVER)
 
 
-def _defer(progress: Progress, entry: Entry, unit: Unit) -> None:
+def _defer(progress: Progress, entry: Entry, cause: str | None) -> None:
     """The poller already knows that it is offline, so it need not hold a place while it times out."""
     now, retry = progress.now, progress.fleet.settings.rollout.retry_interval
     if entry.state == State.PENDING:
         expires_at = entry.expires_at or now + timedelta(seconds=progress.orders.defer_for)
-        progress.change([entry], state=State.DEFERRED, reason=f"offline: {unit.error}", expires_at=expires_at)
+        progress.change([entry], state=State.DEFERRED, reason=f"offline: {cause}", expires_at=expires_at)
         progress.wake_times.append(now)  # its wave may be over
     progress.wake_times.append(now + timedelta(seconds=retry))

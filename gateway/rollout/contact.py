@@ -15,8 +15,6 @@ from gateway.rollout.preflight import client_at
 T = TypeVar("T")
 
 _PROBE_INTERVAL = 0.1
-# A unit may answer for a moment before it restarts. One that has not gone down by then is taken not to.
-_RESTART_GRACE = 3.0
 _LEAST_GRACE = 0.25
 _MODE_TRIES = 3
 
@@ -73,8 +71,9 @@ class Contact:
         raise cause
 
     async def await_restart(self) -> None:
-        """Return once the unit is seen to be down, or has had its time to go down."""
-        grace = max(_LEAST_GRACE, _RESTART_GRACE * self._fleet.settings.xm.pause_scale)
+        """Return once the unit is seen to be down. One that has not gone down in time is taken not to."""
+        settings = self._fleet.settings
+        grace = max(_LEAST_GRACE, settings.rollout.restart_grace * settings.xm.pause_scale)
         deadline = self._clock.monotonic() + grace
         while self._clock.monotonic() < deadline:
             try:

@@ -25,6 +25,7 @@ from gateway.rollout.gates import Gate, bind
 from gateway.rollout.journal import Journal
 from gateway.rollout.options import Orders
 from gateway.rollout.preflight import Findings, Goal, NotNow, Preflight, Refusal
+from gateway.rollout.progress import too_many_failing
 from gateway.rollout.soak import ShuttingDown, Soak, StoppedByPerson
 from gateway.rollout.states import Kind, RolloutState, State, Step
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -108,7 +109,7 @@ class Deployment:
             journal.set(verified=await download.verify(self.image))
             mode = await download.resume(self.wanted_mode)
             if mode is not self.wanted_mode and self.previous:
-                raise Failure("the gateway was interrupted, and the new program was never tried")
+                raise Failure("it was too late to start it, so the new program was never tried")
             await self.soak(mode)
         except Untouched as failure:
             state = State.ROLLED_BACK if self.previous else State.FAILED
@@ -124,8 +125,7 @@ class Deployment:
         try:
             await self.watcher(mode).watch(self.orders, self.workplace.shutting_down)
         except ShuttingDown:
-            journal.set(recoveries=journal.row.recoveries - 1)  # a clean stop is no crash
-            return await journal.attempt()
+            return await self.leave_soak()
         journal.enter(Step.COMMIT)
         journal.set(soaked_in_run=mode is Mode.RUN)
         notes = [LEFT_STOPPED if mode is not self.wanted_mode else "", await self._store_source()]
@@ -136,6 +136,11 @@ class Deployment:
             State.DEPLOYED, reason, journal.row.image_id, journal.row.verified, self.contact
         )
 
+    async def leave_soak(self) -> None:
+        """For the next start to take up. A clean stop does not count as a crash."""
+        self.journal.set(recoveries=self.journal.row.recoveries - 1)
+        await self.journal.attempt()
+
     def watcher(self, mode: Mode) -> Soak:
         return Soak(self.fleet, self.contact, self.checks, mode, self.journal.row.former_faults)
 
@@ -143,8 +148,9 @@ class Deployment:
         """At once: a failing program's interlocks cannot be trusted."""
         journal, step = self.journal, self.journal.row.step
         person = isinstance(failure, StoppedByPerson)
-        if step == Step.SOAK and not person and self.wanted_mode is Mode.RUN:
-            person = await self._found_stopped_by_person()
+        expected_to_run = step == Step.SOAK and self.wanted_mode is Mode.RUN
+        if expected_to_run and not person and (person := await self._found_stopped_by_person()):
+            failure = Failure(f"{failure}. It may have been stopped by a person, and stays stopped")
         journal.set(
             reason=f"{step}: {failure}", rolling_back=True, stay_stopped=person or journal.row.stay_stopped
         )
@@ -179,7 +185,7 @@ class Deployment:
             mode = await download.resume(self.former_mode)
         except Failure as failure:
             return await self.strand(f"{reason}. It has its baseline back, but {failure}")
-        if mode is not self.former_mode and not journal.row.stay_stopped:
+        if mode is not self.former_mode and download.too_late:
             reason = f"{reason}; {LEFT_STOPPED}"
         download.count_standstill()
         return await self.endings.holding(State.ROLLED_BACK, reason, previous_id, verified, self.contact)
@@ -230,7 +236,8 @@ class Deployment:
 
         def declare(session: Session, row: DeploymentRow) -> None:
             rollout = session.get_one(RolloutRow, row.rollout_id)
-            if rollout.state != RolloutState.RUNNING or rollout.ending:
+            going = rollout.state == RolloutState.RUNNING and not rollout.ending
+            if not going or too_many_failing(session, rollout.id, self.orders):
                 raise Withdrawn("")
             image = save_image(session, self.unit.id, found.revision_id, self.image, now)
             row.image_id, row.image_sha256 = image.id, image.sha256

@@ -2,16 +2,21 @@
 
 from dataclasses import replace
 
+from sqlmodel import Session
+
 from compiler.codes.image import Image
 from gateway.devices.protocols import DeviceError, Mode, NothingSent
-from gateway.errors import Forbidden
+from gateway.errors import Forbidden, Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.rollout.contact import Contact, Failure
 from gateway.rollout.journal import Journal
 from gateway.rollout.states import Step
+from gateway.store.tables.rollouts import DeploymentRow
 
 TRIES = 3
+# However short the setting for recovery, an unbroken deployment gets this long to restart its unit.
+_LEAST_RESTART_WITHIN = 600.0
 
 
 class Untouched(Failure):
@@ -29,15 +34,11 @@ class Download:
         await self._contact.set_mode(Mode.STOP)
 
     async def transfer(self, image: Image, note: str = "") -> None:
-        contact, journal = self._contact, self._journal
+        contact = self._contact
         was_whole, self.whole, touched = self.whole, False, False
         for attempt in range(1, TRIES + 1):
-            journal.enter(Step.TRANSFER, note)
-            await journal.insist(lambda _session, _row: self._in_doubt())
             try:
-                # A power cut may have restarted it, with parts of two programs.
-                if attempt > 1 or journal.interrupted:
-                    await self.stop()
+                await self._declare_transfer(note, first=attempt == 1 and was_whole)
                 await contact.transport.send(image)
             except (DeviceError, Forbidden) as error:
                 touched |= not isinstance(error, NothingSent)
@@ -51,7 +52,22 @@ class Download:
             self.whole = True
         raise (Untouched if self.whole else Failure)(f"{TRIES} tries failed: {cause}")
 
-    def _in_doubt(self) -> Program:
+    async def _declare_transfer(self, note: str, *, first: bool) -> None:
+        journal = self._journal
+        journal.enter(Step.TRANSFER, note)
+        if first and not journal.row.rolling_back:
+            try:
+                return await journal.write(self._in_doubt)
+            except Unavailable as error:  # its program is whole, so it need not stand and wait
+                raise Failure(str(error)) from None
+        # A power cut may have restarted it, with parts of two programs. So may one during the wait.
+        if not first:
+            await self.stop()
+        if await journal.insist(self._in_doubt):
+            await self.stop()
+        return None
+
+    def _in_doubt(self, _session: Session, _row: DeploymentRow) -> Program:
         program = self._unit.program
         since = program.since if program.mixed else self._fleet.clock.now()
         return replace(program, state=ProgramState.UNKNOWN, since=since, mixed=True)
@@ -66,6 +82,9 @@ class Download:
         reading = await contact.persist(contact.look)
         if verified is None:
             raise Failure("it does not hold the image that it confirmed")
+        address = (await contact.persist(lambda: contact.client.network_details())).address
+        if address != image.network.address and not image.network.dhcp:
+            raise Failure(f"it still has the address {address}, not {image.network.address}")
         if not reading.program_present:
             raise Failure("it reports no program")
         for fault in reading.faults:
@@ -88,7 +107,9 @@ class Download:
         elif mode is Mode.RUN and self.too_late:
             # One that is running already needs no start.
             mode = (await self._contact.persist(self._contact.look)).mode
-            mode = mode if mode is Mode.RUN else Mode.STOP
+            if mode is not Mode.RUN:
+                mode = Mode.STOP
+                journal.set(stay_stopped=True)
         await self._contact.set_mode(mode)
         if mode is Mode.RUN:
             self.count_standstill()
@@ -97,9 +118,9 @@ class Download:
     @property
     def too_late(self) -> bool:
         stopped_at, limit = self._journal.row.stopped_at, self._fleet.settings.rollout.restart_within
-        if not self._journal.interrupted or stopped_at is None:
-            return False
-        return (self._fleet.clock.now() - stopped_at).total_seconds() > limit
+        if not self._journal.interrupted:
+            limit = max(limit, _LEAST_RESTART_WITHIN)
+        return stopped_at is not None and (self._fleet.clock.now() - stopped_at).total_seconds() > limit
 
     def count_standstill(self) -> None:
         row = self._journal.row

@@ -95,11 +95,12 @@ class Engine:
         for rollout in session.exec(_OPEN_ROLLOUTS).all():
             progress = Progress(fleet, self._calendar, session, rollout, now)
             admitted: list[int] = []
+            paused = rollout.state == RolloutState.PAUSED
             if progress.advance():
                 progress.explain(fleet.store.trouble or "")
                 admitted = [] if fleet.store.trouble or self._draining else admit(progress, at_work)
-            elif rollout.state == RolloutState.HALTED and progress.orders.on_failure == "revert":
-                self._planner.revert_by_policy(session, rollout)
+            elif progress.must_revert:
+                self._planner.revert_by_policy(session, rollout, paused=paused)
             for entry in progress.those([State.RUNNING]):
                 unit = fleet.units.by_id.get(entry.unit_id)
                 if unit and unit.local and unit.id not in at_work:

@@ -63,11 +63,14 @@ class Journal:
             with suppress(Unavailable):
                 await self.write()
 
-    async def insist(self, also: Also | None = None, event: Event | None = None) -> None:
-        """For an entry without which nothing more may happen."""
+    async def insist(self, also: Also | None = None, event: Event | None = None) -> bool:
+        """For an entry without which nothing more may happen. True if it had to wait."""
+        waited = False
         while True:
             try:
-                return await self.write(also, event)
+                await self.write(also, event)
             except Unavailable:
-                self.interrupted = True
+                waited = self.interrupted = True
                 await self._fleet.clock.sleep(_RETRY)
+            else:
+                return waited

@@ -186,8 +186,8 @@ class Planner:
         title = f"what was there before rollout {rollout.id}"
         return Draft(Kind.REVERT, title, units, options, images=images, reverts_id=rollout.id)
 
-    def revert_by_policy(self, session: Session, rollout: RolloutRow) -> None:
-        """In the transaction that halts it, so that no crash comes between."""
+    def revert_by_policy(self, session: Session, rollout: RolloutRow, *, paused: bool) -> None:
+        """In the transaction that halts it, so that no crash comes between. A pause passes on to it."""
         draft = self._revert(session, rollout)
         held = self._held(session, draft.units)
         if units := [unit for unit in draft.units if unit.id not in held]:
@@ -197,7 +197,10 @@ class Planner:
             defer_for = Orders.model_validate(rollout.options).defer_for
             orders = Orders(**{**draft.options.model_dump(), "defer_for": defer_for})
             plan = Plan(replace(draft, units=units), orders, {unit.name: 1 for unit in units}, needed or 0)
-            rollout.reason += f". Rollout {self._store(session, plan, GATEWAY, None)} reverts what it changed"
+            revert = session.get_one(RolloutRow, self._store(session, plan, GATEWAY, None))
+            rollout.reason += f". Rollout {revert.id} reverts what it changed" + ", once resumed" * paused
+            if paused:
+                revert.state, revert.reason = RolloutState.PAUSED, f"rollout {rollout.id} was paused"
 
     async def plan(self, draft: Draft) -> Plan:
         options, settings, now = draft.options, self._fleet.settings, self._fleet.clock.now()
@@ -214,7 +217,7 @@ class Planner:
             ):
                 raise Invalid(
                     f"{config.name}: no coming window is long enough. One deployment and its rollback "
-                    f"may take {format_duration(needed)}"
+                    f"may take {format_duration(needed)}, with all its windows open"
                 )
         windowed = any(self._calendar.has_window(one, options.window, standing=standing) for one in configs)
         second_person = options.second_person or settings.rollout.second_person

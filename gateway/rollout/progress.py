@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 
-from sqlalchemy import select, update
+from sqlalchemy import func, select, update
 from sqlmodel import Session, col
 
 from gateway.devices.protocols import Severity
@@ -18,6 +18,7 @@ from gateway.rollout.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, R
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 
+NO_WINDOW = "no coming window leaves room for it. See `xmgw window list`, then resume or cancel it"
 _NEEDS_A_PERSON = (RolloutState.HALTED, RolloutState.PAUSED, RolloutState.AWAITING_APPROVAL)
 
 
@@ -145,7 +146,8 @@ class Progress:
     def _cause_to_halt(self, all_ended: bool) -> str | None:
         failures = self.those(FAILURES)
         # These need a person, whatever the tolerance.
-        grave = [entry for entry in failures if entry.state == State.STRANDED or entry.stay_stopped]
+        ended = (entry for entry in self.entries if entry.state not in OPEN)
+        grave = [entry for entry in ended if entry.state == State.STRANDED or entry.stay_stopped]
         if not all_ended:
             # A unit that stayed away says nothing about the program, and must not hold up the others.
             failures = [] if self.orders.on_failure == "continue" else [e for e in failures if not e.expired]
@@ -155,6 +157,13 @@ class Progress:
         others = f" (and {len(failures) - 1} more)" if len(failures) > 1 else ""
         return f"{first.unit} {first.state.replace('_', ' ')}{others}: {first.reason}"
 
+    @property
+    def must_revert(self) -> bool:
+        """Only for what the program did. A unit that stayed away is no reason to stop all others again."""
+        blamed = [entry for entry in self.those(FAILURES) if not entry.expired]
+        halted = self.rollout.state == RolloutState.HALTED and self.orders.on_failure == "revert"
+        return halted and len(blamed) > self.orders.tolerated(len(self.entries))
+
     def _start_if_due(self) -> None:
         rollout = self.rollout
         if rollout.start_at and rollout.start_at > self.now:
@@ -162,8 +171,11 @@ class Progress:
             return
         first = [entry for entry in self.entries if entry.wave == 1]
         opens = min(filter(None, map(self.opening, first)), default=None)
-        if opens is None or opens > self.now:
-            self.wake_times += [opens] if opens else []
+        if opens is None:
+            self.become(RolloutState.PAUSED, NO_WINDOW)
+            return
+        if opens > self.now:
+            self.wake_times.append(opens)
             self.explain(waits_for(opens))
             return
         late = (self.now - (rollout.start_at or self.now)).total_seconds()
@@ -195,7 +207,14 @@ class Progress:
             changed(self.session, PROGRESSED, rollout.id)
 
 
-def waits_for(opening: datetime | None) -> str:
-    if opening is None:
-        return "no coming window leaves room for it"
+def too_many_failing(session: Session, rollout_id: int, orders: Orders) -> bool:
+    """A rollback takes a while. No other unit gets the program meanwhile, if that one will halt it."""
+    failed = col(DeploymentRow.state).in_(FAILURES) & ~col(DeploymentRow.expired)
+    failing = func.count().filter(failed | col(DeploymentRow.rolling_back))
+    query = select(failing, func.count()).where(col(DeploymentRow.rollout_id) == rollout_id)
+    count, units = session.connection().execute(query).one()
+    return orders.on_failure != "continue" and count > orders.tolerated(units)
+
+
+def waits_for(opening: datetime) -> str:
     return f"it waits for the window at {opening.isoformat(timespec='minutes')}"

@@ -9,6 +9,7 @@ in a rollback     finish the rollback
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 from sqlmodel import Session
@@ -16,6 +17,7 @@ from sqlmodel import Session
 from compiler.codes.image import Image
 from gateway.devices.protocols import Mode
 from gateway.fleet.images import load_image
+from gateway.fleet.unit import ProgramState
 from gateway.rollout.contact import Failure, Lost
 from gateway.rollout.deployment import LEFT_STOPPED, Deployment
 from gateway.rollout.gates import bind
@@ -25,6 +27,7 @@ from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import RolloutRow
 
 _CAUSE = "the gateway was interrupted"
+_LONGEST_SEARCH = 3600.0
 
 
 async def recover(deployment: Deployment) -> None:
@@ -43,18 +46,21 @@ async def recover(deployment: Deployment) -> None:
         if capped:
             return await endings.end(State.FAILED, f"not changed: {too_often}")
         return await endings.wait(State.PENDING, "")
-    if capped:
+    soaking = step == Step.SOAK and not rolling_back
+    if capped and not soaking:
         return await endings.stranded(too_often)
     try:
         may_go_on = await _load(deployment)
+        if soaking and not await _found_again(deployment):
+            return await deployment.leave_soak()
         if await _replaced_by_hand(deployment):
-            return await deployment.strand(
-                f"{_CAUSE}, and it now holds a program that the gateway did not send"
-            )
+            return await _leave_to_the_technician(deployment)
     except Damaged as error:
         return await deployment.strand(f"{_CAUSE}, and {error}")
     except Lost as lost:
         return await deployment.strand(f"{_CAUSE} in its {step}, and then: {lost}", out_of_reach=True)
+    if capped:
+        return await deployment.roll_back(Failure(too_often))
     if rolling_back:
         sent = step in (Step.VERIFY, Step.RESUME)
         return await deployment.restore(Step.VERIFY if sent else Step.TRANSFER)
@@ -80,11 +86,38 @@ async def _load(deployment: Deployment) -> bool:
     return wanted
 
 
+async def _found_again(deployment: Deployment) -> bool:
+    """Wait for a unit that runs a whole program: after a power cut, the network may be the last to return.
+
+    False if the gateway is stopping. Raises Lost if it stays away.
+    """
+    contact, clock = deployment.contact, deployment.fleet.clock
+    deadline = clock.monotonic() + min(deployment.orders.defer_for, _LONGEST_SEARCH)
+    while not deployment.workplace.shutting_down():
+        try:
+            return bool(await contact.persist(contact.look))
+        except Lost:
+            if clock.monotonic() >= deadline:
+                raise
+    return False
+
+
+async def _leave_to_the_technician(deployment: Deployment) -> None:
+    reason = f"{_CAUSE}, and it now holds a program that the gateway did not send"
+    if deployment.journal.row.step == Step.TRANSFER:  # that may also be what a cut transfer left
+        return await deployment.strand(reason)
+    now = deployment.fleet.clock.now()
+    drifted = replace(deployment.unit.program, state=ProgramState.DRIFTED, since=now, mixed=False)
+    deployment.download.count_standstill()
+    return await deployment.endings.end(State.FAILED, reason, lambda _session, _row: drifted)
+
+
 async def _replaced_by_hand(deployment: Deployment) -> bool:
-    """A running program with none of our checksums is someone's repair, which nothing could bring back."""
+    """A program with none of our checksums is someone's repair, which nothing could bring back."""
     contact, baseline = deployment.contact, deployment.unit.program.baseline
     reading = await contact.persist(contact.look)
-    if reading.mode is not Mode.RUN or deployment.previous is None or baseline is None:
+    half_written = deployment.journal.row.step == Step.TRANSFER and reading.mode is not Mode.RUN
+    if half_written or not reading.program_present or deployment.previous is None or baseline is None:
         return False
     for checksum in {deployment.image.checksum, deployment.previous.checksum, baseline.checksum}:
         if checksum is None or await _has_checksum(deployment, checksum):
@@ -123,7 +156,7 @@ async def _mode_restored(deployment: Deployment) -> bool:
 async def _after_cut_transfer(deployment: Deployment, wanted: bool) -> None:
     row = deployment.journal.row
     fresh = row.recoveries == 1 and not deployment.download.too_late
-    if deployment.previous is None or (wanted and fresh and deployment.fits_window(row.needed)):
+    if wanted and fresh and deployment.fits_window(row.needed):
         await deployment.go_on(Step.TRANSFER, f"again, as {_CAUSE}")
     else:
         await deployment.roll_back(Failure(_CAUSE))

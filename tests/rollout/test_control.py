@@ -199,3 +199,31 @@ async def test_commands_show_the_plan_and_exit_by_the_outcome(plant):
     listed = json.loads((await plant.cli("rollout", "list", "--json")).stdout)
     assert [one["state"] for one in listed] == ["succeeded", "halted", "succeeded"]
     assert listed[0]["started_at"] >= listed[0]["start_at"]
+
+
+async def test_interlocked_units_neither_starve_the_rest_nor_get_them_reverted(idle_plant):
+    plant = await idle_plant.start(rollout={"retry_interval": 0.01})
+    *_, idle = await plant.running("a", "b", "c")
+    idle.write("I1:000.00", True)
+    await plant.push(small(2))
+
+    options = {"waves": "100%", "max_in_flight": 1, "on_failure": "revert", "defer_for": 3}
+    rollout = await plant.roll_out(require=["Idle"], **options)
+
+    assert (rollout["state"], states(rollout)) == ("halted", {"a": "failed", "b": "failed", "c": "deployed"})
+    assert len(await plant.get("/rollouts")) == 2 and idle.read("W4:000") == 2
+
+
+async def test_revert_by_policy_waits_if_a_person_had_paused(plant):
+    first, second = await plant.running("a", "b")
+    second.write("I1:000.00", True)
+    await plant.push(small(2, logic="IF Idle THEN Sum = Mark * 60000;"))
+
+    await asyncio.gather(held_in_transfer(second), plant.start_rollout(on_failure="revert"))
+    await plant.post("/rollouts/2/pause")
+    second.faults.clear()
+
+    await plant.rollout_when(2, lambda now: now["state"] == "halted")
+    assert (await plant.get("/rollouts/3"))["state"] == "paused" and first.read("W4:000") == 2
+    assert (await plant.settled(await plant.post("/rollouts/3/resume")))["state"] == "succeeded"
+    assert first.read("W4:000") == 1

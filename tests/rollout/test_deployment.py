@@ -6,6 +6,7 @@ from sqlalchemy import update
 
 from compiler.codes.image import flip_toggle
 from compiler.model.settings import Network
+from gateway.errors import Unavailable
 from gateway.rollout.states import PROGRESSED
 from gateway.store.tables.projects import FileRow
 from tests.plant import states
@@ -81,7 +82,7 @@ async def test_program_that_cannot_be_restored_is_overwritten_only_on_request(pl
     await plant.push(small(2))
     await plant.push(overflowing())
 
-    refused = await plant.roll_out("small@2", waves="100%")
+    refused = await plant.roll_out("small@2", waves="100%", on_failure="continue")
     assert states(refused) == {"drifted": "failed", "unknown": "failed"}
     assert "--allow-no-rollback" in refused["reason"]
     assert not drifted.history.touched and not unknown.history.touched
@@ -225,7 +226,7 @@ async def test_fault_that_was_there_before_is_not_blamed_but_a_new_one_is(plant)
     on_reaching(new, ["run"], lambda _: new.write("S3:012", 0x40))
     await plant.push(small(2))
 
-    rollout = await plant.roll_out(waves="100%")
+    rollout = await plant.roll_out(waves="100%", on_failure="continue")
 
     assert states(rollout) == {"new": "rolled_back", "old": "deployed"}
     assert "expansion 2: wrong module type" in rollout["reason"]
@@ -240,7 +241,7 @@ async def test_transfer_that_keeps_failing_is_tried_three_times_and_rolled_back(
     ]
     await plant.push(small(2))
 
-    rollout = await plant.roll_out(waves="100%")
+    rollout = await plant.roll_out(waves="100%", on_failure="continue")
 
     assert states(rollout) == {"modbus": "rolled_back", "tftp": "rolled_back"}
     assert [fault.fired for fault in faults] == [3, 3]
@@ -257,3 +258,48 @@ async def test_damaged_baseline_is_found_before_the_unit_is_stopped(plant):
 
     assert states(rollout) == {"a": "failed"} and "is damaged" in rollout["reason"]
     assert not sim.history.touched
+
+
+async def test_no_other_unit_gets_the_program_while_one_is_rolling_back(plant):
+    first, waiting = await plant.running("a", "b")
+    first.write("I1:000.00", True)
+    await plant.push(overflowing())
+
+    def slow_rollback(_step):
+        first.faults.delay = 0.1
+        waiting.write("I1:000.00", True)
+
+    on_reaching(first, ["run", "announce_mcode"], slow_rollback)
+    rollout = await plant.roll_out(waves="100%", require=["Idle"])
+
+    assert states(rollout) == {"a": "rolled_back", "b": "skipped"}
+    assert not waiting.history.touched
+
+
+async def test_database_that_fails_just_after_the_stop_leaves_the_machine_running(plant, monkeypatch):
+    (sim,) = await plant.running("a")
+    before, write = sim.files, plant.fleet.store.write
+    await plant.push(small(2))
+
+    async def fail_while_it_stands(work):
+        if not sim.running:
+            raise Unavailable("the database cannot be written: disk I/O error")
+        return await write(work)
+
+    monkeypatch.setattr(plant.fleet.store, "write", fail_while_it_stands)
+    rollout = await plant.roll_out()
+
+    assert "disk I/O error" in rollout["reason"] and sim.running and sim.files == before
+    await plant.unit_with("a", state="in_sync", revision=1)
+
+
+async def test_address_that_does_not_take_effect_is_rolled_back(plant):
+    (sim,) = await plant.running("a", quirks={"address_applies": "power_on"})
+    before = sim.files
+
+    moving = await plant.post(
+        "/units/a/address", {"network": {"address": "127.0.0.77"}, "options": {"soak": 0}}
+    )
+
+    assert "still has the address 127.0.0.1" in (await plant.settled(moving))["reason"]
+    assert sim.files == before and sim.running

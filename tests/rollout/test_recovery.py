@@ -107,3 +107,43 @@ async def test_sigterm_finishes_the_transfer_and_leaves_the_soak_for_the_next_st
         rollout = await plant.settled(rollout)
         assert states(rollout) == {"a": "rolled_back", "b": "skipped"}
         assert first.holds(image_of(small(1), first)) and first.running
+
+
+async def test_recovery_overwrites_no_repair_and_waits_for_a_slow_network(idle_plant):
+    plant = await idle_plant.start(xm={"timeout_scale": 20})
+    fixed, unplugged, unknown = await plant.running("fixed", "unplugged", "unknown")
+    unknown.hand_download(original := image_of(small(7), unknown))
+    await plant.push(small(2))
+    places = [hold(fixed, "run", "poll"), hold(unplugged, "run", "poll"), hold(unknown, "announce_ccode")]
+    rollout = await plant.start_rollout(waves="100%", allow_no_rollback=True)
+    await interrupt(plant, *places)
+    fixed.hand_download(hot_fix := image_of(small(8), fixed), run=False)
+    unknown.hand_download(original)
+    unplugged.history.clear()
+    attempts = unplugged.faults.inject("reset", "details", times=None)
+
+    plant.clock = Later()
+    await plant.start(rollout={"restart_timeout": 0.5})
+    await until(lambda: attempts.fired > 15)  # several restart time-outs
+    unplugged.faults.clear()
+
+    rollout = await plant.settled(rollout)
+    assert states(rollout) == {"fixed": "failed", "unknown": "stranded", "unplugged": "deployed"}
+    assert fixed.holds(hot_fix) and unknown.holds(original)
+    assert unplugged.running and not unplugged.history.touched
+    await plant.unit_with("fixed", state="drifted")
+
+
+async def test_machine_that_was_left_stopped_halts_the_rollout_whatever_the_tolerance(idle_plant):
+    plant = await idle_plant.start(xm={"timeout_scale": 20})
+    first, second = await plant.running("pump-1", "pump-2", labels={"station": "mill"})
+    await plant.push(small(2))
+    place = hold(first, "announce_ccode")
+    rollout = await plant.start_rollout(waves="100%", max_per={"station": 1}, tolerate=1)
+    await interrupt(plant, place)
+
+    plant.clock = Later()
+    await plant.start()
+
+    assert states(await plant.settled(rollout)) == {"pump-1": "rolled_back", "pump-2": "skipped"}
+    assert not first.running and not second.history.touched

@@ -159,9 +159,11 @@ async def test_standing_window_and_blackout_hold_a_rollout_and_show_in_the_calen
 
     never = await plant.post("/windows", {"window": "wed 10:00-12:00 UTC", "target": "a"})
     assert never["shut_out"] == ["a"]
-    refused = await plant.call("DELETE", f"/windows/{never['id']}", 409)
+    assert "no coming window" in (await plant.settled(rollout))["reason"]
+    await plant.call("DELETE", f"/windows/{never['id']}")
+    await plant.post(f"/rollouts/{rollout['id']}/resume")
+    refused = await plant.call("DELETE", f"/windows/{window['id']}", 409)
     assert "might stop machines at once" in refused["detail"]
-    await plant.call("DELETE", f"/windows/{never['id']}", params={"force": True})
     assert await plant.get("/windows") == [window]
 
     await plant.call("DELETE", f"/blackouts/{agenda['blackouts'][0]['id']}")
