@@ -26,6 +26,7 @@ log = structlog.get_logger()
 _SLOT = 0.025
 _GOLDEN = 0.6180339887  # spreads any number of ids evenly over an interval
 _FIRST_POLL_WITHIN = 5.0
+_PER_START = 0.002  # thousands of new connections at once would keep the API from answering
 _STALLED_AFTER = 120.0
 
 
@@ -65,6 +66,7 @@ class Poller:
         self._clock = context.clock
         self._programs = programs
         self._contacts: dict[int, _Contact] = {}
+        self._starting = 0  # units started in this turn of the event loop
         self._tasks = Tasks()
 
     def alive(self) -> bool:
@@ -79,7 +81,11 @@ class Poller:
     def start(self, unit: Unit) -> None:
         self.stop(unit)
         spread = min(self.interval_of(unit), _FIRST_POLL_WITHIN)
-        first = self._clock.monotonic() + unit.id * _GOLDEN % 1 * spread
+        held_back = min(self._starting * _PER_START, _FIRST_POLL_WITHIN) // spread
+        first = self._clock.monotonic() + (held_back + unit.id * _GOLDEN % 1) * spread
+        if not self._starting:
+            asyncio.get_running_loop().call_soon(setattr, self, "_starting", 0)
+        self._starting += 1
         contact = self._contacts[unit.id] = _Contact(math.ceil(first / _SLOT) * _SLOT)
         contact.task = self._tasks.start(self._keep_polling(unit, contact))
 

@@ -73,6 +73,7 @@ async def large_import(folder, form):
             write_workbook("units", [header, *rows]) if form == "xlsx" else csv_text(header, rows).encode()
         )
         result, seconds = await timed(plant, "unit", "import", file)
+        plant.kill()  # it need not first record that every unit is offline
     assert result["added"] == UNITS
     return judged(f"import of {UNITS:,} units from {form.upper()}", seconds, IMPORT_TARGET)
 
