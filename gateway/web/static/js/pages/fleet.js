@@ -143,7 +143,9 @@ function map(units, key) {
   const valueOf = (unit) =>
     Object.hasOwn(unit.labels, key) ? unit.labels[key] : { model: unit.model, site: unit.site }[key];
   const groups = [
-    ...grouped(units, (unit) => (typeof valueOf(unit) === "string" ? valueOf(unit) : `No ${key}`)),
+    ...grouped(units, (unit) =>
+      typeof valueOf(unit) === "string" ? `${key} ${valueOf(unit)}` : `No ${key}`,
+    ),
   ];
   const tile = (unit) => ({ name: unit.name, state: standingOf(unit), href: path`#/units/${unit.name}` });
   const states = [...new Set(units.map(standingOf))].sort((a, b) => !toneOf(a) - !toneOf(b));

@@ -12,11 +12,16 @@ import * as ui from "../widgets.js";
 import { capital, compare, counted, revisionText, secondText, sentence } from "../words.js";
 
 const INTERVAL = 1000;
+const WIDEST_PAGE = 1040; // as in ladder.css. Wider rungs would print too small
 const BESIDE_RUNGS = 76; // the numbers' column, and the card's edges
 
 function roomForRungs() {
   const main = document.querySelector("main");
-  return main.clientWidth - 2 * parseFloat(getComputedStyle(main).paddingLeft) - BESIDE_RUNGS;
+  return (
+    Math.min(main.clientWidth, WIDEST_PAGE) -
+    2 * parseFloat(getComputedStyle(main).paddingLeft) -
+    BESIDE_RUNGS
+  );
 }
 
 function drawBlock(block, width) {

@@ -42,7 +42,7 @@ function moduleView(module, unit, results) {
       "h3",
       capital(module.place),
       ui.quiet(module.name),
-      faults.map((fault) => badge(fault.severity, fault.message)),
+      faults.map((fault) => badge(fault.severity, capital(fault.message.split(": ").at(-1)))),
     ),
     [...sides.values()].map((channels) =>
       h(
