@@ -1,6 +1,7 @@
 """Real processes on a real PostgreSQL: the active gateway is killed, or frozen, in mid-transfer."""
 
 import asyncio
+import os
 import signal
 import time
 
@@ -21,7 +22,7 @@ async def pair(gateways, postgres, request):
     shared = {"database_url": postgres.new_database(), "database": getattr(request, "param", {})}
     active, standby = [await gateways(name, ProcessPlant, **shared) for name in ("active", "standby")]
     await active.start()
-    (sim,) = await active.running("press")
+    (sim,) = await active.running("press", quirks={"tftp_answers_from_new_port": False})
     await asyncio.gather(standby.start(), active.push(small(2)))
     assert (await role(active), await role(standby)) == ("active", "standby")
     return active, standby, sim
@@ -34,6 +35,7 @@ async def strike_at(sim, wanted, active, number):
     def hook(step):
         if step == wanted and not struck:
             active.process.send_signal(number)
+            os.waitid(os.P_PID, active.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
             struck.append(time.monotonic())
 
     sim.steps.before = hook
@@ -70,6 +72,8 @@ async def test_gateway_that_froze_in_mid_transfer_writes_nothing_once_it_thaws(p
     files, steps = sim.files, []
     sim.history.clear()
     sim.steps.before = steps.append
+    # Asked for every TFTP packet, even one of a transfer that the unit has long forgotten.
+    sim.steps.faults.loses_packet = lambda: steps.append("block of any kind")
     record = await standby.get(f"/rollouts/{rollout['id']}")
 
     active.process.send_signal(signal.SIGCONT)
