@@ -11,6 +11,8 @@ from gateway.errors import Unavailable
 
 log = structlog.get_logger()
 
+_TIME_TO_END = 10.0
+
 
 async def wait_for(event: asyncio.Event, seconds: float) -> None:
     """Wait until the event is set or the time is up, and clear it."""
@@ -62,6 +64,8 @@ class Tasks:
             await asyncio.wait(self._running)
 
     async def cancel(self) -> None:
-        for task in self._running:
-            task.cancel()
-        await self.finish()
+        # Libraries now and then swallow a cancellation that meets an answer, so it is repeated.
+        while self._running:
+            for task in self._running:
+                task.cancel()
+            await asyncio.wait(self._running, timeout=_TIME_TO_END)

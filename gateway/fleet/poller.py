@@ -99,7 +99,7 @@ class Poller:
 
     async def _keep_polling(self, unit: Unit, contact: _Contact) -> None:
         clock = self._clock
-        while True:
+        while self._contacts.get(unit.id) is contact:
             await clock.sleep(contact.due - clock.monotonic())
             wait = interval = self.interval_of(unit)
             if not unit.activity:

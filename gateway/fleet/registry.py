@@ -16,6 +16,7 @@ from gateway.devices.modbus.profiles import check_options
 from gateway.errors import Conflict, Forbidden, Invalid, NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
+from gateway.fleet.documents import state_document
 from gateway.fleet.events import About, Event
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.selectors import parse_selector
@@ -23,6 +24,7 @@ from gateway.fleet.unit import XM_MODELS, Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.store.changes import Keys, changed
 from gateway.store.tables.rollouts import DeploymentRow
+from gateway.store.tables.takeover import ForceRow
 from gateway.store.tables.units import UnitRow
 
 TOPIC = "units"
@@ -150,6 +152,7 @@ class Registry:
     async def remove(self, unit: Unit, actor: Actor) -> None:
         def store(session: Session) -> None:
             _refuse_if_held(session, {unit.id: _OPEN})
+            _refuse_if_forced(session, [unit])
             session.get_one(UnitRow, unit.id).removed_at = self._context.clock.now()
             self._context.events.record(session, Event("unit.removed", "was removed", unit=unit, actor=actor))
             changed(session, TOPIC, unit.id)
@@ -165,6 +168,7 @@ class Registry:
             if unit
         }
         _refuse_if_held(session, held)
+        _refuse_if_forced(session, [unit for unit, new in changes if unit and not new.enabled])
         now, added = self._context.clock.now(), []
         with session.no_autoflush:
             for unit, config in changes:
@@ -225,6 +229,14 @@ def _refuse_if_held(session: Session, states_by_unit: Mapping[int, Sequence[str]
         for held in session.exec(select(DeploymentRow).where(col(DeploymentRow.state).in_(_OPEN))):
             if held.state in states_by_unit.get(held.unit_id, ()):
                 raise Conflict(f"{held.unit} is part of rollout {held.rollout_id}. Wait for it, or cancel it")
+
+
+def _refuse_if_forced(session: Session, units: Sequence[Unit]) -> None:
+    """Only the gateway ends a force. One on a unit that is gone for good must not keep it registered."""
+    forced = set(session.exec(select(ForceRow.unit_id))) if units else set()
+    for unit in units:
+        if unit.id in forced and state_document(unit)["online"]:
+            raise Conflict(f"{unit.name} has forces, which would then never end. Run `xmgw unit unforce`")
 
 
 def _describe(old: UnitConfig | None, new: UnitConfig) -> tuple[str, str]:

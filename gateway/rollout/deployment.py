@@ -1,5 +1,6 @@
 """One unit's part in a rollout: the seven steps, and the rollback."""
 
+import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -266,7 +267,8 @@ class Deployment:
             return ""
         projects = self.fleet.projects
         try:
-            archive = archive_for(await projects.source(await projects.by_id(self.revision_id)), self.image)
+            source = await projects.source(await projects.by_id(self.revision_id))
+            archive = await asyncio.to_thread(archive_for, source, self.image)
             if archive is None:
                 return "its source is no .xmprj, and was not stored on the unit"
             await store_archive(self.contact.client, archive)

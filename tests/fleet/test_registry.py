@@ -5,6 +5,7 @@ import pytest
 from gateway.errors import Invalid
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit_config import parse_config
+from tests.programs import small
 
 
 def config(**fields):
@@ -106,3 +107,15 @@ async def test_commands_register_and_show_a_unit(plant):
     assert "fault: expansion 2: wrong module type" in (await plant.cli("unit", "show", "press")).stdout
     missing = await plant.cli("unit", "show", "pres")
     assert (missing.returncode, missing.stderr) == (1, "xmgw: there is no unit 'pres'. Did you mean press?\n")
+
+
+async def test_unit_with_a_force_stays_in_reach_until_it_is_released(idle_plant):
+    plant = await idle_plant.start(forcing={"enabled": True})
+    (sim,) = await plant.running("a")
+    assert (await plant.cli("unit", "force", "a", "Sum=5")).returncode == 0
+    await plant.push(small(2))
+
+    assert "has forces" in (await plant.call("DELETE", "/units/a", 409))["detail"]
+    await plant.call("PATCH", "/units/a", 409, json={"enabled": False})
+    assert "W4:001 is forced" in (await plant.roll_out())["reason"]
+    assert sim.forces == {"W4:001": 5}
