@@ -23,7 +23,7 @@ from gateway.fleet.images import baseline_of, load_image, save_image
 from gateway.fleet.projects import label_of, split_reference
 from gateway.fleet.takeover.archives import Archives, why_skipped
 from gateway.fleet.takeover.matching import Match, candidates, find_match, same_program
-from gateway.fleet.takeover.turns import checked_turn, for_each
+from gateway.fleet.takeover.turns import checked_turn, for_each, record_failure
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.store.tables.projects import ImageRow, RevisionRow
 
@@ -47,6 +47,9 @@ class Outcome(StrEnum):
     NEEDS_CONFIRMATION = "needs_confirmation"
     NO_MATCH = "no_match"
     FAILED = "failed"
+
+
+_NOT_ADOPTED = (Outcome.NEEDS_CONFIRMATION, Outcome.NO_MATCH, Outcome.FAILED)
 
 
 @dataclass(slots=True)
@@ -104,9 +107,14 @@ class Adoption:
             if why := why_skipped(unit):
                 return asdict(AdoptionResult(unit.name, Outcome.SKIPPED, why))
             try:
-                return dict(await fleet.relay.call("adopt", unit, actor, revision_id=revision_id, **options))
+                result = dict(
+                    await fleet.relay.call("adopt", unit, actor, revision_id=revision_id, **options)
+                )
             except GatewayError as error:
-                return asdict(AdoptionResult(unit.name, Outcome.FAILED, str(error)))
+                result = asdict(AdoptionResult(unit.name, Outcome.FAILED, str(error)))
+            if result["outcome"] in _NOT_ADOPTED and not options["dry_run"]:
+                record_failure(fleet, "unit.adoption", unit, actor, f"was not adopted: {result['reason']}")
+            return result
 
         return await for_each(units, one)
 

@@ -18,7 +18,7 @@ from gateway.fleet.actors import GATEWAY, Actor, Role
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.takeover.schedule import Schedule
-from gateway.fleet.takeover.turns import checked_turn, for_each
+from gateway.fleet.takeover.turns import checked_turn, for_each, record_failure
 from gateway.fleet.unit import Unit
 from gateway.store.files import get_file, put_file
 from gateway.store.tables.takeover import ArchiveRow
@@ -112,6 +112,7 @@ class Archives:
             try:
                 return cast(BackupResult, await self._fleet.relay.call("back_up", unit, actor))
             except GatewayError as error:
+                record_failure(self._fleet, "archive.backup", unit, actor, f"was not backed up: {error}")
                 return {"unit": unit.name, "outcome": "failed", "archive": None, "reason": str(error)}
 
         return await for_each(units, one)

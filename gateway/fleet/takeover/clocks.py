@@ -13,7 +13,7 @@ from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.takeover.schedule import Schedule
-from gateway.fleet.takeover.turns import failure_recorded, for_each, look, refuse_other_device, turn
+from gateway.fleet.takeover.turns import for_each, look, record_failure, refuse_other_device, turn
 from gateway.fleet.unit import Unit
 
 _HALF_SECOND = timedelta(seconds=0.5)  # a unit takes whole seconds
@@ -56,6 +56,7 @@ class Clocks:
             try:
                 done = cast(str, await self._fleet.relay.call("set_clock", unit, actor))
             except GatewayError as error:
+                self._record_failure(unit, actor, error)
                 return {"unit": unit.name, "outcome": "failed", "reason": str(error)}
             return {"unit": unit.name, "outcome": "set", "reason": done}
 
@@ -71,7 +72,14 @@ class Clocks:
         offset, tolerance = unit.clock_offset, self._fleet.settings.clocks.tolerance
         unset = unit.reading and unit.reading.clock is None and unit.driver is unit.client
         if not self._why_not(unit) and (unset or abs(offset or 0) > tolerance):
-            await self._set(unit, GATEWAY)
+            try:
+                await self._set(unit, GATEWAY)
+            except GatewayError as error:
+                self._record_failure(unit, GATEWAY, error)
+                raise
+
+    def _record_failure(self, unit: Unit, actor: Actor, error: GatewayError) -> None:
+        record_failure(self._fleet, "unit.set_clock", unit, actor, f"its clock was not set: {error}")
 
     async def _set(self, unit: Unit, actor: Actor) -> str:
         fleet = self._fleet
@@ -84,11 +92,10 @@ class Clocks:
             message = f"was told to set its clock to {done}"
             order = Event("unit.set_clock", message, unit=unit, actor=actor, data={"offset": offset})
             await fleet.events.write(order)
-            async with failure_recorded(fleet, order):
-                began = fleet.clock.monotonic()
-                await driver.set_clock((_local_time(fleet, unit) + _HALF_SECOND).replace(microsecond=0))
-                unit.clock_offset = offset = offset_of(fleet, unit, await driver.poll())
-                allowed = fleet.settings.clocks.tolerance + fleet.clock.monotonic() - began
-                if offset is None or abs(offset) > allowed:
-                    raise Refused(f"{unit.name}: it confirmed the time, but its clock does not show it")
+            began = fleet.clock.monotonic()
+            await driver.set_clock((_local_time(fleet, unit) + _HALF_SECOND).replace(microsecond=0))
+            unit.clock_offset = offset = offset_of(fleet, unit, await driver.poll())
+            allowed = fleet.settings.clocks.tolerance + fleet.clock.monotonic() - began
+            if offset is None or abs(offset) > allowed:
+                raise Refused(f"{unit.name}: it confirmed the time, but its clock does not show it")
         return done

@@ -9,6 +9,7 @@ from sqlmodel import Session, select
 
 from gateway.devices.protocols import Reading, Severity
 from gateway.errors import Conflict, GatewayError
+from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
@@ -70,6 +71,11 @@ async def failure_recorded(fleet: Fleet, order: Event) -> AsyncIterator[None]:
         message = f"{order.message}, which failed: {error}"
         fleet.events.emit(Event(f"{order.kind}_failed", message, Severity.WARNING, order.unit, order.actor))
         raise
+
+
+def record_failure(fleet: Fleet, kind: str, unit: Unit, actor: Actor, message: str) -> None:
+    """Work on a selection succeeds as a request, so the audit log would miss one unit's failure."""
+    fleet.events.emit(Event(f"{kind}_failed", message, Severity.WARNING, unit, actor))
 
 
 async def for_each(units: Iterable[Unit], work: Callable[[Unit], Awaitable[T]]) -> list[T]:

@@ -47,6 +47,8 @@ async def require_all_refused(plant, cause):
     assert cause in (await plant.get("/units/a/read", 409, tag="Mark"))["detail"]
     for path in ("/units/set-clock", "/units/adopt", "/units/back-up"):
         assert cause in (await plant.post(path, {"to": ["a"]}))[0]["reason"]
+    failures = {"unit.set_clock_failed", "unit.adoption_failed", "archive.backup_failed"}
+    assert failures <= set(await audited(plant))
 
 
 async def test_stop_run_and_the_three_resets(plant):
