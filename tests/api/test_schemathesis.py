@@ -13,6 +13,7 @@ import pytest
 
 from gateway.devices.protocols import Unreachable
 from tests.api.operations import WINDOW
+from tests.postgres import database_url, postgres  # noqa: F401
 from tests.programs import small
 from tests.support import ROOT, clean_environment, program
 
@@ -43,16 +44,19 @@ async def strays(idle_plant, monkeypatch):
 
 
 @pytest.mark.timeout(3600 if LONG_RUN else 300)
-async def test_no_generated_request_gets_a_server_error(idle_plant, strays, tmp_path):
+@pytest.mark.parametrize("database_url", ["sqlite", "postgresql"] if LONG_RUN else ["sqlite"], indirect=True)
+async def test_no_generated_request_gets_a_server_error(idle_plant, strays, database_url, tmp_path):  # noqa: F811
     command = program("schemathesis", Path(sys.executable).parent)
     plant = await idle_plant.start(
+        database_url=database_url,
         network={"allow": list(HOSTS.values())},
         webhooks=[],
         forcing={"enabled": True},
         poll={"interval": 0.5, "drift_interval": 60},
     )
     for name, host in HOSTS.items():
-        await plant.register(await plant.simulate(name, host=host))
+        # Back at once after a reset: to a unit that is restarting, 502 would be the right answer.
+        await plant.register(await plant.simulate(name, quirks={"restart_seconds": 0}, host=host))
         await plant.unit_with(name, online=True)
     await plant.push(small())
     assert (await plant.roll_out(mode="run", waves="100%", soak=0))["state"] == "succeeded"
