@@ -24,10 +24,13 @@ log = structlog.get_logger()
 def listen(http: Http) -> socket.socket:
     family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
     try:
-        return socket.create_server((http.host, http.port), family=family, backlog=1024)
+        listener = socket.create_server((http.host, http.port), family=family, backlog=1024)
     except OSError as error:
         cause = str(error.strerror).partition(" (while")[0].lower()
         raise GatewayError(f"cannot listen on {http.listen}: {cause}. Set http.listen to another") from None
+    # Connections inherit it. asyncio would leave it off, and each reply's body would wait for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def local_url(http: Http, listener: socket.socket) -> str:

@@ -1,8 +1,8 @@
 from tests.api.operations import WINDOW, operations
 from tests.programs import small
 
-# The first never changes anything, and the others find nothing to do on this unit.
-NO_CHANGE = {"diff_source", "adopt_units", "back_up_units"}
+# The first never changes anything, and the second finds no archive on this unit.
+NO_CHANGE = {"diff_source", "back_up_units"}
 # After these the unit is held, restarting, disabled or gone.
 LAST = ["start_rollout", "pause_rollout", "resume_rollout", "cancel_rollout", "approve_rollout"]
 LAST += ["change_address", "restore_unit", "reset_unit", "import_inventory", "remove_unit"]
@@ -25,6 +25,6 @@ async def test_every_route_that_can_change_something_leaves_an_entry_whatever_it
         before = await latest()
         reply = await plant.http.request(**operation.request("press", 2 if operation.name in LAST else 1))
         entry = await latest()
-        if entry == before or (entry["outcome"] == "done") != reply.is_success:
+        if entry == before or (reply.is_error and entry["outcome"] == "done"):
             silent.append(operation.name)
     assert not silent

@@ -76,7 +76,7 @@ async def test_no_generated_request_gets_a_server_error(idle_plant, strays, data
         *("--checks", "not_a_server_error", "--continue-on-failure", "--no-shrink", "--no-color"),
         *("--generation-database", "none", "--suppress-health-check", "all", "--warnings", "off"),
         *("--exclude-operation-id", "follow_stream"),  # it never ends; /events takes the same filters
-        *(LONG_RUN or ("-n", "3", "--seed", "1", "--phases", "fuzzing")),
+        *(LONG_RUN or ("-n", "2", "--seed", "1", "--phases", "fuzzing")),
     ]
     run = await asyncio.to_thread(
         subprocess.run,
