@@ -14,6 +14,7 @@ from compiler.readers.kinds import KINDS, Candidate, Kind, candidates, files_by_
 from compiler.readers.project_toml import Document, apply_document, blank_project
 from compiler.readers.roles import Role
 from compiler.readers.source import Source
+from compiler.readers.text import warn_of_code_page
 from compiler.readers.vendor_csv import warn_of_assumptions
 
 
@@ -69,6 +70,9 @@ def _read(source: Source, use: str | None, report: Report) -> tuple[Project, Can
             project = apply_document(document, as_found, with_call_order=chosen.kind == "csv")
     if chosen.kind == "csv":
         warn_of_assumptions(project, chosen.file(Role.APP), chosen.file(Role.CONFIG), document)
+    for role in (Role.SETTINGS, Role.LOGIC, Role.XMPRJ, Role.APP, Role.CONFIG):
+        for name in files[role] if role is Role.SETTINGS else chosen.by_role.get(role, ()):
+            warn_of_code_page(source[name], name, report)
     project = _with_mqtt(project, mqtt_file, report)
     for other in found:
         if other is not chosen and other.kind != "text" and not report.errors:

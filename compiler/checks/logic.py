@@ -92,6 +92,9 @@ class _Logic:
             return
         if operation.enable and (finding := self._read(operation.enable, BOOL, whole)):
             self._note(finding, _column(operation, "Enable", 0))
+        if instruction.family == "MQTT" and isinstance(operation.inputs[0], Ref):
+            message = f"{instruction.name} takes the number of its topic, not a tag"
+            self._report.error("wrong-type", message, operation.place)
         pins = _input_pins(instruction, operation.data_type)
         for index, operand in enumerate(operation.inputs):
             kind, optional = pins[index]

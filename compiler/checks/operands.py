@@ -73,14 +73,14 @@ class Operands:
             return self._answers.setdefault(key, self._judged(address, kind, written))
 
     def _judged(self, address: Address, kind: DataType, written: bool) -> Finding | None:
-        area, name = address.area, self.name(address)
+        area = address.area
         if cause := misfit(address, kind):
             return "error", "wrong-type", cause
         if written and area == "I1":
             return (
                 "error",
                 "write-to-input",
-                f"{name} is an input, which logic cannot write; use a flag or word",
+                f"{self.name(address)} is an input, which logic cannot write; use a flag or word",
             )
         if area == "S3":
             word = STATUS_WORDS.get(address.number)
@@ -92,9 +92,10 @@ class Operands:
                     "write-to-input",
                     f"{word.name} ({address}) is set by the unit; it can only be read",
                 )
-        elif area in ("I1", "Q0"):
+            return self._too_wide(address, kind)
+        if area in ("I1", "Q0"):
             return self._judged_channel(address, kind, written) if self._project.configured else None
-        elif area in _MEMORY and not self._project.compiled:
+        if area in _MEMORY and not self._project.compiled:
             tag = self._project.tags_by_address.get(address)
             if tag is None and self._tagged:
                 return (
@@ -106,8 +107,19 @@ class Operands:
                 return (
                     "error",
                     "wrong-type",
-                    f"{name} is a {tag.type}, but a {kind} is needed; convert it first",
+                    f"{self.name(address)} is a {tag.type}, but a {kind} is needed; convert it first",
                 )
+        return None
+
+    def _too_wide(self, address: Address, kind: DataType) -> Finding | None:
+        """The vendor's tool allows this, and no document says that the firmware converts the value."""
+        tag = self._project.tag_at(address)
+        if kind.size == 4 and tag.type.size < 4:
+            message = (
+                f"{self.name(address)} is one word, and as a {kind} it may take in the next word too; "
+                "convert it first"
+            )
+            return "warning", "wrong-type", message
         return None
 
     def _judged_channel(self, address: Address, kind: DataType, written: bool) -> Finding | None:
@@ -119,7 +131,8 @@ class Operands:
                     "wrong-type",
                     f"{name} is an analog channel, but a BOOL is needed; compare it first",
                 )
-        elif address.is_bit or word not in self._words:
+            return self._too_wide(address, kind)
+        if address.is_bit or word not in self._words:
             if word in self._by_modbus or self._project.settings.remote_counts:
                 return None
             message = f"{name} is no channel of this {self._project.model} or its modules; add the module"

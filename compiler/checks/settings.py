@@ -7,10 +7,9 @@ from compiler.codes.ccode.sections import channel_counts
 from compiler.model.addresses import Address
 from compiler.model.diagnostics import CompileError, Place, Report
 from compiler.model.limits import LIMITS
-from compiler.model.modules import MAX_EXPANSIONS, Module
+from compiler.model.modules import LARGEST_FILTER, MAX_EXPANSIONS, Module
 from compiler.model.settings import BAUD_RATES, Settings, default_settings
 
-_LARGEST_FILTER = 20
 _ADVISED_CHANNELS = 128
 _MOST_OF_A_KIND = 255
 
@@ -44,8 +43,8 @@ def _check_channels(module: Module, report: Report) -> bool:
         if (channel.address.area, channel.address.is_bit) != (area, bit):
             message = f"{channel.label} of {module.name} must be a {'bit' if bit else 'word'} of {area}"
             report.error("module-channels", f"{message}, not {channel.address}", module.place)
-        if not 0 <= channel.filter <= _LARGEST_FILTER:
-            message = f"an input filter is 1 to {_LARGEST_FILTER}, or 0 for none, not {channel.filter}"
+        if not 0 <= channel.filter <= LARGEST_FILTER:
+            message = f"an input filter is 1 to {LARGEST_FILTER}, or 0 for none, not {channel.filter}"
             report.error("out-of-range", message, module.place)
     if wrong:
         message = f"channels of {module.name} are missing, unknown or listed twice: {', '.join(wrong)}"

@@ -182,15 +182,3 @@ def decode_files(
         mqtt_term=rest & ~1,
         compiled=CompiledFiles(program, configuration, logic.dialect, logic.binary, config.early),
     )
-
-
-def decode_image(image: Image) -> Project:
-    return decode_files(image.mcode, image.ccode, image.mqtt)
-
-
-def image_from_files(mcode: bytes, ccode: bytes, mqtt: bytes) -> Image:
-    """CompileError unless MCode and CCode are whole and of one dialect."""
-    project = decode_files(mcode, ccode, mqtt)
-    files = project.compiled
-    assert files is not None
-    return _with_ccode(Image(mcode, ccode, mqtt, project.model, files.dialect, files.binary, None), ccode)

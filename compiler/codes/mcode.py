@@ -136,12 +136,6 @@ def mcode_bytes(words: Sequence[int], dialect: Dialect, binary: bool) -> bytes:
     return struct.pack(layout, *words)
 
 
-def encode_mcode(
-    blocks: Sequence[LogicBlock], dialect: Dialect = Dialect.CURRENT, binary: bool = False
-) -> bytes:
-    return mcode_bytes(mcode_words(blocks, dialect), dialect, binary)
-
-
 def _read_operand(reader: Reader, form: _Record, opcode: int) -> Operand | None:
     kind, value = reader.below(4, "an operand's type"), reader.take()
     if kind == form.unused:

@@ -24,6 +24,8 @@ class Place:
 
     def __str__(self) -> str:
         where = self.file if self.line is None else f"{self.file}:{self.line}"
+        if isinstance(self.column, int):
+            return f"{where}:{self.column}"  # as editors expect it
         return where if self.column is None else f"{where}: {self.column}"
 
 

@@ -67,7 +67,7 @@ class Instruction:
 
     def constant_type(self, index: int, data_type: DataType) -> DataType:
         """How a constant at an input is encoded: as the pin's type, but always as REAL on a REAL AVG row."""
-        return REAL if self.name == "AVG" and data_type is REAL else self.input_pin(index).type or data_type
+        return REAL if self.name == "AVG" and data_type is REAL else self.input_type(index, data_type)
 
 
 def _pins(text: str) -> tuple[PinSpec, ...]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from compiler.model.addresses import Address, DataType
 from compiler.model.diagnostics import Place
 
-DEFAULT_FILTER = 10
+DEFAULT_FILTER, LARGEST_FILTER = 10, 20
 MAX_EXPANSIONS = 5
 MAX_MODULES = 512  # each takes a word of I1 or Q0
 CHANNEL_KINDS = {

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from compiler.model.addresses import DataType
 from compiler.model.diagnostics import Report
 from compiler.model.limits import LIMITS
 from compiler.model.project import Parameter, ParameterValue, Project, Setting, Target
@@ -17,13 +18,14 @@ def value_for(
     """The value as the target holds it. ValueError with the cause if it does not fit."""
     if target.setting is Setting.CLIENT_HOST:
         return parse_ip(str(given))
-    value = parse_number(given) if isinstance(given, str) else given
+    kind = project.tags[target.index].type if target.setting is Setting.INITIAL else None
+    value = parse_number(given, whole=kind is not DataType.REAL) if isinstance(given, str) else given
     if parameter.minimum is not None and not value >= parameter.minimum:
         raise ValueError(f"{value} is below its minimum, {parameter.minimum:g}")
     if parameter.maximum is not None and not value <= parameter.maximum:
         raise ValueError(f"{value} is above its maximum, {parameter.maximum:g}")
-    if target.setting is Setting.INITIAL:
-        return as_type(value, project.tags[target.index].type)
+    if kind:
+        return as_type(value, kind)
     low, high = LIMITS[target.setting]
     if target.setting is Setting.SLAVE_ID:
         low = 1  # 0 would switch the slave off

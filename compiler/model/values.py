@@ -10,12 +10,18 @@ Value = bool | int | float
 
 WORD_MASK = 0xFFFF_FFFF
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _TRUTHS = {"true": True, "false": False}
 
 
-def parse_number(text: str) -> Value:
-    """A decimal number (a comma may stand for the point), `true` or `false`. ValueError with the cause."""
+def parse_number(text: str, *, whole: bool = False) -> Value:
+    """A decimal number (a comma may stand for the point), `true` or `false`. ValueError with the cause.
+
+    `1,000` can be read in two ways, and so can `1.000` where a `whole` number is expected.
+    """
     text = text.strip()
+    if (grouped := _GROUPED.fullmatch(text)) and (whole or grouped[1] == ","):
+        raise ValueError(f"{text} may have a decimal mark or a thousands mark; write it without grouping")
     if text.lower() in _TRUTHS:
         return _TRUTHS[text.lower()]
     if len(text) > 64 or not _NUMBER.fullmatch(text):

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from compiler.model.diagnostics import Place, refusal
+from compiler.model.diagnostics import Place, Report, refusal
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -16,6 +16,8 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Not Western text: a character in UTF-8, or a whole word in another alphabet.
 _NOT_1252 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\x80-\xff]{5}")
+# Western words keep some plain letters; a shorter word without any is probably in another alphabet.
+_DOUBTFUL = re.compile(rb"(?<![A-Za-z\x80-\xff])[\xa1-\xff][\x80-\xff]++(?![A-Za-z])|[\x80-\xff]{4}")
 BYTE_ORDER_MARKS = tuple(mark for mark, _ in _MARKS)
 
 
@@ -45,3 +47,17 @@ def decode_text(data: bytes, name: str) -> str:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     message = "this is not text in UTF-8, UTF-16 or Windows-1252, or it is damaged; save it again as UTF-8"
     raise refusal("not-text", message, Place(name))
+
+
+def warn_of_code_page(data: bytes, name: str, report: Report) -> None:
+    """For text that is read as Windows-1252, but may be in another code page."""
+    if data.isascii() or "cp1252" not in _encodings(data) or not (found := _DOUBTFUL.search(data)):
+        return
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        message = (
+            f"the file is not UTF-8, so {found[0].decode('cp1252', 'replace')!r} was read as Windows-1252; "
+            "if that is wrong, save it as UTF-8"
+        )
+        report.warning("code-page", message, Place(name, data.count(b"\n", 0, found.start()) + 1))

@@ -18,6 +18,7 @@ from compiler.readers.source import read_source
 from compiler.writers.starter import starter_project
 from compiler.writers.text import write_text_project
 from compiler.writers.vendor_csv import write_vendor_csv
+from gateway.cli.compiling import SourcePath, UseOption, parameter_values
 from gateway.cli.output import AsJson, print_json, say, warn
 from gateway.errors import Conflict, Invalid
 
@@ -61,23 +62,20 @@ def new(
 
 
 def _with_fixed_parameters(project: Project, settings: list[str], report: Report) -> Project:
-    values = dict(setting.partition("=")[::2] for setting in settings)
-    names = [parameter.name for parameter in project.parameters]
-    if unknown := [name for name in values if name not in names]:
-        raise Invalid(f"the project has no parameter {unknown[0]}; it has {', '.join(names) or 'none'}")
+    values = parameter_values(project, settings)
     for parameter in project.parameters:
         if parameter.name not in values and parameter.default is not None:
             message = f"CSV files have no parameters, so {parameter.name} is fixed at {parameter.default}"
-            report.warning("assumed-value", f"{message}; choose with --set", parameter.place)
+            report.warning("assumed", f"{message}; choose with --set", parameter.place)
     return with_parameters(project, values)
 
 
 @app.command()
 def convert(
-    source: Annotated[Path, typer.Argument(help="A folder, a ZIP or one file.")],
+    source: SourcePath,
     out: Annotated[Path, typer.Option(help="A new or empty folder.")],
     to: Annotated[Form, typer.Option(help="A text project, or App.csv and Config.csv.")] = Form.TEXT,
-    use: Annotated[str | None, typer.Option(help="Which kind to read: text, xmprj, compiled or csv.")] = None,
+    use: UseOption = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value, for CSV.")
     ] = None,
@@ -88,8 +86,8 @@ def convert(
     as_json: AsJson = False,
 ) -> None:
     """Write a project in another form that compiles to the same program."""
-    if settings and (to is Form.TEXT or not all("=" in setting for setting in settings)):
-        raise typer.BadParameter("it takes NAME=VALUE, and goes with --to csv", param_hint="--set")
+    if settings and to is Form.TEXT:
+        raise typer.BadParameter("it goes with --to csv", param_hint="--set")
     given = read_source(source)
     loaded = load(given, source.resolve().stem, use=use)
     project = replace(
@@ -106,7 +104,7 @@ def convert(
         )
     else:
         if not project.configured:
-            report.warning("assumed-value", f"there is no Config.csv; assuming a new {project.model}")
+            report.warning("assumed", f"there is no Config.csv; assuming a new {project.model}")
         files = write_text_project(project)
     scenarios = {name: data for name, data in given.items() if role_of(name) is Role.SCENARIO}
     if scenarios and to is Form.CSV and project.parameters:

@@ -118,7 +118,7 @@ def _print_summary(summary: dict[str, Any], *more: tuple[str, object]) -> None:
     )
 
 
-def _parameter_values(project: Project, settings: list[str]) -> dict[str, str]:
+def parameter_values(project: Project, settings: list[str]) -> dict[str, str]:
     names = [parameter.name for parameter in project.parameters]
     values = {}
     for setting in settings:
@@ -139,7 +139,9 @@ def _write(files: dict[str, bytes], out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     for name, data in files.items():
         if name == MQTT and is_configured(data):
-            (out / name).touch(0o600)  # it holds the broker's password
+            # It holds the broker's password, and an earlier compilation may have left a readable file.
+            (out / name).touch(0o600)
+            (out / name).chmod(0o600)
         (out / name).write_bytes(data)
 
 
@@ -169,7 +171,7 @@ def compile_source(
     try:
         loaded = load(read_source(source), source.resolve().stem, use=use)
         warnings = loaded.warnings
-        project = with_parameters(loaded.project, _parameter_values(loaded.project, settings or []))
+        project = with_parameters(loaded.project, parameter_values(loaded.project, settings or []))
         dialect, binary = _form(project, dialect, binary)
         if given:
             project = _with_network(project, given, dialect, binary)

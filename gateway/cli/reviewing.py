@@ -1,6 +1,5 @@
 """`xmgw test` and `xmgw listing`. Neither needs a gateway."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,12 +8,11 @@ from compiler.listing import listing
 from compiler.load import load
 from compiler.readers.source import read_source
 from compiler.scenarios import ScenarioResult, run_scenarios
+from gateway.cli.compiling import SourcePath, UseOption
 from gateway.cli.output import AsJson, print_json, say, warn
 from gateway.errors import NotFound
 
 app = typer.Typer()
-
-SourcePath = Annotated[Path, typer.Argument(metavar="SOURCE", help="A project's folder, a ZIP or one file.")]
 
 
 @app.command("test")
@@ -23,11 +21,12 @@ def run_tests(
     only: Annotated[
         str, typer.Option(metavar="TEXT", help="Only those with this in their name or file.")
     ] = "",
+    use: UseOption = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a project's scenarios on a virtual clock. Exits 1 if one fails, or if there is none."""
     files = read_source(source)
-    results = run_scenarios(load(files, source.resolve().stem).project, files, only=only)
+    results = run_scenarios(load(files, source.resolve().stem, use=use).project, files, only=only)
     if not results:
         raise NotFound(
             f"{source}: no scenario has {only!r} in its name or its file's"
@@ -60,9 +59,9 @@ def _print_results(results: tuple[ScenarioResult, ...]) -> None:
 
 
 @app.command("listing")
-def print_listing(source: SourcePath, as_json: AsJson = False) -> None:
+def print_listing(source: SourcePath, use: UseOption = None, as_json: AsJson = False) -> None:
     """Print a project's settings, tags and rungs, and where each tag is read and written."""
-    project = load(read_source(source), source.resolve().stem).project
+    project = load(read_source(source), source.resolve().stem, use=use).project
     text = listing(project)
     if as_json:
         print_json({"name": project.name, "listing": text})

@@ -3,10 +3,11 @@
 import io
 import zipfile
 
-from compiler.codes.image import build_image
+from compiler.codes.image import build_image, decode_files
+from compiler.codes.mcode import mcode_bytes, mcode_words
 from compiler.load import load
 from compiler.model.diagnostics import CompileError
-from compiler.model.project import Network
+from compiler.model.project import Dialect, Network
 from compiler.readers.vendor_csv import app, config
 
 UNIT = Network("10.1.2.3", "255.255.0.0", "10.1.0.1")
@@ -152,3 +153,11 @@ address = "Gain"
 
 def full_source():
     return text_source(EVERYTHING, model="XM-17-ADT")
+
+
+def encode_mcode(blocks, dialect=Dialect.CURRENT, binary=False):
+    return mcode_bytes(mcode_words(blocks, dialect), dialect, binary)
+
+
+def decode_image(image):
+    return decode_files(*image.files.values())

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from compiler.codes.image import build_image, decode_image
+from compiler.codes.image import build_image
 from compiler.diff import diff_projects, render
 from compiler.load import load
 from compiler.model.addresses import Address, DataType
@@ -11,6 +11,7 @@ from compiler.model.parameters import with_parameters
 from compiler.model.settings import ModbusRequest, Task
 from compiler.readers.source import read_source
 from tests.compiler.runtime.programs import TAGS, rows_only, tag, written
+from tests.compiler.samples import decode_image
 from tests.support import ROOT
 
 SEAL = "Motor = (Start OR Motor) AND NOT Stop;"

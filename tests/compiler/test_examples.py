@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from compiler.codes.image import build_image, decode_image
+from compiler.codes.image import build_image
 from compiler.load import load
 from compiler.model.addresses import parse_address
 from compiler.model.instructions import BY_NAME
@@ -10,6 +10,7 @@ from compiler.model.project import Model
 from compiler.readers.source import read_source
 from compiler.runtime import Machine
 from compiler.scenarios import run_scenarios
+from tests.compiler.samples import decode_image
 from tests.support import ROOT
 
 EXAMPLES = ROOT / "config" / "examples"

@@ -1,5 +1,7 @@
 """Which source is used, and the compiled files that go out as they are."""
 
+import re
+
 import pytest
 
 from compiler.codes.image import flip_toggle
@@ -13,6 +15,7 @@ from tests.compiler.samples import (
     csv_source,
     findings,
     image_of,
+    text_source,
     values,
     zipped,
 )
@@ -125,3 +128,42 @@ def test_one_file_of_any_name_is_known_by_its_content():
 )
 def test_an_unclear_source_is_refused(source, code):
     assert codes(source) == [code]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "warned"),
+    [
+        ("Бак 1", "cp1251", True),
+        ("水泵", "gbk", True),
+        ("Größe à 20 °C, ação", "cp1252", False),
+        ("Бак 1", "utf-8", False),
+    ],
+)
+def test_text_that_may_be_in_another_code_page_gets_a_warning(text, encoding, warned):
+    source = text_source()
+    source["project.toml"] += f'description = "{text}"'.encode(encoding)
+    found = [(warning.code, str(warning.place)) for warning in load(source).warnings]
+    assert found == [("code-page", "project.toml:3")] * warned
+
+
+@pytest.mark.parametrize(
+    ("address", "given"), [("W4:000", "1,000"), ("W4:000", "2.000"), ("P5:000", "1,500")]
+)
+def test_a_parameter_with_a_thousands_mark_is_not_taken_for_a_fraction(address, given):
+    source = text_source(f'[parameters.top]\n[tags]\nTop = {{ address = "{address}", initial = "$top" }}')
+    with pytest.raises(CompileError, match="thousands mark"):
+        image_of(source, parameters={"top": given})
+
+
+@pytest.mark.parametrize(
+    ("rung", "severity"),
+    [
+        ("P5:000 = SCALE(I1:001, 0, 4095, 0, 10);", "warning"),
+        ("P5:000 = MUL.REAL(S3:004, 2);", "warning"),
+        ("F2:000 = PUBLISH(W4:000);", "error"),
+    ],
+)
+def test_an_operand_that_the_unit_would_misread_is_pointed_out(rung, severity):
+    (found,) = findings(text_source(logic=rung, model="XM-17-ADT") | {"MQTT_CNF.txt": BROKER})
+    assert (found.severity, found.code) == (severity, "wrong-type")
+    assert re.match(r"Block\.logic:1:\d+: ", str(found))

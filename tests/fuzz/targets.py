@@ -4,12 +4,13 @@ import contextlib
 from dataclasses import replace
 
 from compiler.checks import memory_use
-from compiler.codes.image import build_image, image_from_files
+from compiler.codes.image import build_image
 from compiler.inspection import describe_file
 from compiler.load import load
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Dialect
 from compiler.readers.source import holds_secrets, read_source, source_from_upload
+from compiler.scenarios import run_scenarios
 from compiler.writers.toml import write_project_toml
 from tests.compiler import samples
 from tests.compiler.xmprj_builder import small_xmprj
@@ -29,13 +30,19 @@ def _compile(source):
         except CompileError:
             continue
         try:
-            image_from_files(*image.files.values())
+            samples.decode_image(image)
         except CompileError as error:
             raise AssertionError(f"we cannot decode our own image: {error}") from None
 
 
 def _in_place_of(source, name):
     return source[name], lambda data: _compile({**source, name: data})
+
+
+def _scenarios(source, name):
+    """A scenario that is wrong fails; it raises nothing."""
+    project = load(source).project
+    return source[name], lambda data: run_scenarios(project, {name: data}, max_work=200_000)
 
 
 def targets():
@@ -50,6 +57,7 @@ def targets():
         "overlay": _in_place_of(samples.csv_source(overlay), "project.toml"),
         "toml": _in_place_of(full, "project.toml"),
         "logic": _in_place_of(conveyor, "Sequence.logic"),
+        "scenario": _scenarios(conveyor, "scenarios/running.toml"),
         "xmprj": _in_place_of({"a.xmprj": small_xmprj().decode("utf-16").encode()}, "a.xmprj"),
         "mcode": _in_place_of(compiled, "McodeVersion.txt"),
         "ccode": _in_place_of(

@@ -8,7 +8,7 @@ from compiler.codes.ccode.sections import CCode, Marker
 from compiler.codes.stream import Reader, xor_of
 from compiler.model.addresses import MEMORY_START, DataType
 from compiler.model.diagnostics import refusal
-from compiler.model.modules import EXPANSION_KINDS, MAX_EXPANSIONS, Channel, Module
+from compiler.model.modules import EXPANSION_KINDS, LARGEST_FILTER, MAX_EXPANSIONS, Channel, Module
 from compiler.model.settings import Dialect, ModbusRequest, ServerMapping, Settings, Task, octets
 from compiler.model.tags import Tag
 from compiler.model.values import from_word, to_word
@@ -19,7 +19,6 @@ CHECKSUM_INDEX = 2
 _CHECKSUM_SEED = 0x97
 _NO_INTERRUPTS = (1, 0, 2, 0, 3, 0, 4, 0)
 _FILTERED_ON_BOARD = tuple(f"DI{number}" for number in range(8))
-_LARGEST_FILTER = 20
 
 
 def completed_modules(settings: Settings) -> list[Module]:
@@ -133,7 +132,7 @@ def _read_diagnostics(reader: Reader, module: Module) -> Module:
 
 
 def _read_filter(reader: Reader) -> int:
-    return reader.below(_LARGEST_FILTER + 1, "an input filter")
+    return reader.below(LARGEST_FILTER + 1, "an input filter")
 
 
 def _read_expansion(reader: Reader, early: bool) -> Module:
@@ -146,7 +145,7 @@ def _read_expansion(reader: Reader, early: bool) -> Module:
         channels.append(Channel(label, address, 0 if label[0] == "D" else sections.read_mode(reader, label)))
     module = _read_diagnostics(reader, Module(kind.name, tuple(channels), place))
     # What follows a filter is the next code or a marker; what follows a code is an address.
-    if kind.has_filter and reader.peek() <= _LARGEST_FILTER:
+    if kind.has_filter and reader.peek() <= LARGEST_FILTER:
         value = _read_filter(reader)
         if reader.peek() < MEMORY_START:
             return module.with_filter(value)

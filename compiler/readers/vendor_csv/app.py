@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from typing import Any, ParamSpec, TypeVar, cast
 
 from compiler.model.addresses import TYPES_BY_CODE, Address, DataType, parse_address
@@ -13,7 +14,14 @@ from compiler.model.project import LogicBlock
 from compiler.model.rows import Literal, Ref, Row
 from compiler.model.values import WORD_MASK
 from compiler.readers.table import Table, read_table
-from compiler.readers.vendor_csv.cells import SPREADSHEET_ADVICE, UNUSED, number_in, plain, whole_number_in
+from compiler.readers.vendor_csv.cells import (
+    EXTRA_CELLS,
+    SPREADSHEET_ADVICE,
+    UNUSED,
+    number_in,
+    plain,
+    whole_number_in,
+)
 
 COLUMNS = (
     *("Line Number", "T/C Name", "OutputType", "DataType", "Enable", "Output1", "Output2", "Op Code"),
@@ -201,14 +209,33 @@ class _Rows:
         return Row(instruction.opcode, kind, tuple(inputs), outputs, enable, instance, place, comment)
 
 
-def _in_order(table: Table) -> Table:
+def _has_split_number(cells: list[str]) -> bool:
+    """Whether an extra cell is explained by a comma inside a number, rather than one inside a comment."""
+    pairs = pairwise(cells[_INPUT1 : _COMMENT + 1])
+    no_comment = cells[_COMMENT] in UNUSED or cells[_COMMENT].isdigit()
+    return no_comment and any(left.lstrip("+-").isdigit() and right.isdigit() for left, right in pairs)
+
+
+def _report_shifted(table: Table, report: Report, *, moved: bool) -> None:
+    """An unquoted 1,5 would otherwise compile as the two operands 1 and 5."""
+    width, shortest = len(table.header), min((len(cells) for _, cells in table.rows), default=0)
+    for line, cells in table.rows:
+        if len(cells) > width and (cells[-1] or len(cells) > shortest):
+            shifted = any(cells[width:]) if moved else table.delimiter == "," and _has_split_number(cells)
+            if shifted:
+                report.error("bad-cell", EXTRA_CELLS, table.place(line))
+
+
+def _in_order(table: Table, report: Report) -> Table:
     """With the columns where the vendor's tool puts them."""
     headings = list(map(plain, table.header))
     order = [next((at for at, h in enumerate(headings) if h.startswith(start)), None) for start in _HEADINGS]
     if None in order[:_COMMENT]:
         message = f"the column {COLUMNS[order.index(None)]} is missing; export the file again"
         raise refusal("no-header", message, Place(table.name, table.header_line))
-    if order == [*range(len(headings)), *[None] * (len(order) - len(headings))]:
+    moved = order != [*range(len(headings)), *[None] * (len(order) - len(headings))]
+    _report_shifted(table, report, moved=moved)
+    if not moved:
         return table
     rows = [(line, ["" if at is None else cells[at] for at in order]) for line, cells in table.rows]
     return replace(table, header=list(COLUMNS), rows=rows)
@@ -234,7 +261,7 @@ def read_app(name: str, data: bytes, report: Report) -> tuple[LogicBlock, ...]:
     if len(table.rows) > MAX_ROWS:
         message = f"it has more than {MAX_ROWS:,} rows, far more than fit a unit"
         raise refusal("program-too-large", message, Place(name))
-    table = _in_order(table)
+    table = _in_order(table, report)
     reader = _Rows(table, report)
     blocks: list[tuple[LogicBlock, list[Row]]] = []
     current = ("", "")

@@ -6,10 +6,10 @@ from functools import lru_cache
 from compiler.model.values import Value, parse_number
 
 UNUSED = ("", "-")
+EXTRA_CELLS = "this row has more cells than the header; is there a decimal comma without quotes?"
 SPREADSHEET_ADVICE = "export the file again, or import its columns as text"
 
 _ROUNDED = re.compile(r"[+-]?\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @lru_cache(maxsize=1024)
@@ -24,9 +24,9 @@ def number_in(cell: str, delimiter: str, *, fractions: bool = False) -> Value:
         return int(cell)
     if _ROUNDED.fullmatch(cell):
         raise ValueError(f"a spreadsheet has rounded this number to {cell}; {SPREADSHEET_ADVICE}")
-    if (grouped := _GROUPED.fullmatch(cell)) and (not fractions or (grouped[1] == "," and delimiter != ";")):
-        raise ValueError(f"{cell} may have a decimal mark or a thousands mark; write it without grouping")
-    return parse_number(cell.replace("\u2212", "-"))
+    if fractions and delimiter == ";":  # such a file has decimal commas
+        cell = cell.replace(",", ".")
+    return parse_number(cell.replace("\u2212", "-"), whole=not fractions)
 
 
 def whole_number_in(cell: str, delimiter: str) -> int:

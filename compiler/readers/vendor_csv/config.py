@@ -24,7 +24,7 @@ from compiler.model.tags import Tag, bare_tag
 from compiler.model.values import WORD_MASK, Value, as_type
 from compiler.readers.table import read_table
 from compiler.readers.vendor_csv.app import MAX_ROWS
-from compiler.readers.vendor_csv.cells import number_in, plain
+from compiler.readers.vendor_csv.cells import EXTRA_CELLS, number_in, plain
 from compiler.readers.vendor_csv.io_rows import IoRows
 from compiler.readers.vendor_csv.records import Record
 
@@ -208,15 +208,18 @@ def read_config(name: str, data: bytes, report: Report) -> tuple[Settings, tuple
     headings = [plain(heading) for heading in table.header]
     missing = [column for column in COLUMNS if plain(column) not in headings]
     # Clipped or misread headings can only be told by their position.
-    if len(headings) < len(COLUMNS) or (missing and len(headings) > len(COLUMNS)):
+    moved = len(headings) != len(COLUMNS) or any(
+        name not in missing and plain(name) != heading
+        for name, heading in zip(COLUMNS, headings, strict=True)
+    )
+    if missing and moved:
         message = f"the header should have {len(COLUMNS)} columns; it lacks {', '.join(missing)}"
         raise refusal("no-header", message, header)
     positions = {name: at if missing else headings.index(plain(name)) for at, name in enumerate(COLUMNS)}
     config = _Config(report)
     for line, cells in table.rows:
         if any(cells[len(headings) :]):
-            message = "this row has more cells than the header; is there a decimal comma without quotes?"
-            report.error("bad-cell", message, table.place(line))
+            report.error("bad-cell", EXTRA_CELLS, table.place(line))
             continue
         config.attempt(config.add, Record(cells, positions, table.place(line), table.delimiter))
     return config.finish(name)

@@ -115,7 +115,7 @@ def _task(root: Element, report: Report) -> Task:
     )
     if not root.value(cycle) and not root.value(watchdog):
         message = f"it has no task timing; assuming a cycle of {Task().cycle_ms} ms and no watchdog"
-        report.warning("assumed-value", message, root.place)
+        report.warning("assumed", message, root.place)
         return Task()
     return Task(
         root.number(cycle, report), root.flag(enabled), root.number(watchdog, report), root.place_of(cycle)

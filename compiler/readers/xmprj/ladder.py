@@ -148,7 +148,7 @@ class _Ladder:
             inputs.insert(1, "")
         elif instruction.name == "PID" and len(inputs) < len(instruction.inputs):
             message = f"PID lists only {len(inputs)} inputs; assuming that those left out are its last"
-            self._report.warning("assumed-value", message, place)
+            self._report.warning("assumed", message, place)
         # The tool renumbers every other kind of instance when it compiles.
         keeps_number = instruction.prefix in ("PK", "UPK") and re.fullmatch(
             instruction.prefix + "[0-9]{1,4}", fields.instance

@@ -3,13 +3,22 @@ import struct
 import pytest
 
 from compiler.codes.ccode import decode_ccode
-from compiler.codes.image import build_image, decode_image, flip_toggle, image_from_files, readdress
+from compiler.codes.image import build_image, flip_toggle, readdress
 from compiler.codes.stream import xor_of
 from compiler.load import load
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Dialect, Network
 from compiler.model.status_block import status_block_start
-from tests.compiler.samples import UNIT, app_csv, csv_source, full_source, image_of, text_source, values
+from tests.compiler.samples import (
+    UNIT,
+    app_csv,
+    csv_source,
+    decode_image,
+    full_source,
+    image_of,
+    text_source,
+    values,
+)
 
 
 def test_a_unit_gets_its_own_address_under_a_checksum_that_covers_it():
@@ -38,7 +47,6 @@ def test_the_toggle_changes_the_checksum_and_not_the_content():
 @pytest.mark.parametrize(("dialect", "binary"), [("current", False), ("srs", True), ("xmps1000", False)])
 def test_files_tell_their_own_form_and_build_back_unchanged(dialect, binary):
     image = image_of(csv_source(), dialect=dialect, binary=binary)
-    assert image_from_files(*image.files.values()) == image
     assert build_image(decode_image(image), dialect=dialect, binary=binary) == image
 
 

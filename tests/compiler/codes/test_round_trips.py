@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from compiler.codes.ccode import decode_ccode, encode_ccode, network_in, with_network
 from compiler.codes.ccode.sections import initial_values, retained
-from compiler.codes.mcode import decode_mcode, encode_mcode
+from compiler.codes.mcode import decode_mcode
 from compiler.model.addresses import BANKS, Address, DataType, address_at, parse_address
 from compiler.model.diagnostics import CompileError
 from compiler.model.instructions import INSTRUCTIONS
@@ -19,6 +19,7 @@ from compiler.model.project import Dialect, LogicBlock, Model, Network
 from compiler.model.rows import Literal, Operation, Ref
 from compiler.model.settings import FUNCTIONS, ModbusRequest, Serial, ServerMapping, Task, default_settings
 from compiler.model.tags import Tag, with_slots
+from tests.compiler.samples import encode_mcode
 
 FORMS = [(Dialect.CURRENT, False), *itertools.product((Dialect.SRS, Dialect.XMPS1000), (False, True))]
 CELLS = [

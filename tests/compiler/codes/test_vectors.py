@@ -10,14 +10,14 @@ from pymodbus.framer import FramerRTU
 from compiler.codes import mqtt
 from compiler.codes.ccode import decode_ccode, encode_ccode
 from compiler.codes.image import build_image
-from compiler.codes.mcode import decode_mcode, encode_mcode
+from compiler.codes.mcode import decode_mcode
 from compiler.codes.stream import xor_of
 from compiler.load import load
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Dialect
 from compiler.model.settings import Task
 from compiler.readers.source import read_source
-from tests.compiler.samples import app_csv, values
+from tests.compiler.samples import app_csv, encode_mcode, values
 from tests.support import vectors
 
 

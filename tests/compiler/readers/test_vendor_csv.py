@@ -207,3 +207,26 @@ def test_modules_follow_their_rows_and_disabled_tags_are_left_out():
     project = load(csv_source() | {"Line3Config.csv": config_csv(*more)}).project
     assert [module.name for module in project.expansions] == ["XM-DO-16T"] * 2
     assert (project.find_tag("Old"), project.find_tag("Own").owner) == (None, "Valve")
+
+
+@pytest.mark.parametrize("columns", [15, 14])
+@pytest.mark.parametrize("operands", ["P5:000,1,5,,", "P5:000,P5:000,2,1,5"])
+def test_a_decimal_comma_without_quotes_does_not_become_two_operands(columns, operands):
+    data = app_csv().replace(b"0044,W4:000,-5,,", f"0065,{operands}".encode())
+    data = data.replace(b"0004,-,W4:000", b"0005,-,P5:000")
+    if columns == 14:
+        data = re.sub(rb",(LadderName|Motor|Maths)", b"", data)
+    (error,) = findings({"App.csv": data})[:1]
+    assert (error.place.line, "decimal comma" in error.message) == (6, True)
+
+
+def test_an_extra_cell_is_refused_where_columns_have_moved():
+    lines = [",".join(line.split(",")[::-1]) for line in app_csv().decode().split("\r\n")]
+    with pytest.raises(CompileError, match="more cells than the header"):
+        load({"App.csv": "\n".join(lines).replace("1.5", "1,5").encode()})
+
+
+def test_moved_columns_are_not_read_by_position_when_a_heading_is_clipped():
+    swapped = config_csv().replace(b"Data Start address,Data Size", b"Data Size,Data Start address")
+    with pytest.raises(CompileError, match="lacks ModbusType"):
+        load({"Config.csv": swapped.replace(b"ModbusType", b"ModbusTy")})
