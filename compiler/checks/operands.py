@@ -66,11 +66,10 @@ class Operands:
 
     def judge(self, address: Address, kind: DataType, written: bool) -> Finding | None:
         key = (address.memory, kind, written)
-        try:
-            return self._answers[key]
-        except KeyError:
+        if key not in self._answers:
             self.used.add(address)
-            return self._answers.setdefault(key, self._judged(address, kind, written))
+            self._answers[key] = self._judged(address, kind, written)
+        return self._answers[key]
 
     def _judged(self, address: Address, kind: DataType, written: bool) -> Finding | None:
         area = address.area

@@ -100,7 +100,7 @@ def _records(rows: Sequence[Row], form: _Record) -> list[int]:
                 # A topic's number goes under the code of an address.
                 words += (form.address if row.opcode in _MQTT else form.constant, operand.word)
         words += (form.unused, 0) * (form.inputs - len(row.inputs))
-        first, second, *_ = *outputs, None, None
+        first, second = (*outputs, None, None)[:2]
         words += (used, row.instance, first.memory if first else 0, second.memory if second else 0)
     return words
 

@@ -60,7 +60,7 @@ class Instruction:
         return self.inputs[index] if index < len(self.inputs) else PinSpec(f"IN{index + 1}", None, True)
 
     def input_type(self, index: int, data_type: DataType) -> DataType:
-        return self.input_pin(index).type or data_type
+        return (self.inputs[index].type if index < len(self.inputs) else None) or data_type
 
     def output_type(self, index: int, data_type: DataType) -> DataType:
         return self.outputs[index].type or data_type

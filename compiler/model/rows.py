@@ -148,12 +148,15 @@ def operation_at(rows: Sequence[Row], index: int) -> Operation:
         inputs, outputs = _gathered(instruction, rows[index : index + instruction.row_count])
     elif instruction.family == "RTON" and len(inputs) == 2:
         inputs = (inputs[0], None, inputs[1])
-    most = XMPS1000_ROW_INPUTS if instruction.variadic else len(instruction.inputs)
-    if len(inputs) > most or len(outputs) > len(instruction.outputs):
+    spare_inputs, spare_outputs = (
+        len(instruction.inputs) - len(inputs),
+        len(instruction.outputs) - len(outputs),
+    )
+    if spare_outputs < 0 or (len(inputs) > XMPS1000_ROW_INPUTS if instruction.variadic else spare_inputs < 0):
         names = [", ".join(pin.name for pin in pins) for pins in (instruction.inputs, instruction.outputs)]
         message = f"{instruction.name} takes {names[0]} and gives {names[1]}; remove the other operands"
         raise refusal("extra-operand", message, row.place)
-    inputs, outputs = _padded(inputs, len(instruction.inputs)), _padded(outputs, len(instruction.outputs))
+    inputs, outputs = inputs + (None,) * spare_inputs, outputs + (None,) * spare_outputs
     return Operation(
         instruction, row.data_type, inputs, outputs, row.enable, row.instance, row.place, row.comment
     )

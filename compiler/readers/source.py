@@ -63,8 +63,19 @@ def _files_below(root: Path) -> dict[str, Path]:
     return files
 
 
+def _meant(path: Path) -> Path:
+    """project.toml stands for its folder: alone, it would compile to an empty program."""
+    return path.parent if role_of(path.name) is Role.SETTINGS and path.is_file() else path
+
+
+def source_name(path: Path) -> str:
+    """For a project that does not name itself."""
+    return _meant(path).resolve().stem
+
+
 def read_source(path: Path) -> Source:
     try:
+        path = _meant(path)
         if not path.is_dir():
             return source_from_upload(path.name, _read_file(path))
         found = _files_below(path)

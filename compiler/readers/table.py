@@ -32,8 +32,13 @@ class Table:
 
 
 def _records(lines: list[str], start: int, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    text = io.StringIO("\n".join(lines[start:]))
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    text = "\n".join(lines[start:])
+    if '"' not in text:  # as the vendor's tool writes it, and much quicker to split
+        for line, row in enumerate(lines[start:], start + 1):
+            bare = " " not in row and row.isprintable()
+            yield line, row.split(delimiter) if bare else list(map(str.strip, row.split(delimiter)))
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = start + 1
     try:
         for cells in reader:

@@ -14,7 +14,7 @@ from compiler.model.diagnostics import Report
 from compiler.model.parameters import with_parameters
 from compiler.model.project import Project, parse_model
 from compiler.readers.roles import Role, role_of
-from compiler.readers.source import read_source
+from compiler.readers.source import read_source, source_name
 from compiler.writers.starter import starter_project
 from compiler.writers.text import write_text_project
 from compiler.writers.vendor_csv import write_vendor_csv
@@ -89,7 +89,7 @@ def convert(
     if settings and to is Form.TEXT:
         raise typer.BadParameter("it goes with --to csv", param_hint="--set")
     given = read_source(source)
-    loaded = load(given, source.resolve().stem, use=use)
+    loaded = load(given, source_name(source), use=use)
     project = replace(
         loaded.project, calls_unsettled=loaded.project.calls_unsettled and not assume_unconditional
     )

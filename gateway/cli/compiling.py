@@ -18,8 +18,8 @@ from compiler.load import Loaded, load
 from compiler.model.diagnostics import CompileError, Diagnostic
 from compiler.model.parameters import with_parameters
 from compiler.model.project import Dialect, Project
-from compiler.model.settings import NO_NETWORK, parse_ip
-from compiler.readers.source import read_source
+from compiler.model.settings import NO_NETWORK, octets, parse_ip
+from compiler.readers.source import read_source, source_name
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say, warn
 from gateway.errors import GatewayError, Invalid
 
@@ -38,6 +38,12 @@ def _ip(text: str | None) -> str | None:
         return None if text is None else parse_ip(text)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+def _mask(text: str | None) -> str | None:
+    if (mask := _ip(text)) and "01" in "".join(f"{octet:08b}" for octet in octets(mask)):
+        raise typer.BadParameter(f"{mask} is not a network mask, such as 255.255.255.0")
+    return mask
 
 
 SourcePath = Annotated[Path, typer.Argument(help="A project's folder, a ZIP or one file.")]
@@ -152,7 +158,7 @@ def compile_source(
     dialect: DialectOption = None,
     binary: BinaryOption = False,
     address: Annotated[str | None, typer.Option(callback=_ip, help="The unit's IP address.")] = None,
-    mask: Annotated[str | None, typer.Option(callback=_ip, help="Its network mask.")] = None,
+    mask: Annotated[str | None, typer.Option(callback=_mask, help="Its network mask.")] = None,
     router: Annotated[str | None, typer.Option(callback=_ip, help="Its router.")] = None,
     dhcp: Annotated[bool | None, typer.Option("--dhcp/--static", help="How it gets its address.")] = None,
     settings: Annotated[
@@ -169,7 +175,7 @@ def compile_source(
     given = {key: value for key, value in given.items() if value is not None}
     warnings: tuple[Diagnostic, ...] = ()
     try:
-        loaded = load(read_source(source), source.resolve().stem, use=use)
+        loaded = load(read_source(source), source_name(source), use=use)
         warnings = loaded.warnings
         project = with_parameters(loaded.project, parameter_values(loaded.project, settings or []))
         dialect, binary = _form(project, dialect, binary)
@@ -221,7 +227,7 @@ def check(
     """List a project's errors, warnings and memory use. Nothing is written."""
     warnings: tuple[Diagnostic, ...] = ()
     try:
-        loaded = load(read_source(source), source.resolve().stem, use=use)
+        loaded = load(read_source(source), source_name(source), use=use)
         warnings = loaded.warnings
         dialect, binary = _form(loaded.project, dialect, binary)
         # What the dialect refuses shows only in building. Parameters keep their stand-in values for that.

@@ -6,7 +6,7 @@ import typer
 
 from compiler.listing import listing
 from compiler.load import load
-from compiler.readers.source import read_source
+from compiler.readers.source import read_source, source_name
 from compiler.scenarios import ScenarioResult, run_scenarios
 from gateway.cli.compiling import SourcePath, UseOption
 from gateway.cli.output import AsJson, print_json, say, warn
@@ -26,7 +26,7 @@ def run_tests(
 ) -> None:
     """Run a project's scenarios on a virtual clock. Exits 1 if one fails, or if there is none."""
     files = read_source(source)
-    results = run_scenarios(load(files, source.resolve().stem, use=use).project, files, only=only)
+    results = run_scenarios(load(files, source_name(source), use=use).project, files, only=only)
     if not results:
         raise NotFound(
             f"{source}: no scenario has {only!r} in its name or its file's"
@@ -61,7 +61,7 @@ def _print_results(results: tuple[ScenarioResult, ...]) -> None:
 @app.command("listing")
 def print_listing(source: SourcePath, use: UseOption = None, as_json: AsJson = False) -> None:
     """Print a project's settings, tags and rungs, and where each tag is read and written."""
-    project = load(read_source(source), source.resolve().stem, use=use).project
+    project = load(read_source(source), source_name(source), use=use).project
     text = listing(project)
     if as_json:
         print_json({"name": project.name, "listing": text})

@@ -63,7 +63,7 @@ def test_refused_source_writes_nothing(tmp_path):
 
 def test_csv_fixes_parameters_and_says_so(tmp_path):
     args = ("convert", EXAMPLES / "pump-station", "--to", "csv", "--out", tmp_path)
-    with pytest.raises(Invalid, match="no parameter delay"):
+    with pytest.raises(Invalid, match="delay: there is no such parameter"):
         run(*args, "--set", "delay=7")
     assert "exercise_hours is fixed at 24" in run(*args, "--set", "start_delay=7").stderr
     assert load(read_source(tmp_path)).project.find_tag("StartDelay").initial == 7

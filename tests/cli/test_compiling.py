@@ -91,3 +91,15 @@ def test_inspect_decodes_each_file_and_keeps_secrets(folder):
     text = run("inspect", source).stdout
     assert all(part in text for part in ("TOF0.01S", "192.168.15.60", "Z10:000", "configured"))
     assert "hunter2" not in text
+
+
+def test_a_mask_with_a_gap_is_wrong_usage(folder, tmp_path):
+    result = run("compile", folder(csv_source()), "--out", tmp_path / "out", "--mask", "255.0.255.0")
+    assert (result.exit_code, (tmp_path / "out").exists()) == (2, False)
+
+
+def test_broker_settings_do_not_go_into_a_file_that_others_can_read(folder, tmp_path):
+    earlier = tmp_path / "MQTT_CNF.txt"
+    earlier.touch(0o644)
+    run("compile", folder(csv_source() | {"MQTT_CNF.txt": BROKER}), "--out", tmp_path)
+    assert (earlier.read_bytes(), earlier.stat().st_mode & 0o777) == (BROKER, 0o600)

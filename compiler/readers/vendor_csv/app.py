@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any
 
 from compiler.model.addresses import TYPES_BY_CODE, Address, DataType, parse_address
 from compiler.model.diagnostics import Place, Report, refusal
-from compiler.model.instructions import BY_NAME, INSTRUCTIONS, ROW_INPUTS, Instruction
+from compiler.model.instructions import BY_NAME, INSTRUCTIONS, REAL, ROW_INPUTS, Instruction
 from compiler.model.project import LogicBlock
 from compiler.model.rows import Literal, Ref, Row
 from compiler.model.values import WORD_MASK
@@ -28,9 +28,6 @@ COLUMNS = (
     *("Input1", "Input2", "Input3", "Input4", "Comments", "WindowName", "LadderName"),
 )
 MAX_ROWS = 20_000
-
-T = TypeVar("T")
-P = ParamSpec("P")
 
 _LINE, _INSTANCE, _, _TYPE, _ENABLE, _OUTPUT1, _OUTPUT2, _OPCODE, _INPUT1 = range(9)
 _COMMENT = 12
@@ -58,16 +55,17 @@ class _Fault:
     cause: str
 
 
-def _remembered(parse: Callable[P, T]) -> Callable[P, T | _Fault]:
+def _attempt(parse: Callable[..., object], *cells: object) -> Any:
+    """The value, or a _Fault."""
+    try:
+        return parse(*cells)
+    except ValueError as error:
+        return _Fault(str(error))
+
+
+def _remembered(parse: Callable[..., object]) -> Callable[..., Any]:
     """A program repeats its cells, so most are parsed only once."""
-
-    def guarded(*args: P.args, **kwargs: P.kwargs) -> T | _Fault:
-        try:
-            return parse(*args, **kwargs)
-        except ValueError as error:
-            return _Fault(str(error))
-
-    return cast(Callable[P, T | _Fault], cache(guarded))
+    return cache(partial(_attempt, parse))
 
 
 def _data_type(cell: str) -> DataType:
@@ -85,6 +83,12 @@ def _instruction(cell: str, data_type: DataType) -> Instruction:
     if code is not None and code & 0xF != data_type.code:
         raise ValueError(f"the last digit of {cell} must repeat the data type, {data_type.code:X}")
     raise ValueError(f"{cell!r} is not the opcode of any instruction of an XM unit")
+
+
+def _operation(type_cell: str, opcode_cell: str) -> tuple[Any, Any]:
+    """The data type and the instruction. Either can be a _Fault, and a bad type leaves no instruction."""
+    kind = _attempt(_data_type, type_cell)
+    return kind, None if isinstance(kind, _Fault) else _attempt(_instruction, opcode_cell, kind)
 
 
 def _turned_into(cell: str) -> str:
@@ -110,7 +114,7 @@ def _output(cell: str) -> Address | None:
 
 
 def _constant(cell: str, kind: DataType, encoded: bool, delimiter: str) -> Literal:
-    value = number_in(cell, delimiter, fractions=kind is DataType.REAL)
+    value = number_in(cell, delimiter, fractions=kind is REAL)
     # On conversion, PID and PLSV rows the tool has already written the word.
     if encoded and type(value) is int and 0 <= value <= WORD_MASK:
         return Literal(value)
@@ -125,7 +129,7 @@ class _Rows:
         self._report = report
         self._pid_pin = len(_PID.inputs)  # the next pin of a PID that is still open
         self._number = 0
-        self._data_type, self._instruction = _remembered(_data_type), _remembered(_instruction)
+        self._operation = cache(_operation)
         self._reference, self._output = _remembered(_reference), _remembered(_output)
         self._instance, self._constant = _remembered(_instance), _remembered(_constant)
 
@@ -141,12 +145,14 @@ class _Rows:
         encoded = instruction.family in ("CONVERT", "PID", "PLSV")
         while cells and cells[-1] in UNUSED:
             cells.pop()
-        return [
-            self._reference(cell)
-            if ":" in cell or cell in UNUSED
-            else self._constant(cell, instruction.constant_type(pin, data_type), encoded, self._delimiter)
-            for pin, cell in enumerate(cells, first)
-        ]
+        inputs = []
+        for pin, cell in enumerate(cells, first):
+            if ":" in cell or cell in UNUSED:
+                inputs.append(self._reference(cell))
+            else:
+                kind = instruction.constant_type(pin, data_type)
+                inputs.append(self._constant(cell, kind, encoded, self._delimiter))
+        return inputs
 
     def _count(self, cell: str, place: Place) -> _Fault | None:
         expected = self._number = self._number + 1
@@ -165,13 +171,13 @@ class _Rows:
             self._report.warning("line-numbers", message, place.at(COLUMNS[_LINE]))
         return None
 
-    def _values(self, cells: list[str], place: Place) -> list[Any]:
-        """One for each column up to the inputs' last."""
-        kind = self._data_type(cells[_TYPE])
-        instruction = None if isinstance(kind, _Fault) else self._instruction(cells[_OPCODE], kind)
-        second: object = self._output(cells[_OUTPUT2])
-        instance, inputs = self._instance(cells[_INSTANCE]), []
-        if isinstance(instruction, Instruction) and isinstance(kind, DataType):
+    def read(self, cells: list[str], place: Place, comment: str) -> Row | None:
+        kind, instruction = self._operation(cells[_TYPE], cells[_OPCODE])
+        line, instance = self._count(cells[_LINE], place), self._instance(cells[_INSTANCE])
+        enable, first = self._reference(cells[_ENABLE]), self._output(cells[_OUTPUT1])
+        second: Any = self._output(cells[_OUTPUT2])
+        inputs: list[Any] = []
+        if isinstance(instruction, Instruction):
             if instruction.family == "MQTT":  # its inputs are filler, and its second output is the topic
                 kind, instance = DataType.BOOL, 0
                 second = self._constant(cells[_OUTPUT2], DataType.WORD, False, self._delimiter)
@@ -179,34 +185,21 @@ class _Rows:
                 inputs = self._inputs(cells[_INPUT1:_COMMENT], instruction, kind)
             if second and cells[_OPCODE] == "0":  # it was 00E0: no AND has a second output
                 instruction = _Fault(_turned_into("0"))
-        enable, first = self._reference(cells[_ENABLE]), self._output(cells[_OUTPUT1])
-        return [
-            self._count(cells[_LINE], place),
-            instance,
-            None,
-            kind,
-            enable,
-            first,
-            second,
-            instruction,
-            *inputs,
-        ]
-
-    def read(self, cells: list[str], place: Place, comment: str) -> Row | None:
-        values = self._values(cells, place)
+        values = (line, instance, None, kind, enable, first, second, instruction, *inputs)  # by column
         if _Fault in map(type, values):
-            for column, value in enumerate(values):
-                if isinstance(value, _Fault):
-                    code = "bad-address" if ":" in cells[column] else "bad-cell"
-                    code = "unknown-opcode" if column == _OPCODE else code
-                    self._report.error(code, value.cause, place.at(COLUMNS[column]))
+            self._refuse(values, cells, place)
             return None
-        _, instance, _, kind, enable, first, second, instruction = values[:_INPUT1]
-        inputs = values[_INPUT1:]
         if isinstance(second, Literal):
             inputs, second = [second], None
         outputs = (first, second) if second else (first,) if first else ()
         return Row(instruction.opcode, kind, tuple(inputs), outputs, enable, instance, place, comment)
+
+    def _refuse(self, values: tuple[object, ...], cells: list[str], place: Place) -> None:
+        for column, value in enumerate(values):
+            if isinstance(value, _Fault):
+                code = "bad-address" if ":" in cells[column] else "bad-cell"
+                code = "unknown-opcode" if column == _OPCODE else code
+                self._report.error(code, value.cause, place.at(COLUMNS[column]))
 
 
 def _has_split_number(cells: list[str]) -> bool:

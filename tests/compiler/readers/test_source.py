@@ -4,8 +4,16 @@ import pytest
 
 from compiler.model.diagnostics import CompileError
 from compiler.readers import source as sources
-from compiler.readers.source import holds_secrets, pack_source, read_source, source_digest, source_from_upload
+from compiler.readers.source import (
+    holds_secrets,
+    pack_source,
+    read_source,
+    source_digest,
+    source_from_upload,
+    source_name,
+)
 from tests.compiler.samples import BROKER, compiled_source, csv_source, zipped
+from tests.support import ROOT
 
 PROJECT = {**csv_source(), "scenarios/start.toml": b"#", "logic/Extra.logic": b""}
 CLUTTER = {
@@ -78,3 +86,9 @@ def test_secrets_are_found_wherever_they_are_kept():
     assert holds_secrets({"project.zip": zipped(filled)})
     assert holds_secrets({"project.zip": b"damaged"})
     assert not holds_secrets({**compiled_source(), "a.xmprj": form.format("").encode()})
+
+
+def test_project_toml_stands_for_its_folder():
+    folder = ROOT / "config/examples/conveyor"
+    assert read_source(folder / "project.toml") == read_source(folder)
+    assert source_name(folder / "project.toml") == "conveyor"
