@@ -13,6 +13,7 @@ from compiler.model.project import ParameterValue, Project
 from compiler.model.tags import Tag
 from compiler.model.values import Value
 from compiler.readers.lowering.binding import hint
+from compiler.readers.project_toml.sections import require_shallow
 from compiler.readers.text import decode_text
 from compiler.scenarios.expectations import Expectation, expectation, value_for
 from compiler.scenarios.times import clock_time, milliseconds
@@ -105,7 +106,8 @@ class Reader:
     def read(self, path: str, data: bytes) -> Iterator[tuple[str, Scenario | BadScenario]]:
         """Each scenario's name, and the scenario or what is wrong with it. BadScenario for the whole file."""
         try:
-            text = re.sub(r"\r\n?", "\n", decode_text(data, path))
+            text = decode_text(data, path)
+            require_shallow(text.split("\n"), path)
             document = tomllib.loads(text)
         except CompileError as error:
             raise BadScenario(str(error)) from None

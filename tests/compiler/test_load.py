@@ -167,3 +167,8 @@ def test_an_operand_that_the_unit_would_misread_is_pointed_out(rung, severity):
     (found,) = findings(text_source(logic=rung, model="XM-17-ADT") | {"MQTT_CNF.txt": BROKER})
     assert (found.severity, found.code) == (severity, "wrong-type")
     assert re.match(r"Block\.logic:1:\d+: ", str(found))
+
+
+@pytest.mark.parametrize("logic", ["F2:000 = 1;" * 20_001, "#" * 2**22 + "\n"], ids=["statements", "bytes"])
+def test_far_too_much_logic_is_refused_before_it_is_parsed(logic):
+    assert codes(text_source(logic=logic)) == ["source-too-large"]

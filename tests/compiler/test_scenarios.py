@@ -3,10 +3,12 @@ from dataclasses import replace
 
 import pytest
 
+from compiler.load import load
 from compiler.model.project import Parameter, Setting, Target
 from compiler.scenarios import run_scenarios
 from compiler.scenarios.running import MAX_BYTES, MAX_SCENARIOS
 from tests.compiler.runtime.programs import written
+from tests.compiler.samples import text_source
 from tests.support import ROOT
 
 LOGIC = """
@@ -178,3 +180,8 @@ def test_example_in_the_manual_is_a_valid_file():
     logic += "IF RISING(Pump) THEN Starts = Starts + 1; Speed = Level / 2;"
     level = Parameter("start_level", (Target(Setting.INITIAL, len(tags) - 1),))
     assert failures(replace(written(logic, tags), parameters=(level,)), example) == []
+
+
+def test_a_key_that_would_keep_the_toml_parser_busy_is_refused_first():
+    (result,) = run_scenarios(load(text_source()).project, {"scenarios/a.toml": b"a." * 600 + b"a = 1"})
+    assert result.failures[0].startswith("scenarios/a.toml:1: this line is too long")

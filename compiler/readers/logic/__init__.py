@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from compiler.model.addresses import DataType, parse_type
-from compiler.model.diagnostics import CompileError, Place, Report
+from compiler.model.diagnostics import CompileError, Place, Report, refusal
 from compiler.model.project import FunctionBlock, Project
 from compiler.model.rungs import Contact, Rung, Series, Style
 from compiler.model.status import FIRST_SCAN
@@ -17,14 +17,28 @@ from compiler.readers.text import decode_text
 
 SUFFIX = ".logic"
 MAIN = "main"
+MAX_BYTES = 4 * 2**20
+MAX_STATEMENTS = 20_000
 
 _FUNCTION_BLOCK = Directive("FUNCTION_BLOCK", None)
+
+
+def _require_small(files: list[bytes]) -> None:
+    """Before parsing, which would take minutes over the largest source."""
+    if sum(map(len, files)) > MAX_BYTES or sum(data.count(b";") for data in files) > MAX_STATEMENTS:
+        message = (
+            f"the {SUFFIX} files hold more than {MAX_BYTES >> 20} MiB or {MAX_STATEMENTS:,} statements, "
+            "far more than fits a unit"
+        )
+        raise refusal("source-too-large", message)
 
 
 def read_logic(source: Source, project: Project, report: Report) -> Project:
     """The project with the blocks of the source's *.logic files."""
     reader = _Reader(project, report)
-    for path in sorted(path for path in source if path.lower().endswith(SUFFIX)):
+    paths = sorted(path for path in source if path.lower().endswith(SUFFIX))
+    _require_small([source[path] for path in paths])
+    for path in paths:
         try:
             text = decode_text(source[path], path)
         except CompileError as error:

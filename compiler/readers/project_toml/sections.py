@@ -29,19 +29,24 @@ _KINDS = {
 }
 
 
-def _line_numbers(lines: list[str], file: str) -> dict[_Path, int]:
+def require_shallow(lines: list[str], file: str) -> None:
+    """Before tomllib sees a file."""
+    for number, line in enumerate(lines, 1):
+        if line.count(".") > _MOST_DOTS:
+            raise refusal("toml-syntax", "this line is too long or too deeply nested", Place(file, number))
+        if (match := _LINE.match(line)) and len(re.findall(_KEY, match[2])) > _LONGEST_PATH:
+            raise refusal("toml-syntax", "this key is nested too deeply", Place(file, number))
+
+
+def _line_numbers(lines: list[str]) -> dict[_Path, int]:
     """tomllib keeps no positions, so tables and keys are looked up by how their lines start."""
     found: dict[_Path, int] = {}
     counts: Counter[_Path] = Counter()
     table: _Path = ()
     for number, line in enumerate(lines, 1):
-        if line.count(".") > _MOST_DOTS:
-            raise refusal("toml-syntax", "this line is too long or too deeply nested", Place(file, number))
         if not (match := _LINE.match(line)):
             continue
         path: _Path = tuple(key.strip("\"'").lower() for key in re.findall(_KEY, match[2]))
-        if len(path) > _LONGEST_PATH:
-            raise refusal("toml-syntax", "this key is nested too deeply", Place(file, number))
         if match[1] == "[[":
             counts[path] += 1
             path += (counts[path] - 1,)
@@ -165,7 +170,8 @@ class Document:
         self.report = report
         self.sections: list[Section] = []
         self._lines = text.split("\n")
-        self._numbers = _line_numbers(self._lines, file)
+        require_shallow(self._lines, file)
+        self._numbers = _line_numbers(self._lines)
         self.root = Section(self._parsed(text), (), self)
         self.head = self.root.table("project")
 
