@@ -109,7 +109,8 @@ def _forced(item: Item, value: Scalar) -> bytes:
         if word is None or not word.writable or item.type is not word.type:
             raise Invalid(f"{address} cannot be forced as a {item.type}: it is no such writable status word")
     try:
-        bits = to_word(parse_number(value) if isinstance(value, str) else value, item.type)
+        whole = item.type is not DataType.REAL
+        bits = to_word(parse_number(value, whole=whole) if isinstance(value, str) else value, item.type)
     except ValueError as error:
         raise Invalid(f"{address}: {error}") from None
     return item.head + bits.to_bytes(4, "little")[: item.type.size]

@@ -65,6 +65,8 @@ def test_value_is_decoded_by_its_type(address, kind, raw, value):
     [
         ("W4:000", "WORD", 65536, "does not fit"),
         ("W4:000", "WORD", 1.5, "fraction"),
+        ("W4:000", "WORD", "1.000", "thousands mark"),
+        ("P5:000", "REAL", "1,500", "thousands mark"),
         ("W4:000", "WORD", "on", "not a decimal number"),
         ("P5:000", "REAL", float("nan"), "does not fit"),
         ("S3:052", "BOOL", True, "Use run, stop or reset"),
