@@ -52,7 +52,7 @@ def free_port():
 
 async def until(condition, timeout=30.0):
     """Wait for a plain or async condition to become true, and return its value."""
-    deadline = time.monotonic() + timeout
+    deadline, pause = time.monotonic() + timeout, 0.01
     while True:
         value = condition()
         if value := await value if inspect.isawaitable(value) else value:
@@ -60,7 +60,7 @@ async def until(condition, timeout=30.0):
         assert time.monotonic() < deadline, (
             f"still false after {timeout} s: {inspect.getsource(condition).strip()}"
         )
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(pause := min(pause * 1.3, 0.1))
 
 
 def clean_environment(**extra):

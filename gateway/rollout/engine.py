@@ -28,6 +28,7 @@ log = structlog.get_logger()
 _ROUND = 5.0  # also catches a step of the system's clock, which would mislead the timer
 _STALLED_AFTER = 60.0
 _PAUSE_AFTER_ERROR = 1.0
+_START_GAP = 0.08
 _OPEN_ROLLOUTS = select(RolloutRow).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
 
 # A deployment to work on, and whether it has only now been admitted.
@@ -42,6 +43,7 @@ class Engine:
         self._tasks = Tasks()
         self._at_work: set[int] = set()  # units
         self._draining = False
+        self._turn_at = 0.0
         self._round_at = fleet.clock.monotonic()
         fleet.store.changes.wake(self.wake, CHANGED, CALENDAR)
 
@@ -108,9 +110,17 @@ class Engine:
             wake_times += progress.wake_times
         return jobs, min(wake_times, default=None)
 
+    async def _take_turn(self) -> None:
+        """A hundred deployments that began together would queue for the CPU while their machines stood."""
+        clock, gap = self._fleet.clock, _START_GAP * min(1, self._fleet.settings.xm.pause_scale)
+        self._turn_at = max(self._turn_at + gap, clock.monotonic())
+        await clock.sleep(self._turn_at - clock.monotonic())
+
     async def _work(self, unit: Unit, rollout: RolloutRow, row: DeploymentRow, admitted: bool) -> None:
         """If this ends early, the next round finds the deployment still running, and recovers it."""
         try:
+            if admitted:
+                await self._take_turn()
             async with unit.deploying():
                 deployment = Deployment(self._workplace, unit, rollout, row)
                 try:

@@ -41,9 +41,7 @@ class Story:
         self._stage, self._client, self._interrupted = stage, stage.client, interrupted
 
     async def tell(self) -> None:
-        say(
-            f"Registering {len(self._stage.units)} simulated XM units, an MCP 4 and an xLogic, all on loopback."
-        )
+        say(f"Registering {len(self._stage.units)} simulated XM units, an MCP 4 and an xLogic.")
         for registration in self._stage.registrations:
             await self._post("/units", registration)
         await self._first_rollouts()
@@ -69,9 +67,7 @@ class Story:
 
     async def _roll_out(self, label: str, model: Model, **options: object) -> Rollout:
         started = await self._post("/rollouts", {"project": label, "to": [f"model={model}"], **options})
-        say(
-            f"Rollout {started['id']} sends it to {len(started['deployments'])} units in {started['waves']} waves."
-        )
+        say(f"Rollout {started['id']}: {len(started['deployments'])} units in {started['waves']} waves.")
         rollout = await asyncio.to_thread(follow, self._client, started)
         say(f"Rollout {rollout['id']} {rollout['state']}: {tally(rollout['counts'])}.")
         return rollout
@@ -109,9 +105,7 @@ class Story:
         _expect(all(unit.running for unit in units.values()), "every unit runs again")
         touched = [name for name, unit in units.items() if unit.history.touched]
         _expect(touched == [canary["unit"]], "the other units were never touched")
-        say(
-            f"The soak caught the overflow. {canary['unit']} runs its old program again, and no other unit was touched.\n"
-        )
+        say(f"The soak caught it. {canary['unit']} runs its old program again, and no other was touched.\n")
 
     async def _fleet(self) -> None:
         deadline = asyncio.get_running_loop().time() + _PATIENCE

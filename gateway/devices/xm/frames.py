@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from ipaddress import IPv4Address
 from operator import xor
 from typing import Generic, TypeVar
@@ -216,6 +216,7 @@ def _parse_force(reply: bytes) -> bool | None:
     return True
 
 
+@lru_cache(maxsize=8)  # every unit of a rollout gets the same MCode
 def fold(data: bytes, *, by_line: bool) -> tuple[int, int]:
     """A file's announced checksum and item count."""
     items: list[int] = []

@@ -102,7 +102,8 @@ class Faults:
         if not sum(self._strikes(one, step) for one in self.injections if one.kind == "corrupt"):
             return data
         # Spare the last three bytes, which a file's checksum may not cover. A digit stays a digit.
-        places = range(max(1, len(data) - 3))
+        # Spare a frame's length too, which would only make it look unfinished.
+        places = range(2, len(data) - 3) or range(1)
         place = self.random.choice([at for at in places if data[at : at + 1].isdigit()] or places)
         return data[:place] + bytes((data[place] ^ 1,)) + data[place + 1 :]
 

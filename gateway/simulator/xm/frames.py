@@ -167,6 +167,7 @@ def _words(data: bytes) -> list[int]:
     return list(struct.unpack_from(f"<{len(data) // 4}I", data))
 
 
+@lru_cache(maxsize=8)  # a fleet is sent the same MCode
 def figures_of(name: str, data: bytes) -> Figures:
     """Work out what a true announce of this file says. Packed binary files count as the MQTT file does."""
     if name == MQTT or data.translate(None, b"0123456789.-\r\n"):
