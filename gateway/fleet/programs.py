@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import structlog
-from sqlalchemy import Select, inspect
-from sqlmodel import Session, select
+from sqlalchemy import Select, bindparam, insert, inspect, update
+from sqlmodel import Session, col, select
 
 from gateway.devices.protocols import DeviceError, Fault, Mode, Reading, Severity
 from gateway.devices.xm.transports import make_transport
@@ -24,6 +24,8 @@ from gateway.store.tables.units import ProgramRow
 log = structlog.get_logger()
 
 _RETRY = 5.0  # seconds until a check that could not be made is tried again
+
+_UPDATE = update(ProgramRow).where(col(ProgramRow.unit_id) == bindparam("unit"))
 
 _STRANDED_ADVICE = (
     "The gateway keeps it stopped. Mend the cause and roll out or restore a program, "
@@ -61,18 +63,13 @@ class Programs:
     def save(self, session: Session, unit: Unit, program: Program) -> None:
         """Store a record. Once that is committed, `apply` it."""
         self._context.lease.check_in(session)
-        session.merge(
-            ProgramRow(
-                unit_id=unit.id,
-                state=program.state,
-                since=program.since,
-                baseline_id=program.baseline.image_id if program.baseline else None,
-                verified=program.verified,
-                mixed=program.mixed,
-                stranded=program.stranded,
-                mac=program.mac,
-            )
-        )
+        values = {
+            name: getattr(program, name)
+            for name in ("state", "since", "verified", "mixed", "stranded", "mac")
+        }
+        values["baseline_id"] = program.baseline.image_id if program.baseline else None
+        if not session.connection().execute(_UPDATE, {"unit": unit.id, **values}).rowcount:
+            session.connection().execute(insert(ProgramRow), {"unit_id": unit.id, **values})
 
     def apply(self, unit: Unit, program: Program) -> None:
         if program.baseline != unit.program.baseline:

@@ -208,7 +208,7 @@ class Deployment:
             reason = f"{reason}; it may have been left stopped: {failure}"
             self.journal.set(stay_stopped=self.former_mode is Mode.RUN)
         self.download.count_standstill()
-        await self.endings.end(state, reason, lambda _session, _row: self.program_before)
+        await self.endings.end(state, reason, lambda _session: self.program_before)
 
     def _needed(self, found: Findings) -> float:
         return max(
@@ -235,19 +235,20 @@ class Deployment:
         if not self.fits_window(self._needed(found)):
             raise Withdrawn("it no longer fits in the window")
 
-        def declare(session: Session, row: DeploymentRow) -> None:
-            rollout = session.get_one(RolloutRow, row.rollout_id)
+        def declare(session: Session) -> None:
+            rollout = session.get_one(RolloutRow, journal.row.rollout_id)
             going = rollout.state == RolloutState.RUNNING and not rollout.ending
             if not going or too_many_failing(session, rollout.id, self.orders):
                 raise Withdrawn("")
             image = save_image(session, self.unit.id, found.revision_id, self.image, now)
-            row.image_id, row.image_sha256 = image.id, image.sha256
+            journal.set(image_id=image.id, image_sha256=image.sha256)
             if self.previous and (baseline := self.unit.program.baseline):
-                row.previous_image_id, row.previous_sha256 = baseline.image_id, self.previous.digest
+                previous_id = baseline.image_id
                 if self.previous.digest != baseline.sha256:  # it has other network values today
-                    row.previous_image_id = save_image(
+                    previous_id = save_image(
                         session, self.unit.id, baseline.revision_id, self.previous, now
                     ).id
+                journal.set(previous_image_id=previous_id, previous_sha256=self.previous.digest)
 
         try:
             self.checks = bind(self.orders.check, await self.fleet.projects.project(found.revision_id))

@@ -12,7 +12,6 @@ from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.rollout.contact import Contact, Failure
 from gateway.rollout.journal import Journal
 from gateway.rollout.states import Step
-from gateway.store.tables.rollouts import DeploymentRow
 
 TRIES = 3
 # However short the setting for recovery, an unbroken deployment gets this long to restart its unit.
@@ -67,7 +66,7 @@ class Download:
             await self.stop()
         return None
 
-    def _in_doubt(self, _session: Session, _row: DeploymentRow) -> Program:
+    def _in_doubt(self, _session: Session) -> Program:
         program = self._unit.program
         since = program.since if program.mixed else self._fleet.clock.now()
         return replace(program, state=ProgramState.UNKNOWN, since=since, mixed=True)

@@ -17,7 +17,6 @@ from gateway.rollout.options import Orders
 from gateway.rollout.preflight import Findings
 from gateway.rollout.states import State
 from gateway.store.changes import changed
-from gateway.store.tables.rollouts import DeploymentRow
 from gateway.store.tables.units import UnitRow
 
 _SEVERITIES = {
@@ -49,7 +48,7 @@ class Endings:
         assert held is not None and program.baseline is not None
         same_revision = program.baseline.revision_id == found.revision_id
 
-        def relabel(session: Session, _row: DeploymentRow) -> Program:
+        def relabel(session: Session) -> Program:
             image = save_image(session, self._unit.id, found.revision_id, held, self._fleet.clock.now())
             return replace(program, baseline=baseline_of(session, image.id))
 
@@ -62,7 +61,7 @@ class Endings:
         """The unit is proven to hold this image, which becomes its baseline."""
         unit, host, now = self._unit, at.client.endpoint.host, self._fleet.clock.now()
 
-        def commit(session: Session, _row: DeploymentRow) -> Program:
+        def commit(session: Session) -> Program:
             if host != unit.config.host:
                 session.get_one(UnitRow, unit.id).host = host
                 changed(session, UNITS, unit.id)
@@ -76,7 +75,7 @@ class Endings:
         why = f"{reason} (rollout {self._journal.row.rollout_id})"
         program = replace(self._unit.program, state=ProgramState.UNKNOWN, mixed=True, stranded=why)
         self._journal.set(verified=None)
-        await self.end(State.STRANDED, reason, lambda _session, _row: program)
+        await self.end(State.STRANDED, reason, lambda _session: program)
 
     async def end(self, state: State, reason: str, also: Also | None = None) -> None:
         journal = self._journal

@@ -28,6 +28,7 @@ log = structlog.get_logger()
 _ROUND = 5.0  # also catches a step of the system's clock, which would mislead the timer
 _STALLED_AFTER = 60.0
 _PAUSE_AFTER_ERROR = 1.0
+_REST, _LONGEST_REST = 10, 0.25  # times a round's length, and seconds
 _START_GAP = 0.08
 _OPEN_ROLLOUTS = select(RolloutRow).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
 
@@ -73,7 +74,7 @@ class Engine:
         self._round_at = fleet.clock.monotonic()
         if self._draining or not await fleet.store.read(lambda s: s.exec(_OPEN_ROLLOUTS.limit(1)).first()):
             return
-        at_work = set(self._at_work)
+        at_work, began = set(self._at_work), fleet.clock.monotonic()
         try:
             jobs, wake_at = await fleet.store.write(lambda session: self._advance(session, at_work))
         except LeaseLost:
@@ -85,6 +86,8 @@ class Engine:
         if wake_at:
             when = datetime.now(UTC) + (wake_at - fleet.clock.now())
             timer.add_job(self._ring, "date", run_date=when, id="wake", replace_existing=True)
+        # A round reads whole rollouts. However large they are, it leaves the writer to the journals.
+        await fleet.clock.sleep(min(_REST * (fleet.clock.monotonic() - began), _LONGEST_REST))
 
     async def _ring(self) -> None:
         self.wake.set()

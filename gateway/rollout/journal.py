@@ -4,7 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from sqlmodel import Session
+from sqlalchemy import bindparam, update
+from sqlmodel import Session, col
 
 from gateway.errors import Unavailable
 from gateway.fleet.events import Event
@@ -17,8 +18,11 @@ from gateway.store.tables.rollouts import DeploymentRow
 _RETRY = 0.5
 _MOST_STEPS = 200
 
-# More work in the same transaction. It may change the row, and returns the unit's new program record.
-Also = Callable[[Session, DeploymentRow], Program | None]
+# Not through the ORM, which takes longer than the sync does, while a machine stands.
+_UPDATE = update(DeploymentRow).where(col(DeploymentRow.id) == bindparam("row"))
+
+# More work in the same transaction. It returns the unit's new program record, if there is one.
+Also = Callable[[Session], Program | None]
 
 
 class Journal:
@@ -39,20 +43,19 @@ class Journal:
 
     async def write(self, also: Also | None = None, event: Event | None = None) -> None:
         """Raises Unavailable if it cannot be made durable."""
-        fields = dict(self._unwritten)
+        row = self.row
 
-        def store(session: Session) -> tuple[DeploymentRow, Program | None]:
+        def store(session: Session) -> Program | None:
             self._fleet.lease.check_in(session)
-            row = session.get_one(DeploymentRow, self.row.id)
-            row.sqlmodel_update(fields)
-            if program := also(session, row) if also else None:
+            if program := also(session) if also else None:
                 self._fleet.programs.save(session, self._unit, program)
+            session.connection().execute(_UPDATE, {"row": row.id, "state": row.state, **self._unwritten})
             if event:
                 self._fleet.events.record(session, event)
             changed(session, PROGRESSED if row.state == State.RUNNING else CHANGED, row.rollout_id)
-            return row, program
+            return program
 
-        self.row, program = await self._fleet.store.write(store)
+        program = await self._fleet.store.write(store)
         self._unwritten.clear()
         if program:
             self._fleet.programs.apply(self._unit, program)

@@ -109,7 +109,7 @@ async def _leave_to_the_technician(deployment: Deployment) -> None:
     now = deployment.fleet.clock.now()
     drifted = replace(deployment.unit.program, state=ProgramState.DRIFTED, since=now, mixed=False)
     deployment.download.count_standstill()
-    return await deployment.endings.end(State.FAILED, reason, lambda _session, _row: drifted)
+    return await deployment.endings.end(State.FAILED, reason, lambda _session: drifted)
 
 
 async def _replaced_by_hand(deployment: Deployment) -> bool:

@@ -7,6 +7,7 @@ from strangers, gives up on one malformed datagram, and drops the text of an ERR
 import asyncio
 import io
 import logging
+import select
 import socket
 import struct
 import threading
@@ -85,6 +86,10 @@ class _Wire:
         self.lossy = False
         self._sock = sock
         self._guard = guard
+        # Each call on a socket with a time-out is two system calls, and two waits for the interpreter.
+        sock.setblocking(False)
+        self._readable = select.poll()
+        self._readable.register(sock, select.POLLIN)
 
     def sendto(self, packet: bytes, address: tuple[str, int]) -> None:
         if self.cancelled.is_set():
@@ -92,8 +97,8 @@ class _Wire:
         if self._guard is not None:
             self._guard()
         try:
-            self._sock.settimeout(GIVE_UP)
-            self._sock.sendto(packet, address)
+            with suppress(BlockingIOError):  # as good as lost on the way, and so repeated
+                self._sock.sendto(packet, address)
         except OSError as error:
             raise Unreachable(f"{self.place}: cannot send: {error.strerror or error}") from None
         self.sent_at = time.monotonic()
@@ -103,7 +108,7 @@ class _Wire:
         """The unit's next packet of this kind, with its block number. Everything else is dropped."""
         while not self.cancelled.is_set():
             left = deadline - time.monotonic()
-            self._sock.settimeout(min(max(left, 0), CANCEL_CHECK))
+            self._readable.poll(1000 * min(max(left, 0), CANCEL_CHECK))
             try:
                 packet, sender = self._sock.recvfrom(2048)
             except OSError:
