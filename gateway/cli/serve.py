@@ -2,7 +2,6 @@
 
 import asyncio
 import signal
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -34,8 +33,6 @@ def serve(
     """
     settings = load_settings(config)
     _set_up_logs(settings)
-    # A TFTP thread needs the interpreter for each block, and by default would wait 5 ms for it.
-    sys.setswitchinterval(0.0005)
     uvloop.run(_serve(settings, config))
 
 

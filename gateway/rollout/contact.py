@@ -14,7 +14,7 @@ from gateway.rollout.preflight import client_at
 
 T = TypeVar("T")
 
-_PROBE_INTERVAL = 0.1
+_PROBE_INTERVAL = 0.15
 _LEAST_GRACE = 0.25
 _MODE_TRIES = 3
 
@@ -30,6 +30,7 @@ class Lost(Failure):
 class Contact:
     def __init__(self, fleet: Fleet, unit: Unit, new_address: NewAddress | None) -> None:
         self.client = unit.require_client()
+        self.address = ""  # its own, as it last reported it
         self._fleet, self._unit, self._clock = fleet, unit, fleet.clock
         self._places = [self.client]
         host = new_address and (new_address.host or new_address.address)
@@ -60,14 +61,14 @@ class Contact:
     async def _find(self) -> None:
         for client in sorted(self._places, key=lambda place: place is not self.client):
             try:
-                mac = (await client.network_details()).mac
+                details = await client.network_details()
             except DeviceError as error:
                 cause = error
                 continue
-            if mac == self._unit.program.mac:
-                self.client = client
+            if details.mac == self._unit.program.mac:
+                self.client, self.address = client, details.address
                 return
-            cause = DeviceError(f"another device, {mac}, answers at {client.endpoint.host}")
+            cause = DeviceError(f"another device, {details.mac}, answers at {client.endpoint.host}")
         raise cause
 
     async def await_restart(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from sqlmodel import Session
 
 from compiler.codes.image import Image
-from gateway.devices.protocols import DeviceError, Mode, NothingSent
+from gateway.devices.protocols import DeviceError, Mode, NothingSent, Reading, Verified
 from gateway.errors import Forbidden, Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Program, ProgramState, Unit
@@ -77,13 +77,15 @@ class Download:
         journal.enter(Step.VERIFY)
         await contact.await_restart()
         await journal.attempt()
-        verified = await contact.holds(image)
-        reading = await contact.persist(contact.look)
+
+        async def ask() -> tuple[Verified | None, Reading]:
+            return await contact.transport.holds(image), await contact.look()
+
+        verified, reading = await contact.persist(ask)
         if verified is None:
             raise Failure("it does not hold the image that it confirmed")
-        address = (await contact.persist(lambda: contact.client.network_details())).address
-        if address != image.network.address and not image.network.dhcp:
-            raise Failure(f"it still has the address {address}, not {image.network.address}")
+        if contact.address != image.network.address and not image.network.dhcp:
+            raise Failure(f"it still has the address {contact.address}, not {image.network.address}")
         if not reading.program_present:
             raise Failure("it reports no program")
         for fault in reading.faults:
@@ -94,9 +96,7 @@ class Download:
 
     async def resume(self, mode: Mode) -> Mode:
         """The mode that it is left in: it stays stopped where a start would come as a surprise."""
-        journal = self._journal
-        journal.enter(Step.RESUME)
-        await journal.attempt()
+        self._journal.enter(Step.RESUME)  # not written yet: recovery from the verification does the same
         return await self.restore_mode(mode)
 
     async def restore_mode(self, mode: Mode) -> Mode:

@@ -29,7 +29,7 @@ _ROUND = 5.0  # also catches a step of the system's clock, which would mislead t
 _STALLED_AFTER = 60.0
 _PAUSE_AFTER_ERROR = 1.0
 _REST, _LONGEST_REST = 10, 0.25  # times a round's length, and seconds
-_START_GAP = 0.08
+_START_GAP = 0.14  # a little more than the CPU time of one deployment on a small box
 _OPEN_ROLLOUTS = select(RolloutRow).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
 
 # A deployment to work on, and whether it has only now been admitted.

@@ -9,6 +9,7 @@ INTERVAL, SECONDS = 5, 60
 
 async def measure(units):
     async with rig(poll={"interval": INTERVAL}) as plant:
+        await plant.start()  # the first start also loads Alembic
         empty = await plant.usage()
         await plant.load(await plant.simulate_elsewhere(units))
         await plant.start()
