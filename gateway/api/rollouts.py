@@ -11,9 +11,9 @@ from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.names import Name, Text
 from gateway.rollout.documents import DeploymentDocument, RolloutDocument
+from gateway.rollout.drafts import Draft
 from gateway.rollout.dry_run import PlanDocument
 from gateway.rollout.options import NewAddress, RolloutOptions, RolloutRequest
-from gateway.rollout.planning import Draft
 from gateway.rollout.states import RolloutState
 
 router = APIRouter(tags=["rollouts"])
@@ -48,12 +48,12 @@ async def start_rollout(
     gateway: Gateway, actor: Operator, request: RolloutRequest, key: Key = None
 ) -> Response:
     """Create a rollout, or with `dry_run` only plan it. The same Idempotency-Key gives the same rollout."""
-    planner = gateway.rollouts.planner
+    drafts, planner = gateway.rollouts.drafts, gateway.rollouts.planner
     if key and key.startswith("schedule:"):  # it would pass for the rollout that a schedule has yet to make
         raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
     if key and not request.dry_run and (id := await planner.created_with(key, request)):
         return reply(await gateway.rollouts.records.show(id, actor))
-    return await _create(gateway, await planner.draft(request, actor), actor, request.dry_run, key)
+    return await _create(gateway, await drafts.for_request(request, actor), actor, request.dry_run, key)
 
 
 @router.get("/rollouts/{id}", response_model=RolloutDocument)
@@ -89,7 +89,7 @@ async def cancel_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reas
 @router.post("/rollouts/{id}/retry", **_CREATES)
 async def retry_rollout(gateway: Gateway, actor: Operator, id: Id, dry_run: bool = False) -> Response:
     """Make a new rollout for the units that an ended one failed on or never reached."""
-    return await _create(gateway, await gateway.rollouts.planner.draft_retry(id, actor), actor, dry_run, None)
+    return await _create(gateway, await gateway.rollouts.drafts.for_retry(id, actor), actor, dry_run, None)
 
 
 @router.post("/rollouts/{id}/revert", **_CREATES)
@@ -102,7 +102,7 @@ async def revert_rollout(
     dry_run: bool = False,
 ) -> Response:
     """Make a new rollout that gives units back what they held before this one."""
-    draft = await gateway.rollouts.planner.draft_revert(id, actor, units, ignore_windows)
+    draft = await gateway.rollouts.drafts.for_revert(id, actor, units, ignore_windows)
     return await _create(gateway, draft, actor, dry_run, None)
 
 
@@ -112,7 +112,7 @@ async def restore_unit(
 ) -> Response:
     """Put a unit's baseline back, as an ordinary deployment."""
     unit = gateway.fleet.units.get(name, actor)
-    draft = await gateway.rollouts.planner.draft_restore(unit, options or RolloutOptions())
+    draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions())
     return await _create(gateway, draft, actor, dry_run, None)
 
 
@@ -127,7 +127,7 @@ async def change_address(
 ) -> Response:
     """Give one unit another IP address, by deploying its baseline with new network values."""
     unit = gateway.fleet.units.get(name, actor)
-    draft = await gateway.rollouts.planner.draft_restore(unit, options or RolloutOptions(), network, actor)
+    draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions(), network, actor)
     return await _create(gateway, draft, actor, dry_run, None)
 
 

@@ -14,9 +14,10 @@ from gateway.fleet.actors import Actor
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
 from gateway.rollout.calendar import Calendar
+from gateway.rollout.drafts import Draft
 from gateway.rollout.estimates import expected_seconds
 from gateway.rollout.options import Orders
-from gateway.rollout.planning import Draft, Plan, Planner
+from gateway.rollout.planning import Plan, Planner
 from gateway.rollout.preflight import Findings, Goal, NotNow, Preflight, Refusal
 from gateway.rollout.states import Kind
 

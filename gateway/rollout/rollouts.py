@@ -4,6 +4,7 @@ from gateway.fleet.fleet import Fleet
 from gateway.rollout.calendar import Calendar
 from gateway.rollout.control import Control
 from gateway.rollout.documents import Records
+from gateway.rollout.drafts import Drafts
 from gateway.rollout.dry_run import DryRun
 from gateway.rollout.engine import Engine
 from gateway.rollout.planning import Planner
@@ -15,7 +16,8 @@ class Rollouts:
         preflight = Preflight(fleet)
         self.calendar = Calendar(fleet)
         self.records = Records(fleet)
-        self.planner = Planner(fleet, self.calendar, self.records)
+        self.drafts = Drafts(fleet, self.records)
+        self.planner = Planner(fleet, self.calendar, self.drafts)
         self.control = Control(fleet, self.calendar, self.records)
         self.dry_run = DryRun(fleet, self.calendar, preflight, self.planner)
         self.engine = Engine(fleet, self.calendar, preflight, self.planner)

@@ -20,8 +20,8 @@ from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import Unit
 from gateway.names import Name, Text
 from gateway.rollout.arrears import Arrears, survey
+from gateway.rollout.drafts import Draft
 from gateway.rollout.options import RolloutOptions, RolloutRequest
-from gateway.rollout.planning import Draft
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.windows import Span, next_openings, openings, parse_windows
 from gateway.store.changes import changed
@@ -96,6 +96,7 @@ class Schedules:
     def __init__(self, fleet: Fleet, rollouts: Rollouts) -> None:
         self.wake = asyncio.Event()
         self._fleet, self._planner, self._calendar = fleet, rollouts.planner, rollouts.calendar
+        self._drafts = rollouts.drafts
         fleet.store.changes.wake(self.wake, _TOPIC)
 
     async def run(self) -> None:
@@ -143,7 +144,7 @@ class Schedules:
         request = RolloutRequest(**options, project=label, to=[unit.name for unit in arrears.able])
         try:
             draft = replace(
-                await self._planner.draft(request, _author(row)), units=units, targets=row.targets
+                await self._drafts.for_request(request, _author(row)), units=units, targets=row.targets
             )
             await self._planner.plan(draft)
         except Invalid as error:
@@ -182,7 +183,7 @@ class Schedules:
         options = new.model_dump(mode="json", include={*RolloutOptions.model_fields})
         options["note"] = new.note or f"schedule {new.name}"
         request = RolloutRequest(**options, project=new.project, to=new.to)
-        plan = await self._planner.plan(await self._planner.draft(request, actor))
+        plan = await self._planner.plan(await self._drafts.for_request(request, actor))
         row = ScheduleRow(
             name=new.name,
             project=new.project,
