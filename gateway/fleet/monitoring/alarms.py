@@ -44,9 +44,22 @@ def _is_gone(unit: Unit, code: str) -> bool:
     return unit.online
 
 
+def _still_stands(raised: Fault | None, cause: Fault) -> bool:
+    """Drift from another baseline is another alarm. Other messages may vary while their cause lasts."""
+    if raised is None or raised.severity is not cause.severity:
+        return False
+    return cause.code != DRIFT or raised.message == cause.message
+
+
+def _why_cleared(unit: Unit, successor: Fault | None) -> str:
+    if successor:
+        return "the baseline or the program changed" if successor.code == DRIFT else "its severity changed"
+    return "" if unit.config.enabled else "the unit was disabled"
+
+
 @dataclass(slots=True)
 class _Standing:
-    open: dict[str, Severity]
+    open: dict[str, Fault]
     inherited: set[str]  # open since before this gateway took the unit, and not seen again yet
     changing: dict[str, float] = field(default_factory=dict)  # since when a code differs from `open`
 
@@ -89,7 +102,7 @@ class Alarms:
         if passed:
             self._on_restored(unit)
         inherited = {fault.code for fault in faults if fault not in passed} - {OFFLINE, DRIFT, STRANDED}
-        self._standings[unit.id] = _Standing({fault.code: fault.severity for fault in faults}, inherited)
+        self._standings[unit.id] = _Standing({fault.code: fault for fault in faults}, inherited)
         self._judge(unit)
 
     def _judge(self, unit: Unit) -> None:
@@ -109,8 +122,8 @@ class Alarms:
         causes, changing = causes_of(unit), {}
         standing.inherited -= causes.keys()
         for code in dict.fromkeys([*standing.open, *causes]):
-            cause = causes.get(code)
-            if cause.severity is standing.open.get(code) if cause else not _is_gone(unit, code):
+            cause, raised = causes.get(code), standing.open.get(code)
+            if _still_stands(raised, cause) if cause else not _is_gone(unit, code):
                 continue
             if cause:
                 delay = 0.0 if code == STRANDED else settings.debounce
@@ -123,17 +136,10 @@ class Alarms:
                 changing[code] = since
                 continue
             if standing.open.pop(code, None):
-                why = (
-                    "its severity changed"
-                    if cause
-                    else ""
-                    if unit.config.enabled
-                    else "the unit was disabled"
-                )
                 standing.inherited.discard(code)
-                self.log.clear(unit, code, why)
+                self.log.clear(unit, code, _why_cleared(unit, cause))
             if cause:
-                standing.open[code] = cause.severity
+                standing.open[code] = cause
                 self.log.open(unit, cause)
         standing.changing = changing
 

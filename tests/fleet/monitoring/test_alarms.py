@@ -61,6 +61,24 @@ async def test_alarms_of_every_source_are_raised_once_survive_a_restart_and_clea
     assert ",dead,default,offline,fault," in exported and ",admin,fuse" in exported
 
 
+async def test_drift_that_returns_after_an_adoption_names_the_new_baseline(idle_plant):
+    plant = await idle_plant.start(alarms={"debounce": 0, "clear_after": 3600})
+    (sim,) = await plant.running("a")
+    await plant.push(small(3))
+    sim.hand_download(image_of(small(3), sim))
+    assert (await alarms_when(plant, "a drift"))["a drift"]["message"].endswith("not small@1")
+
+    (result,) = await plant.post("/units/adopt", {"to": ["a"], "project": "small@2"})
+    assert result["outcome"] == "adopted", result
+    sim.hand_download(image_of(small(5), sim))
+
+    async def names_the_new_one():
+        return (await alarms_when(plant, "a drift"))["a drift"]["message"].endswith("not small@2")
+
+    await until(names_the_new_one)
+    assert await alarm_events(plant) == ["a drift raised", "a drift cleared", "a drift raised"]
+
+
 async def test_debounce_ignores_a_blip_and_a_flicker_is_one_alarm(idle_plant):
     clock = idle_plant.clock = Skipping()
     plant = await idle_plant.start(alarms={"debounce": 50, "clear_after": 50})
