@@ -5,8 +5,6 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
 
-import structlog
-
 from gateway.fleet.fleet import Fleet
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.plain import PlainSession, offline_will
@@ -16,8 +14,6 @@ from gateway.mqtt.rollouts import RolloutProgress
 from gateway.mqtt.sparkplug.session import NodeSession, node_death
 from gateway.rollout.rollouts import Rollouts
 from gateway.settings.outputs import parse_broker
-
-log = structlog.get_logger()
 
 
 class MqttOutput:
@@ -87,11 +83,7 @@ class MqttOutput:
 
     async def _run_sparkplug(self) -> None:
         fleet, connection = self._fleet, self._sparkplug
-        settings = fleet.settings.sparkplug
-        urls = settings.urls or list(filter(None, [fleet.settings.mqtt.url]))
-        if settings.enabled and not urls:
-            log.error("Sparkplug is enabled, but has no broker. Set mqtt.url or sparkplug.urls")
-        if not (settings.enabled and urls):
+        if not (fleet.settings.sparkplug.enabled and (urls := fleet.settings.sparkplug_urls)):
             return await asyncio.Future()
         return await connection.run(
             [parse_broker(url) for url in urls],

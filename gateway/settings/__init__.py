@@ -29,6 +29,11 @@ _CLIENT_VARIABLES = {"XMGW_URL", "XMGW_TOKEN", "XMGW_CA_FILE", "XMGW_CONFIG"}
 _LARGEST_FILE = 2**20
 _AS_JSON = 'a list in the environment is written as JSON: ["a", "b"]'
 _AS_ARRAY = 'this is a list. Write it like ["a", "b"], or a list of sections as [[name]]'
+_NO_BROKER = {
+    "loc": ("sparkplug", "enabled"),
+    "type": "value_error",
+    "msg": "Sparkplug has no broker. Set mqtt.url or sparkplug.urls",
+}
 
 
 class Settings(BaseSettings):
@@ -74,6 +79,10 @@ class Settings(BaseSettings):
         if self.database_url:
             return self.database_url.get_secret_value()
         return f"sqlite:///{self.data_dir / 'gateway.db'}"
+
+    @property
+    def sparkplug_urls(self) -> list[SecretStr]:
+        return self.sparkplug.urls or ([self.mqtt.url] if self.mqtt.url else [])
 
 
 def setting_names(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
@@ -209,7 +218,11 @@ def load_settings(file: Path | None = None, only: Sequence[str] = ()) -> Setting
     if not problems:
         try:
             values = _read(file) if file else {}
-            return Settings(**{name: value for name, value in values.items() if name in only or not only})
+            settings = Settings(**{name: value for name, value in values.items() if name in only or not only})
+            # Not a validator of the model: with `only`, the broker may stand in what was left out.
+            if only or not settings.sparkplug.enabled or settings.sparkplug_urls:
+                return settings
+            problems = [_explain(_NO_BROKER, file)]
         except SettingsError as error:
             problems = [f"{error}: {_AS_JSON}"]
         except ValidationError as error:

@@ -6,7 +6,6 @@ import re
 from datetime import UTC, datetime
 
 import pytest
-from structlog.testing import capture_logs
 
 from gateway.fleet.values import Quality, Value
 from gateway.mqtt.sparkplug.devices import tag_metric, type_of
@@ -117,12 +116,9 @@ async def test_births_wait_for_the_primary_host_and_follow_it_to_the_next_broker
     assert log.index("spBv1.0/xmgw/NCMD/default (QoS 1)") < log.index("NBIRTH")
 
 
-async def test_broker_without_the_host_is_left_and_no_broker_at_all_is_reported(idle_plant, broker):
-    with capture_logs() as lines:
-        await idle_plant.start(sparkplug={"enabled": True})
-        await until(lambda: any("Set mqtt.url or sparkplug.urls" in line["event"] for line in lines))
+async def test_broker_without_the_host_is_left(idle_plant, broker):
     async with broker.subscriber("spBv1.0/#") as heard:
-        node = {"primary_host": "scada", "host_wait": 0.05, "urls": [broker.url] * 2}
+        node = {"enabled": True, "primary_host": "scada", "host_wait": 0.05, "urls": [broker.url] * 2}
         await idle_plant.start(sparkplug=node, mqtt={"backoff_cap": 0.05})
         await host_when(heard, lambda host: host.story[:2] == ["NDEATH"] * 2)
         await idle_plant.stop()

@@ -44,6 +44,7 @@ def test_file_from_windows_reads_the_same(load, encoding):
         ('[http]\nlisten = "0.0.0.0:8470"', "would send tokens over the network in the clear"),
         ('[http]\nlisten = "[::]:8470"', "would send tokens over the network in the clear"),
         ('[http]\ntls_key = "key.pem"', "set both tls_certificate and tls_key"),
+        ("[sparkplug]\nenabled = true", "sparkplug.enabled: Sparkplug has no broker. Set mqtt.url or"),
         ('data_dir = ""', "data_dir: this is not a path"),
         ("\nsite = pune", "line 2, column 8). Text and durations need quotes"),
         ('site =\xa0"pune"', "Retype the no-break space"),
@@ -77,6 +78,15 @@ def test_every_mistake_is_reported_at_once_and_no_secret_is_repeated(load):
     with pytest.raises(Invalid, match="3 settings are wrong") as refusal:
         load('database_ur = "hunter2"\n[mqtt]\npasword = "hunter2"\nurl = "http://a:hunter2@b"')
     assert "hunter2" not in str(refusal.value.errors)
+
+
+def test_sparkplug_takes_its_broker_from_either_section(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("XMGW_SPARKPLUG__ENABLED", "true")
+    for text in ('sparkplug.urls = ["mqtt://127.0.0.1"]', 'mqtt.url = "mqtt://127.0.0.1"'):
+        assert [url.get_secret_value() for url in load(text).sparkplug_urls] == ["mqtt://127.0.0.1"]
+    assert load_settings(tmp_path / "gateway.toml", only=["site"]).site == "default"
+    with pytest.raises(Invalid, match=r"XMGW_SPARKPLUG__ENABLED: .* has no broker"):
+        load("")
 
 
 def test_listening_in_the_clear_is_possible_when_asked_for(load):
