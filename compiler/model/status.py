@@ -98,5 +98,6 @@ _TABLE = (
 )
 
 STATUS_WORDS = {number: StatusWord(number, name, kind, name.endswith("_W")) for number, name, kind in _TABLE}
+STATUS_ADDRESSES = {word.name.casefold(): word.address for word in STATUS_WORDS.values()}  # by name
 
 FIRST_SCAN = Address("S3", 58)

@@ -4,13 +4,11 @@ from dataclasses import replace
 
 from compiler.model.addresses import Address, DataType, parse_address, parse_type
 from compiler.model.project import Project, Setting
-from compiler.model.status import STATUS_WORDS
+from compiler.model.status import STATUS_ADDRESSES
 from compiler.model.tags import Tag, bare_tag, with_slots
 from compiler.model.values import Value, as_type
 from compiler.readers.project_toml.parameters import Parameters
 from compiler.readers.project_toml.sections import Section
-
-_STATUS_ADDRESSES = {word.name.casefold(): word.address for word in STATUS_WORDS.values()}
 
 
 def address_named(project: Project, text: str) -> Address:
@@ -64,7 +62,7 @@ def with_tags(project: Project, table: Section, parameters: Parameters) -> Proje
     for name in table.names():
         entry = _entry(table, name)
         index = by_name.get(name.casefold())
-        known = _STATUS_ADDRESSES.get(name.casefold()) if index is None else tags[index].address
+        known = STATUS_ADDRESSES.get(name.casefold()) if index is None else tags[index].address
         address = entry.parsed("address", parse_address, known)
         if address is None:
             entry.require("address")

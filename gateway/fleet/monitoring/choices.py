@@ -6,7 +6,7 @@ from typing import Any
 
 from compiler.model.addresses import parse_address
 from compiler.model.project import Project
-from compiler.model.status import STATUS_WORDS
+from compiler.model.status import STATUS_ADDRESSES
 from gateway.devices.modbus.profile import Profile
 from gateway.devices.protocols import Point, Severity, Tag
 from gateway.devices.xm.points import item_at
@@ -17,7 +17,6 @@ from gateway.fleet.values import UNKNOWN_TYPE
 
 Source = Project | Profile | None  # what names a unit's tags. None: an XM unit whose program is not known
 
-_STATUS = {word.name.casefold(): str(word.address) for word in STATUS_WORDS.values()}
 _NOT_SETTINGS = {"id", "target", "name", "updated_at", "updated_by"}
 _NOT_NUMBERS = ("bool", "string")
 
@@ -94,8 +93,8 @@ def _locate(text: str, type: str | None, source: Source) -> tuple[Point, bool]:
     except ValueError as error:
         if tag:
             address, by_program = str(tag.address), tag.address.area != "S3"
-        elif text.casefold() in _STATUS:
-            address, by_program = _STATUS[text.casefold()], False
+        elif text.casefold() in STATUS_ADDRESSES:
+            address, by_program = str(STATUS_ADDRESSES[text.casefold()]), False
         elif ":" in text:
             raise Invalid(str(error)) from None
         elif source:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from typing_extensions import TypedDict
 
-from compiler.model.status import STATUS_WORDS
+from compiler.model.status import STATUS_ADDRESSES
 from gateway.devices.protocols import DeviceError, Point, Result, Scalar, Tag, Unreadable
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
@@ -19,7 +19,6 @@ from gateway.fleet.values import Quality
 
 MOST_TAGS = 500
 _AUDIT_EVERY = 300.0  # a watch reads twice a second
-_STATUS_NAMES = {word.name.casefold(): str(word.address) for word in STATUS_WORDS.values()}
 
 
 class ReadDocument(TypedDict):
@@ -52,8 +51,8 @@ def locate(fleet: Fleet, unit: Unit, text: str) -> Located:
     if ":" in address:
         own = found.type.value if found and in_sync else None
         return Located(Tag(name, driver.point(address, kind or own)))
-    if word := _STATUS_NAMES.get(address.casefold()):
-        return Located(Tag(name, driver.point(word, kind or None)))
+    if word := STATUS_ADDRESSES.get(address.casefold()):
+        return Located(Tag(name, driver.point(str(word), kind or None)))
     if found:
         return Located(Tag(found.name, driver.point(str(found.address), kind or found.type.value)), in_sync)
     if baseline := unit.program.baseline:

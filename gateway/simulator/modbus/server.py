@@ -11,7 +11,6 @@ ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 DEVICE_FAILURE = 4
-DEVICE_BUSY = 6
 TARGET_SILENT = 11
 
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length of the rest, device id
