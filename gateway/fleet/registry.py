@@ -23,14 +23,13 @@ from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import XM_MODELS, Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.store.changes import Keys, changed
-from gateway.store.tables.rollouts import DeploymentRow
+from gateway.store.tables.rollouts import OPEN_STATES, DeploymentRow
 from gateway.store.tables.takeover import ForceRow
 from gateway.store.tables.units import UnitRow
 
 TOPIC = "units"
 _COLUMNS = {"name", "site", "host", "model", "labels"}
 _MERGED = ("labels", "parameters", "options")
-_OPEN = ("pending", "deferred", "running")
 
 Change = tuple[Unit | None, UnitConfig]  # None: a new unit
 
@@ -151,7 +150,7 @@ class Registry:
 
     async def remove(self, unit: Unit, actor: Actor) -> None:
         def store(session: Session) -> None:
-            _refuse_if_held(session, {unit.id: _OPEN})
+            _refuse_if_held(session, {unit.id: OPEN_STATES})
             _refuse_if_forced(session, [unit])
             session.get_one(UnitRow, unit.id).removed_at = self._context.clock.now()
             self._context.events.record(session, Event("unit.removed", "was removed", unit=unit, actor=actor))
@@ -163,7 +162,7 @@ class Registry:
     def _write(self, session: Session, changes: Sequence[Change], actor: Actor) -> None:
         # A rollout that waits for a unit can bear an edit, unless it becomes another kind of unit.
         held = {
-            unit.id: ("running",) if (unit.site, unit.config.model) == (new.site, new.model) else _OPEN
+            unit.id: ("running",) if (unit.site, unit.config.model) == (new.site, new.model) else OPEN_STATES
             for unit, new in changes
             if unit
         }
@@ -226,7 +225,7 @@ class Registry:
 
 def _refuse_if_held(session: Session, states_by_unit: Mapping[int, Sequence[str]]) -> None:
     if states_by_unit:
-        for held in session.exec(select(DeploymentRow).where(col(DeploymentRow.state).in_(_OPEN))):
+        for held in session.exec(select(DeploymentRow).where(col(DeploymentRow.state).in_(OPEN_STATES))):
             if held.state in states_by_unit.get(held.unit_id, ()):
                 raise Conflict(f"{held.unit} is part of rollout {held.rollout_id}. Wait for it, or cancel it")
 

@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from gateway.store.tables.rollouts import OPEN_STATES
+
 
 class Kind(StrEnum):
     REVISION = "revision"
@@ -45,7 +47,7 @@ class Step(StrEnum):
 
 ENDED = (RolloutState.SUCCEEDED, RolloutState.HALTED, RolloutState.CANCELLED)
 WAITING = (State.PENDING, State.DEFERRED)
-OPEN = (*WAITING, State.RUNNING)
+OPEN = tuple(map(State, OPEN_STATES))
 FAILURES = (State.ROLLED_BACK, State.STRANDED, State.FAILED)
 
 # The store's topics, keyed by rollout. The engine needs only the first.

@@ -7,6 +7,8 @@ from sqlmodel import Field, SQLModel
 
 from gateway.store.tables.columns import json_array, json_object, serial, unique_where
 
+OPEN_STATES = ("pending", "deferred", "running")  # of a deployment that holds its unit
+
 
 class RolloutRow(SQLModel, table=True):
     __tablename__ = "rollouts"
@@ -35,9 +37,7 @@ class RolloutRow(SQLModel, table=True):
 class DeploymentRow(SQLModel, table=True):
     __tablename__ = "deployments"
     # The database itself sees to it that two rollouts never hold one unit.
-    __table_args__ = (
-        unique_where("deployments_open", "unit_id", "state IN ('pending', 'deferred', 'running')"),
-    )
+    __table_args__ = (unique_where("deployments_open", "unit_id", f"state IN {OPEN_STATES}"),)
 
     id: int = serial()
     rollout_id: int = Field(foreign_key="rollouts.id", index=True)
