@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import pytest
 
+from compiler.codes.image import build_image
+from compiler.load import load
 from tests.plant import ProcessPlant
 from tests.programs import overflowing, small
 from tests.rollout.oracle import digest_held, disagreement, on_reaching
@@ -84,15 +86,17 @@ async def start_all(plant, cases):
 async def run_table(folder):
     async with ProcessPlant(folder) as plant:
         # Long time-outs, so that every unit can be held in its step at the same moment.
-        poll = {"interval": 1, "drift_interval": 600, "backoff_cap": 1}
+        poll = {"interval": 2, "drift_interval": 600, "backoff_cap": 1}
         await plant.start(poll=poll, xm={"timeout_scale": 30}, rollout={"restart_timeout": 8})
+        old = load(small(1)).project
         for seed, case in enumerate(CASES):
             # The harshest firmware: it starts by itself when the power returns, whatever it holds.
             sim = await plant.simulate(str(case), quirks={"mode_after_power_cut": "run"}, seed=seed)
+            sim.hand_download(build_image(old, sim.network))
             await plant.register(sim, transport=case.transport)
         await plant.push(small(1))
-        first = await plant.roll_out(mode="run", waves="100%", soak=0, max_in_flight=100)
-        assert first["state"] == "succeeded", first["reason"]
+        adopted = await plant.post("/units/adopt", {"to": ["all"], "project": "small"})
+        assert {result["outcome"] for result in adopted} == {"adopted"}
         await plant.push(small(2))
         await plant.push(overflowing())
         before = {case: digest_held(plant.sims[str(case)]) for case in CASES}
