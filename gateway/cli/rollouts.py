@@ -33,7 +33,7 @@ def start(
     to: Annotated[
         list[str], typer.Option(metavar="TARGET", help="all, a name, a glob or labels. Several add up.")
     ],
-    more_targets: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_targets: Annotated[list[str] | None, typer.Argument(metavar="TARGET", hidden=True)] = None,
     waves: Annotated[
         str | None, typer.Option(help="Running totals, KEY=VALUE or by:KEY.  [default: 1,25%,100%]")
     ] = None,

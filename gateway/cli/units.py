@@ -150,6 +150,8 @@ def edit(
         if field not in (_PAIRS if key else (*_PLAIN, *_PAIRS)):
             raise typer.BadParameter(f"a unit has no {field!r} to unset", param_hint="--unset")
         fields[field] = {**(fields.get(field) or {}), key: None} if key else None
+    if not fields:
+        context.fail("Give at least one option to change.")
     _done(_patch(name, fields), "saved", as_json)
 
 

@@ -104,6 +104,9 @@ async def test_commands_register_and_show_a_unit(plant):
     }
     await plant.unit_with("press", health="fault", state="blank")
     assert "note=[red]hot" in (await plant.cli("unit", "list")).stdout
+    idle = await plant.cli("unit", "edit", "press")
+    assert idle.returncode == 2
+    assert "at least one option" in idle.stderr
     assert "fault: expansion 2: wrong module type" in (await plant.cli("unit", "show", "press")).stdout
     missing = await plant.cli("unit", "show", "pres")
     assert (missing.returncode, missing.stderr) == (1, "xmgw: there is no unit 'pres'. Did you mean press?\n")
