@@ -46,6 +46,8 @@ def locate(fleet: Fleet, unit: Unit, text: str) -> Located:
         tags = fleet.profiles.get(unit.config.model).tags
         named = next((tag for tag in tags if tag.name.casefold() == name.casefold()), None)
         return Located(named or Tag(name, driver.point(address, kind or None)))
+    if not kind and address.count(":") == 2:  # as a rollout's gates write it, where / divides
+        address, _, kind = address.rpartition(":")
     in_sync = unit.program_state is ProgramState.IN_SYNC
     found = unit.project.find_tag(address) if unit.project else None
     if ":" in address:

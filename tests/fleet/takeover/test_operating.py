@@ -136,6 +136,7 @@ async def test_each_tag_has_its_own_result_and_names_are_doubted_after_drift(pla
 
     good = await read("pressure", "Idle", "W4:010", "W4:010/INT", "STATUS_PLC_MODE_R", "Nope", "W4:9999")
     assert good == [*((value, "good") for value in (2.5, False, 65535, -1, 1)), (None, "bad"), (None, "bad")]
+    assert await read("W4:010:INT", "W4:010:NOPE") == [(-1, "good"), (None, "bad")]
     assert len(await read(*(f"W4:{n}" for n in range(500)))) == 500
     await plant.get("/units/a/read", 422, tag=["F2:0"] * 501)
     await plant.post("/tags", {"target": "a", "name": "Kilopascal", "address": "P5:000", "scale": 100})
