@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -38,6 +39,15 @@ def problem(
     return Response(json.dumps(body, default=str), status, {**challenge, **(headers or {})}, MEDIA_TYPE)
 
 
+def _described(fault: Mapping[str, Any]) -> str:
+    """Its place and cause. The value is left out: it may be a secret."""
+    part, *path = fault["loc"]
+    why: str = fault["msg"].removeprefix("Value error, ")
+    if not path and fault["type"] == "value_error":  # a rule over several fields, which names them itself
+        return why
+    return f"{'.'.join(map(str, path)) or part}: {why}"
+
+
 async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, CompileError):
         error = refused(error)
@@ -46,10 +56,7 @@ async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, GatewayError):
         status, detail, errors = error.status, str(error), error.errors
     elif isinstance(error, RequestValidationError):
-        # The values are left out: one may be a secret.
-        places = [(".".join(map(str, one["loc"][1:])) or one["loc"][0], one["msg"]) for one in error.errors()]
-        status = 422
-        detail = "; ".join(f"{place}: {why.removeprefix('Value error, ')}" for place, why in places[:20])
+        status, detail = 422, "; ".join(map(_described, error.errors()[:20]))
     elif isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, error.headers
         if status in (404, 405) and detail == HTTPStatus(status).phrase:

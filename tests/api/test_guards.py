@@ -54,6 +54,8 @@ async def test_json_that_nothing_can_store_is_refused_with_its_cause(plant):
     assert "Content-Type" in (await post(b"{}", 415, "application/x-www-form-urlencoded"))["detail"]
     await post(r'{"name": "a", "role": "viewer", "selector": "\\u0000"}'.encode("utf-16"), 201)
     await plant.get("/units", 422, project="\0")
+    at_odds = await plant.post("/rollouts", {"project": "a", "to": ["all"], "soak": 1, "settle": 2}, 422)
+    assert at_odds["detail"].startswith("settle is longer")
     assert (await plant.get("/unit", 404))["detail"] == "there is no route GET /api/v1/unit. See /docs"
 
 

@@ -28,7 +28,7 @@ _IF_IT_FAILS = {
     "reachability": "Check its power and cable, the registered host and port, and any firewall between.",
     "login": "Something listens there, but not as an XM unit does. Close the vendor's tool, which may hold "
     "its only connection, check the address, and run `xmgw unit probe`.",
-    "transport": "Use the vendor's download: `xmgw unit edit --transport tftp`.",
+    "transport": "Use the vendor's download: `xmgw unit edit NAME --transport tftp`.",
 }
 _ASK_THE_PROBE = "Run `xmgw unit probe` to see what it answers."
 _REPORTED_ELSEWHERE = ("wrong_model", "replaced_device", "no_program")
@@ -152,7 +152,8 @@ class _Examination:
 
 def _other_model(unit: Unit, found: str | None) -> Finding:
     detail = f"it is {f'an {found}' if found else 'of an unknown model'}, not an {unit.config.model}"
-    advice = f"run `xmgw unit edit --model {found}`" if found in XM_MODELS else "the gateway cannot handle it"
+    command = f"xmgw unit edit {unit.name} --model {found}"
+    advice = f"run `{command}`" if found in XM_MODELS else "the gateway cannot handle it"
     return Finding("model", "failed", detail, f"Check the address. If that is right, {advice}.")
 
 
