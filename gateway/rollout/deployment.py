@@ -173,7 +173,7 @@ class Deployment:
         journal, download, previous = self.journal, self.download, self.previous
         reason, previous_id = journal.row.reason, journal.row.previous_image_id
         if previous is None or previous_id is None:
-            return await self.strand(f"{reason}. It has no baseline to go back to")
+            return await self.strand(f"{reason}. What it held before cannot be restored")
         try:
             if first is Step.TRANSFER:
                 await download.stop()

@@ -172,7 +172,7 @@ class Preflight:
         if project.network.dhcp and config.dhcp is None:
             raise Refusal(
                 "the project asks for DHCP, and a unit cannot report whether it uses it. "
-                "Say so with `xmgw unit edit --dhcp` or `--static`"
+                f"Say so with `xmgw unit edit {unit.name} --dhcp` or `--static`"
             )
         if wanted:
             image = readdress(wanted, _moved(network, orders.new_address))
@@ -213,6 +213,8 @@ class Preflight:
             found.changes = "its network values, parameters or dialect" if diff.empty else diff.summary()
         else:
             found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
+        if unused := unit.config.parameters.keys() - {parameter.name for parameter in project.parameters}:
+            found.changes += f"; the project has no parameter {', '.join(sorted(unused))}"
         if not (found.previous or blank or program.stranded or orders.allow_no_rollback):
             raise Refusal(
                 f"it runs a program that cannot be restored ({program.state}). "

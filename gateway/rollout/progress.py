@@ -137,7 +137,7 @@ class Progress:
             if entry.expires_at and entry.expires_at > self.now:
                 self.wake_times.append(entry.expires_at)
                 continue
-            reason = f"not changed: still {entry.reason}, after {format_duration(self.orders.defer_for)}"
+            reason = f"not changed: after {format_duration(self.orders.defer_for)} it is still {entry.reason}"
             self.change([entry], state=State.FAILED, reason=reason, expired=True, ended_at=self.now)
             about = About(entry.unit_id, entry.unit, entry.site)
             event = Event("deployment.failed", reason, Severity.WARNING, about, rollout_id=self.rollout.id)

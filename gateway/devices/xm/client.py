@@ -123,7 +123,18 @@ class XmClient:
         return login
 
     async def network_details(self) -> NetworkDetails:
-        return await self.command(frames.NETWORK_DETAILS)
+        """These go into the unit's next image, where one wrong bit would take it off the network.
+
+        The reply's check byte is only inferred, so one without it counts once it has come three times.
+        """
+        replies: list[NetworkDetails] = []
+        while len(replies) < 3:
+            replies.append(await self.command(frames.NETWORK_DETAILS))
+            if replies[-1].checked:
+                return replies[-1]
+        if len(set(replies)) > 1:
+            raise BadReply(f"{self._place}: network details: three replies do not agree")
+        return replies[0]
 
     async def run(self) -> Mode:
         """The mode that the unit is then in. It has no other way to refuse."""

@@ -6,7 +6,7 @@ while its reply is incomplete, and ignores what follows the reply.
 
 import struct
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
 from functools import lru_cache, partial, reduce
@@ -62,6 +62,7 @@ class NetworkDetails:
     mask: str
     router: str
     mac: str
+    checked: bool = field(default=False, compare=False)  # it came with a matching check byte
 
 
 class Reset(StrEnum):
@@ -132,7 +133,8 @@ def _parse_network_details(reply: bytes) -> NetworkDetails | None:
     if reply[1] != 0xF1:
         raise bad_reply("does not start with D4 F1", reply)
     address, mask, router = (str(IPv4Address(reply[at : at + 4])) for at in (2, 6, 10))
-    return NetworkDetails(address, mask, router, reply[14:20].hex(":").upper())
+    checked = reply[20:21] == bytes([check_byte(reply[:20])])
+    return NetworkDetails(address, mask, router, reply[14:20].hex(":").upper(), checked)
 
 
 def _parse_mode(reply: bytes) -> Mode | None:

@@ -7,7 +7,7 @@ from compiler.model.addresses import DataType
 from compiler.model.project import Model
 from gateway.clock import Clock
 from gateway.devices.addressing import AllowList
-from gateway.devices.protocols import Guards, Mode, Point, Refused, Unreachable, Unreadable
+from gateway.devices.protocols import BadReply, Guards, Mode, Point, Refused, Unreachable, Unreadable
 from gateway.devices.xm import frames
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.endpoint import Endpoint
@@ -144,6 +144,17 @@ async def test_damaged_reply_is_read_again(bench):
     await client.poll()
     damage = unit.faults.inject("corrupt", "poll")
     assert ((await client.poll()).faults, damage.fired) == ((), 1)
+
+
+async def test_damaged_network_details_are_never_believed(bench):
+    unit, client = await bench(OLD)
+    sound = await client.network_details()
+
+    damage = unit.faults.inject("corrupt", "details", times=2)
+    assert (await client.network_details(), damage.fired) == (sound, 2)
+    unit.faults.inject("corrupt", "details", times=3)
+    with pytest.raises(BadReply, match="do not agree"):
+        await client.network_details()
 
 
 async def test_late_reply_never_answers_the_next_request(bench):
