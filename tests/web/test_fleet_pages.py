@@ -108,7 +108,7 @@ async def test_operator_reads_stops_adopts_and_restores_a_unit_and_acknowledges_
 
     sim.hand_download(image_of(small(7), sim))
     await page.get_by_role("link", name="Alarms").click()
-    row = page.get_by_role("row", name="Drifted: it holds another program")
+    row = page.get_by_role("row", name="Drifted: it holds another program, not small@2")
     await button(row, "Acknowledge").click()
     await dialog.get_by_label("Note").fill(MARKUP)
     await button(dialog, "Acknowledge").click()
