@@ -11,10 +11,11 @@ from lark import Lark, Token, Tree, UnexpectedInput
 
 from compiler.model.addresses import parse_address
 from compiler.model.project import Project
-from compiler.model.status import STATUS_WORDS
+from compiler.model.status import STATUS_ADDRESSES, STATUS_WORDS
 from compiler.model.tags import Tag, bare_tag
 from gateway.devices.protocols import Point, Result, Unreadable
 from gateway.devices.xm.points import item_at
+from gateway.devices.xm.status import SCAN_TIME
 from gateway.errors import Invalid
 
 _GRAMMAR = r"""
@@ -59,8 +60,7 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
 }
 _VARIABLES = ("ADDRESS", "NAME", "QUOTED")
 # Names that need no program: the status words, and the logic scan time in milliseconds.
-_STATUS_TAGS = {word.name.casefold(): bare_tag(word.address) for word in STATUS_WORDS.values()}
-_STATUS_TAGS["scan_time"] = bare_tag(STATUS_WORDS[4].address)
+_STATUS_NAMES = {**STATUS_ADDRESSES, "scan_time": STATUS_WORDS[SCAN_TIME].address}
 
 Node = Tree[Token] | Token
 
@@ -142,8 +142,10 @@ def _point(text: str, token: Token, project: Project | None) -> Point:
 
 
 def _named(name: str, project: Project | None) -> Tag:
-    if tag := (project and project.find_tag(name)) or _STATUS_TAGS.get(name.casefold()):
+    if project and (tag := project.find_tag(name)):
         return tag
+    if address := _STATUS_NAMES.get(name.casefold()):
+        return bare_tag(address)
     if project is None:
         raise ValueError(f"the unit's program is not known, so {name} means nothing. Use an address")
     raise ValueError(f"{project.name} has no tag {name}")
