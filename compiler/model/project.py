@@ -145,7 +145,8 @@ class Project(HasSettings):
     @cached_property
     def _tags_by_name(self) -> dict[str, Tag]:
         status = [bare_tag(word.address) for word in STATUS_WORDS.values()]
-        tags = [*status, *reversed(self.tags)]
+        # Of two with one name the first counts, but a function block's local tag gives way.
+        tags = [*status, *sorted(self.tags, key=lambda tag: bool(tag.owner))[::-1]]
         return {tag.name.casefold(): tag for tag in tags} | {tag.name: tag for tag in tags}
 
     def tag_at(self, address: Address) -> Tag:

@@ -64,7 +64,7 @@ class _Writer:
         self._per_unit = {(t.setting, t.index): f"${p.name}" for p in project.parameters for t in p.targets}
         self._channels = {c.address: c.type for module in project.settings.modules for c in module.channels}
         self._names: dict[Address, str] = {}
-        for tag in project.tags:
+        for tag in sorted(project.tags, key=lambda tag: bool(tag.owner)):  # a local tag gives way
             name = tag.name if ":" not in tag.name else re.sub(r"\W", "_", tag.name)
             self._names.setdefault(
                 tag.address, name if name not in self._names.values() else f"{name}_{tag.owner}"

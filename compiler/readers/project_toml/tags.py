@@ -56,7 +56,8 @@ def _entry(table: Section, name: str) -> Section:
 
 def with_tags(project: Project, table: Section, parameters: Parameters) -> Project:
     tags = list(project.tags)
-    by_name = {tag.name.casefold(): index for index, tag in enumerate(tags)}
+    locals_first = sorted(enumerate(tags), key=lambda entry: not entry[1].owner)
+    by_name = {tag.name.casefold(): index for index, tag in locals_first}
     unnamed = {tag.address: index for index, tag in enumerate(tags) if tag.name == bare_tag(tag.address).name}
     channels = {c.address: c.type for module in project.settings.modules for c in module.channels}
     for name in table.names():

@@ -144,8 +144,8 @@ class _Ladder:
             inputs, outputs = outputs[1:2], outputs[:1]
             if not inputs or (instruction.name, inputs[0]) not in self._topics:
                 raise RungSyntaxError("its MQTT topic does not exist. Choose one in the vendor's tool")
-        elif instruction.family == "RTON" and len(inputs) == 2:
-            inputs.insert(1, "")
+        elif instruction.family == "RTON" and all(text in _UNUSED for text in inputs[2:]):
+            inputs.insert(1, "")  # the two-input form has its preset second
         elif instruction.name == "PID" and len(inputs) < len(instruction.inputs):
             message = f"PID lists only {len(inputs)} inputs; assuming that those left out are its last"
             self._report.warning("assumed", message, place)

@@ -99,7 +99,7 @@ def _tag(entry: _Entry, channel: Channel | None, report: Report) -> Tag:
     group = element.value("Model")
     if channel:
         data_type = channel.type
-    elif address.area == "S3":
+    elif address.area == "S3" and address.number in STATUS_WORDS:
         data_type = bare_tag(address).type
     else:
         data_type = element.parsed("Label", parse_type, address.default_type, report)

@@ -80,6 +80,7 @@ def refused(*rungs, **options):
         (call("1s@TON", "01D6", f"~{A} 20", f"{X} A5:999", instance="T233"), [f"{X} = TON1S#200 ~{A} 20"]),
         (call("RTON", "036B", f"{A} {B} 9", f"{X} W4:000"), [f"{X} W4:000 = RTON1S#286 {A} {B} 9"]),
         (call("RTON", "036B", f"{A} 9", f"{X} W4:000"), [f"{X} W4:000 = RTON1S#290 {A} _ 9"]),
+        (call("RTON", "036B", f"{A} 9  ", f"{X} W4:000"), [f"{X} W4:000 = RTON1S#290 {A} _ 9"]),
         (call("REAL@to@INT", "02F4", "2.5", "W4:000", data_type="0015"), ["W4:000 = FROM_REAL.INT 2.5"]),
         (call("Pack", "0390", A, "W4:000", instance="PK3"), [f"W4:000 = PACK#3 {A}"]),
         (call("UnPack", "0402", "W4:000", A), [f"{A} = UNPACK#1 W4:000"]),
@@ -316,3 +317,19 @@ def test_file_that_is_no_project_is_refused(data, code):
     with pytest.raises(CompileError) as raised:
         read_bytes(data)
     assert [error.code for error in raised.value.diagnostics] == [code]
+
+
+def test_pulse_output_setting_of_an_older_tool_is_dropped_and_not_refused():
+    speed = tag("PTO_MAX_SPEED", "S3:041", "Double Word", initial="100000", IOList="Default")
+    project, warnings = read(tags=[speed])
+    assert (project.tag_at(parse_address("S3:041")).initial, warnings) == (None, ["older-project"])
+
+
+def test_local_tag_does_not_hide_the_global_one_of_its_name():
+    project, _ = read(
+        " ( X ) = (A);",
+        call("Echo", "9999", B, "", enable="G"),
+        tags=[tag("A", "F2:020", group="Echo Tags", key=50)],
+        functions={"Echo": ([("Input", "Run", "Bool")], [" ( A ) = (Run);"])},
+    )
+    assert row_texts(project.rows) == [f"{X} = MOV {A}", f"F2:020 = AND {G} {B}"]
