@@ -58,8 +58,8 @@ class Channel:
 
     @property
     def kind(self) -> str:
-        """A key of CHANNEL_KINDS. Remote modules also label channels `Key1` or `CH1`."""
-        if (prefix := self.label[:2].upper()) in CHANNEL_KINDS:
+        """A key of CHANNEL_KINDS. A remote module's labels can be anything: `Key1`, `CH1`, `Door`."""
+        if (prefix := self.label[:2].upper()) in CHANNEL_KINDS and self.label[2:3].isdigit():
             return prefix
         return ("D" if self.address.is_bit else "A") + ("I" if self.address.area == "I1" else "O")
 

@@ -138,3 +138,9 @@ def test_what_a_dialect_cannot_carry_is_refused(source, options, cause):
     project = load(source).project
     with pytest.raises(CompileError, match=cause):
         build_image(project, **options)
+
+
+def test_remote_channel_is_counted_by_its_address_whatever_its_label_starts_with():
+    panel = '[[remote]]\nmodule = "Panel"\naddresses = { Door = "I1:040.00", Dimmer = "Q0:040" }'
+    lines = values(image_of(text_source(panel)).ccode)
+    assert lines[lines.index("8517") + 1 :][:6] == ["1", "0", "0", "1", "0", "0"]
