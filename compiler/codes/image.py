@@ -1,18 +1,22 @@
 """An image: the three files built from one project for one unit."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 
 from compiler.codes import ccode, mcode, mqtt
 from compiler.codes.ccode.current import other_terms_of
+from compiler.codes.ccode.sections import retyped
 from compiler.codes.stream import xor_of
+from compiler.model.addresses import Address, DataType
 from compiler.model.diagnostics import Place, Report, refusal
+from compiler.model.instructions import INTEGERS
 from compiler.model.parameters import with_parameters
-from compiler.model.project import CompiledFiles, Dialect, Model, Network, ParameterValue, Project
-from compiler.model.rows import Ref
+from compiler.model.project import CompiledFiles, Dialect, LogicBlock, Model, Network, ParameterValue, Project
+from compiler.model.rows import Ref, operations
+from compiler.model.tags import Tag
 
 MCODE, CCODE, MQTT = mcode.NAME, ccode.NAME, "MQTT_CNF.txt"
 
@@ -158,6 +162,17 @@ def build_image(
     return image if toggle in (None, project.toggle) else flip_toggle(image)
 
 
+def _typed_by_use(tags: Sequence[Tag], blocks: Sequence[LogicBlock]) -> tuple[Tag, ...]:
+    """CCode has no types, and a W4 cell can hold any integer. The first row that names the cell tells."""
+    used: dict[Address, DataType] = {}
+    if any(tag.address.area == "W4" for tag in tags):
+        for operation in (operation for block in blocks for operation in operations(block.rows)):
+            for address, kind in (*operation.reads(), *operation.writes()):
+                if address.area == "W4" and kind in INTEGERS:
+                    used.setdefault(address, kind)
+    return tuple(retyped(tag, used[tag.address]) if tag.address in used else tag for tag in tags)
+
+
 def decode_files(
     program: bytes, configuration: bytes, mqtt_file: bytes, names: tuple[str, str] = (MCODE, CCODE)
 ) -> Project:
@@ -174,7 +189,7 @@ def decode_files(
     return Project(
         "",
         config.settings,
-        config.tags,
+        _typed_by_use(config.tags, logic.blocks),
         logic.blocks,
         mqtt=mqtt_file,
         mqtt_configured=mqtt.is_configured(mqtt_file),

@@ -63,17 +63,11 @@ def _footprint(pins: Iterable[tuple[Address, DataType]], flags: bool) -> frozens
 
 
 def _reads(op: Operation) -> frozenset[int]:
-    inputs = [(ref, op.instruction.input_type(pin, op.data_type)) for pin, ref in enumerate(op.inputs)]
-    pins = [
-        (ref.address, kind) for ref, kind in [*inputs, (op.enable, DataType.BOOL)] if isinstance(ref, Ref)
-    ]
-    return _footprint(pins, op.instruction.name == "PACK")
+    return _footprint(op.reads(), op.instruction.name == "PACK")
 
 
 def _writes(op: Operation, first: int = 0) -> frozenset[int]:
-    outputs = enumerate(op.outputs[first:], start=first)
-    pins = [(address, op.instruction.output_type(pin, op.data_type)) for pin, address in outputs if address]
-    return _footprint(pins, op.instruction.name == "UNPACK")
+    return _footprint(op.writes(first), op.instruction.name == "UNPACK")
 
 
 def _is_bit_logic(operation: Operation) -> bool:
@@ -147,6 +141,12 @@ class Lifter:
         tag = self._project.tag_at(address)
         named = self._project.find_tag(tag.name)
         return tag.name if named and named.address == address else str(address)
+
+    def term(self, operand: Operand, data_type: DataType) -> Term:
+        if isinstance(operand, Ref):
+            return Contact(self.name(operand.address), operand.negated)
+        value = operand.value(data_type)
+        return Constant(str(int(value) if isinstance(value, bool) else value))
 
     def block(self, operation: Operation, inputs: Sequence[Term | None]) -> Block:
         instruction = operation.instruction
@@ -271,11 +271,8 @@ class _Folding:
     def _term(self, operand: Operand | None, data_type: DataType) -> Term | None:
         if operand is None:
             return None
-        if not isinstance(operand, Ref):
-            value = operand.value(data_type)
-            return Constant(str(int(value) if isinstance(value, bool) else value))
-        if (waiting := self._waiting.get(operand.address)) is None:
-            return Contact(self._lifter.name(operand.address), operand.negated)
+        if not isinstance(operand, Ref) or (waiting := self._waiting.get(operand.address)) is None:
+            return self._lifter.term(operand, data_type)
         waiting.readers -= 1
         if not waiting.readers:
             del self._waiting[operand.address]

@@ -87,6 +87,20 @@ class Operation:
     place: Place | None = field(default=None, compare=False)
     comment: str = field(default="", compare=False)
 
+    def reads(self) -> list[tuple[Address, DataType]]:
+        """The enable and each input that is an address, with the type that it is read as."""
+        inputs = (
+            (ref.address, self.instruction.input_type(pin, self.data_type))
+            for pin, ref in enumerate(self.inputs)
+            if isinstance(ref, Ref)
+        )
+        return [(self.enable.address, DataType.BOOL), *inputs] if self.enable else list(inputs)
+
+    def writes(self, first: int = 0) -> list[tuple[Address, DataType]]:
+        """Each output in use from that pin on, with its type."""
+        outputs = enumerate(self.outputs[first:], start=first)
+        return [(out, self.instruction.output_type(pin, self.data_type)) for pin, out in outputs if out]
+
     def rows(self) -> tuple[Row, ...]:
         instruction = self.instruction
         inputs = _padded(self.inputs, len(instruction.inputs))

@@ -10,7 +10,7 @@ from compiler.model.instructions import ROW_INPUTS
 from compiler.model.lifting import Lifter
 from compiler.model.project import LogicBlock, Project
 from compiler.model.rows import Operand, Operation, Ref, Row, operations
-from compiler.model.rungs import Block, Coil, CoilKind, Constant, Contact, Parallel, Rung, Series, Style, Term
+from compiler.model.rungs import Block, Coil, CoilKind, Parallel, Rung, Series, Style, Term
 from compiler.readers.lowering import Call, lower
 
 
@@ -61,7 +61,9 @@ class Recovery:
     def _rung(self, operation: Operation, style: Style) -> Rung:
         instruction, target = operation.instruction, operation.outputs[0]
         inputs = [
-            self._term(operand, instruction.constant_type(pin, operation.data_type)) if operand else None
+            self._lifter.term(operand, instruction.constant_type(pin, operation.data_type))
+            if operand
+            else None
             for pin, operand in enumerate(operation.inputs)
         ]
         terms = tuple(filter(None, inputs))
@@ -74,19 +76,12 @@ class Recovery:
             group = {"AND": Series, "OR": Parallel if style is Style.EQUATION else None}.get(instruction.name)
             if group and 1 < len(terms) <= ROW_INPUTS:
                 return Rung(group(terms), (coil,), comment=operation.comment)
-        enable = self._term(operation.enable, DataType.BOOL) if operation.enable else None
+        enable = self._lifter.term(operation.enable, DataType.BOOL) if operation.enable else None
         return Rung(enable, block=self._lifter.block(operation, inputs), comment=operation.comment)
-
-    def _term(self, operand: Operand, data_type: DataType) -> Term:
-        if isinstance(operand, Ref):
-            return Contact(self._lifter.name(operand.address), operand.negated)
-        value = operand.value(data_type)
-        return Constant(str(int(value) if isinstance(value, bool) else value))
 
 
 def _temporaries(operation: Operation) -> list[Address]:
-    read = (ref.address for ref in (operation.enable, *operation.inputs) if isinstance(ref, Ref))
-    return [address for address in (*read, *operation.outputs) if address and address.area == "D10"]
+    return [address for address, _ in (*operation.reads(), *operation.writes()) if address.area == "D10"]
 
 
 def _groups(block: LogicBlock) -> Iterator[list[Operation]]:

@@ -176,13 +176,22 @@ def type_holding(address: Address, word: int, slot: Address | None = None) -> Da
     usual = bare_tag(address).type
     if slot and slot.area == "Z10" and usual.size < 4:
         return DataType.DINT if word >> 31 else DataType.DWORD
-    for kind in (DataType.REAL if usual is DataType.STRING else usual, DataType.INT, DataType.DINT):
-        try:
-            if to_word(from_word(word, kind), kind) == word:
-                return kind
-        except ValueError:
-            continue
-    return DataType.DWORD
+    kinds = (DataType.REAL if usual is DataType.STRING else usual, DataType.INT, DataType.DINT)
+    return next((kind for kind in kinds if _holds(kind, word)), DataType.DWORD)
+
+
+def _holds(kind: DataType, word: int) -> bool:
+    try:
+        return to_word(from_word(word, kind), kind) == word
+    except ValueError:
+        return False
+
+
+def retyped(tag: Tag, kind: DataType) -> Tag:
+    """A decoded tag with another type, unless its initial value or its slot rules that type out."""
+    word = to_word(tag.initial or 0, tag.type)
+    new = replace(tag, type=kind, initial=None if tag.initial is None else from_word(word, kind))
+    return new if _holds(kind, word) and (tag.slot is None or tag.slot.area == new.slot_area) else tag
 
 
 def tags_from(

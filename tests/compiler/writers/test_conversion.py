@@ -211,3 +211,31 @@ def test_any_condition_means_the_same_in_both_styles_and_converts_exactly(condit
             assert machine.read(parse_address("Q0:000.00")) == eval(
                 python, dict(zip(INPUTS, values, strict=True))
             )
+
+
+def test_local_and_global_tag_of_one_name_stay_apart():
+    xmprj = small_xmprj(
+        [" ( DigitalOutput_DO0 ) = (Seen);", call("Echo", "9999", "I1:000.00", "", enable="Seen")],
+        tags=[tag("Seen", "F2:001", group="Echo Tags", key=50), tag("Seen", "F2:002")],
+        functions={"Echo": ([("Input", "Run", "Bool")], [" ( Seen ) = (Run);"])},
+    )
+    project = load({"Line3.xmprj": xmprj}).project
+    assert write_text_project(project)["LogicBlock01.logic"].startswith(b"DigitalOutput_DO0 = Seen;")
+    assert_every_form_gives_one_image(project)
+
+
+@pytest.mark.parametrize(
+    ("kind", "more"),
+    [
+        ("INT", "initial = 5"),
+        ("BYTE", "retentive = true"),
+        ("DINT", "initial = -5"),
+        ("DINT", "slot = 'Z10:000'"),
+    ],
+)
+def test_tag_of_compiled_files_has_the_type_that_the_logic_gives_it(kind, more):
+    source = text_source("N = N + 1;")
+    source["project.toml"] = SETTINGS + f'N = {{ address = "W4:020", type = "{kind}", {more} }}'.encode()
+    project = load(source).project
+    assert load(build_image(project).files).project.tag_at(parse_address("W4:020")).type == kind
+    assert_every_form_gives_one_image(project)
