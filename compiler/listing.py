@@ -12,7 +12,7 @@ from compiler.model.instructions import PACKED_FLAGS
 from compiler.model.lifting import Lifter
 from compiler.model.project import Project, Setting
 from compiler.model.rungs import Block, Contact, Rung, rung_text, walk
-from compiler.model.settings import BIT_FUNCTIONS, READ_FUNCTIONS
+from compiler.model.settings import READ_FUNCTIONS, cells_moved
 
 WIDTH = 110
 _WIDEST_COLUMN = 50
@@ -158,18 +158,14 @@ def _uses(project: Project, sections: Iterable[_Section]) -> dict[Address, _Use]
                     note(tag.address, cells, f"{section.name}:{number}", written)
     for place, requests in (("Modbus-RTU", project.modbus_rtu), ("Modbus-client", project.modbus_client)):
         for request in requests:
-            cells = _cells(request.address, request.function, request.length)
+            cells = cells_moved(request.address, request.length)
             note(request.address, cells, place, request.function in READ_FUNCTIONS)
             if request.disabled_by:
                 note(request.disabled_by, 1, place, False)
     for entry in project.modbus_server:
         for written in (False, entry.table in _WRITABLE_TABLES):
-            note(entry.address, _cells(entry.address, entry.table, entry.length), "Modbus-server", written)
+            note(entry.address, cells_moved(entry.address, entry.length), "Modbus-server", written)
     return uses
-
-
-def _cells(first: Address, function: int, length: int) -> int:
-    return length if function in BIT_FUNCTIONS or first.area != "P5" else (length + 1) // 2
 
 
 def _cross_reference(project: Project, sections: Iterable[_Section]) -> Iterator[str]:

@@ -14,9 +14,11 @@ from compiler.model.instructions import (
 )
 from compiler.model.project import LogicBlock, Project
 from compiler.model.rows import Operation, Ref, operation_at
+from compiler.model.values import from_word
 
 _SMALLEST_NORMAL_REAL = 0x0080_0000
-_EXPONENT = 0x7F80_0000
+_LARGEST_REAL_CONSTANT = 0x4F00_0000  # 2**31, which is also what 2147483647 rounds to
+_SIGN, _EXPONENT = 0x8000_0000, 0x7F80_0000
 _LATCHES = ("SET", "RESET")
 
 
@@ -44,6 +46,13 @@ def _constant_finding(word: int, kind: DataType) -> Finding | None:
             return "error", "bad-constant", f"{word} does not fit a {kind}"
     elif word & _EXPONENT == _EXPONENT:
         return "error", "bad-constant", f"{word} is not the bit pattern of a finite REAL"
+    elif word & ~_SIGN > _LARGEST_REAL_CONSTANT:
+        low, high = INTEGER_RANGES[DataType.DINT]
+        message = (
+            f"the vendor's tool takes a REAL constant from {low} to {high}, not {from_word(word, kind):g}; "
+            "make it the initial value of a tag"
+        )
+        return "error", "real-range", message
     elif 0 < word < _SMALLEST_NORMAL_REAL:
         message = (
             f"here a whole number is a REAL's bit pattern, so {word} is almost 0; did you mean {word}.0?"

@@ -1,16 +1,23 @@
 """Checks on the three Modbus tables."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-from compiler.checks.operands import misfit
 from compiler.checks.settings import check_ranges
 from compiler.model.addresses import SLOT_AREAS, Address, DataType
 from compiler.model.diagnostics import Report
 from compiler.model.limits import MOST_MODBUS_ENTRIES
 from compiler.model.project import Project, Setting
-from compiler.model.settings import BIT_FUNCTIONS, FUNCTIONS, READ_FUNCTIONS, ModbusRequest, ServerMapping
+from compiler.model.settings import (
+    BIT_FUNCTIONS,
+    FUNCTIONS,
+    READ_FUNCTIONS,
+    ModbusRequest,
+    ServerMapping,
+    cells_moved,
+)
+from compiler.model.status import STATUS_ADDRESSES
 
 Entry = ModbusRequest | ServerMapping
 
@@ -32,8 +39,7 @@ def _other(entry: Entry) -> str:
 
 def _cells(entry: Entry, report: Report) -> set[Address]:
     """The unit's memory that an entry covers."""
-    length = min(entry.length, _LONGEST)
-    count = (length + 1) // 2 if entry.address.area == "P5" else length
+    count = cells_moved(entry.address, min(entry.length, _LONGEST))
     try:
         return {entry.address.after(step) for step in range(count)}
     except ValueError as error:
@@ -44,8 +50,9 @@ def _cells(entry: Entry, report: Report) -> set[Address]:
 def _variable_fault(entry: Entry, project: Project) -> str | None:
     function, address = _function(entry), entry.address
     kind = project.tag_at(address).type
-    if function not in FUNCTIONS:
-        return f"{function} is not one of the functions {', '.join(map(str, FUNCTIONS))}"
+    functions = READ_FUNCTIONS if isinstance(entry, ServerMapping) else FUNCTIONS
+    if function not in functions:
+        return f"{function} is not one of the functions {', '.join(map(str, functions))}"
     if address.area in (*SLOT_AREAS, "D10"):
         return f"{address} is the unit's own working memory; use a tag's address"
     if function in BIT_FUNCTIONS and not address.is_bit and kind is not DataType.BOOL:
@@ -56,10 +63,9 @@ def _variable_fault(entry: Entry, project: Project) -> str | None:
         return f"function {function} writes one item, so the length must be 1"
     if kind.size == 4 and entry.length % 2 and address.area != "S3":
         return f"{address} is a {kind} of two registers, so the length must be even"
-    if isinstance(entry, ModbusRequest) and (off := entry.disabled_by):
-        return misfit(off, DataType.BOOL) or (
-            None if off.is_bit else f"the disabling variable {off} is no bit"
-        )
+    off = entry.disabled_by if isinstance(entry, ModbusRequest) else None
+    if off and off.area != "F2" and off.bit is None:
+        return f"{off} cannot disable a request; use F2, or a bit of I1 or Q0"
     return None
 
 
@@ -83,6 +89,33 @@ def _check_ranges_apart(project: Project, table: str, entries: Sequence[Entry], 
                 report.error("modbus-overlap", message, second.place)
             elif first.start < second.start + second.length and second.start < first.start + first.length:
                 report.warning("modbus-overlap", f"{span} overlaps {_other(first)}; move one", second.place)
+
+
+def _check_variables_differ(project: Project, table: str, entries: Sequence[Entry], report: Report) -> None:
+    """Within one function. Only writes over RTU may send one variable to several slaves."""
+    seen: dict[object, Entry] = {}
+    for index, entry in enumerate(entries):
+        function = _function(entry)
+        slave = (
+            _peer(project, table, index, entry) if table == "rtu" and function not in READ_FUNCTIONS else None
+        )
+        if (first := seen.setdefault((entry.address, function, slave), entry)) is not entry:
+            message = (
+                f"{_other(first)} also has {entry.address} with function {function}, "
+                "which the vendor's tool refuses; give each a tag of its own"
+            )
+            report.error("modbus-repeated", message, entry.place)
+
+
+def _check_tagged(project: Project, entries: Iterable[Entry], report: Report) -> None:
+    """In the vendor's tool every channel and status word is a tag. An I/O word counts through its bit 00."""
+    channels = (channel.address for module in project.settings.modules for channel in module.channels)
+    tagged = {*project.tags_by_address, *channels, *STATUS_ADDRESSES.values()}
+    tagged |= {Address(address.area, address.number) for address in tagged if address.bit == 0}
+    for entry in entries:
+        if entry.address not in tagged:
+            message = f"{entry.address} has no tag, which the vendor's tool requires; add one, or correct it"
+            report.warning("modbus-untagged", message, entry.place)
 
 
 def check_modbus(project: Project, report: Report) -> set[Address]:
@@ -112,4 +145,7 @@ def check_modbus(project: Project, report: Report) -> set[Address]:
                     report.warning("modbus-overlap", message, entry.place)
                 filled |= dict.fromkeys(cells, entry)
         _check_ranges_apart(project, table, entries, report)
+        _check_variables_differ(project, table, entries, report)
+        if not project.compiled:  # those files hold no tags
+            _check_tagged(project, entries, report)
     return used

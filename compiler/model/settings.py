@@ -123,6 +123,11 @@ class ServerMapping:
     place: Place | None = field(default=None, compare=False)
 
 
+def cells_moved(first: Address, length: int) -> int:
+    """How many of the unit's cells a Modbus entry of that length covers: a REAL is two registers."""
+    return (length + 1) // 2 if first.area == "P5" else length
+
+
 @dataclass(frozen=True, slots=True)
 class Settings:
     """Lists are in CCode order. Start from `default_settings(model)` and use `dataclasses.replace`."""

@@ -4,14 +4,15 @@ import pytest
 
 from compiler.checks import memory_use
 from compiler.load import load
-from tests.compiler.samples import app_csv, csv_source, findings, full_source, text_source
+from tests.compiler.samples import app_csv, compiled_source, csv_source, findings, full_source, text_source
+from tests.compiler.xmprj_builder import modbus, small_xmprj
 from tests.support import ROOT
 
 TIMER = "T0,02,6,-,F2:00{},,01B6,F2:000,5,,"
 COIL = "-,00,0,{},F2:001,,{},F2:000,,,"
 
 
-def found(source, ignored=("assumed", "unused-tag", "untagged-address")):
+def found(source, ignored=("assumed", "unused-tag", "untagged-address", "modbus-untagged")):
     return [f"{d.severity} {d.code}" for d in findings(source) if d.code not in ignored]
 
 
@@ -48,6 +49,10 @@ def with_rows(*rows):
         (["PK1,02,0,-,W4:005,,0390,F2:250,,,"], "error bad-address"),
         (["-,02,2,-,W4:005,,02F2,50,,,"], "warning bad-constant"),
         (["-,02,2,-,W4:005,,02B2,256,,,"], "error bad-constant"),
+        (["-,02,5,-,P5:000,,0045,2147483647,-2147483648,,"], None),
+        (["-,02,5,-,P5:000,,0095,2147484000,,,"], "error real-range"),
+        (["-,02,5,-,P5:000,,0095,-3000000000.5,,,"], "error real-range"),
+        (["-,02,2,-,W4:005,,02F2,1343554297,,,"], "error real-range"),
         (["-,00,0,-,F2:000,,0090,D10:0004,,,"], "warning temporary-unset"),
         (["-,02,2,-,W4:005,,0092,1,,,"] * 3848, "error program-too-large"),
     ],
@@ -68,6 +73,10 @@ def rtu(slave, address, function=3, length=1):
     return f"[[modbus.rtu]]\nslave_id = {slave}\nfunction = {function}\n{span}\n"
 
 
+def client(host, address):
+    return f'[[modbus.client]]\nhost = "{host}"\nfunction = 6\nstart = 0\naddress = "{address}"\n'
+
+
 def tags(*entries):
     return "[tags]\n" + "".join(f"T{n} = {{ {entry} }}\n" for n, entry in enumerate(entries))
 
@@ -81,6 +90,16 @@ def tags(*entries):
         ("status_block = 5\n" + server(9, "W4:000", table="input_registers"), "warning modbus-overlap"),
         (rtu(1, "W4:000", length=2) + rtu(2, "W4:001"), "warning modbus-overlap"),
         ("[parameters.a]\n[parameters.b]\n" + rtu('"$a"', "W4:000") + rtu('"$b"', "W4:001"), None),
+        (server(0, "W4:000") + server(1, "W4:000"), "error modbus-repeated"),
+        (server(0, "W4:000") + server(0, "W4:000", table="input_registers"), None),
+        (
+            rtu(1, "W4:000", 6) + rtu(1, "W4:000", 6).replace("start = 0", "start = 1"),
+            "error modbus-repeated",
+        ),
+        (rtu(1, "W4:000", 6) + rtu(2, "W4:000", 6), None),
+        (client("10.0.0.1", "W4:000") + client("10.0.0.2", "W4:000"), "error modbus-repeated"),
+        (rtu(1, "W4:000") + 'disabled_by = "D10:0000"', "error modbus-variable"),
+        (rtu(1, "W4:000") + 'disabled_by = "S3:056"', "error modbus-variable"),
         (server(0, "F2:000"), "error modbus-variable"),
         (server(0, "P5:000"), "error modbus-variable"),
         (server(0, "W4:250", 10), "error modbus-variable"),
@@ -116,6 +135,27 @@ def test_settings(toml, expected):
 def test_unused_tags_and_untagged_addresses_warn():
     source = with_rows("-,00,0,-,F2:001,,0090,F2:000,,,")
     assert found(source, ["assumed"]) == ["warning untagged-address", "warning unused-tag"]
+
+
+def test_two_slaves_cannot_be_read_into_one_variable():
+    assert "error modbus-repeated" in found(text_source(rtu(1, "W4:000") + rtu(2, "W4:000")))
+
+
+@pytest.mark.parametrize(
+    ("address", "warns"),
+    [("W4:000", False), ("Q0:000", False), ("S3:004", False), ("W4:001", True), ("I1:007", True)],
+)
+def test_modbus_variable_without_a_tag_warns(address, warns):
+    source = text_source(tags('address = "W4:000"') + server(0, address))
+    assert found(source, ["unused-tag"]) == ["warning modbus-untagged"] * warns
+    assert found(compiled_source(source), []) == []
+
+
+def test_server_entry_cannot_have_a_function_that_writes():
+    entry = {"Port": 502, "Length": 1, "Variable": "Q0:000.00", "FunctionCode": "Write Single Coil (05)"}
+    assert found({"a.xmprj": small_xmprj(devices=[modbus("MODBUSTCPServer", entry)])}) == [
+        "error modbus-variable"
+    ]
 
 
 def test_interrupt_blocks_are_refused():
