@@ -1,9 +1,11 @@
 """Faults and the run state, from a profile's rules and from a value that the program keeps changing."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gateway.devices.protocols import Fault, Mode, Point, Result, Severity, Unreadable
+from gateway.devices.scaling import scaler
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,8 +22,10 @@ class Condition:
     any_bits: int = 0
 
     def holds(self, raw: float) -> bool:
-        # Rounded, so that 3 at a scale of 0.1 equals 0.3. Unscaled 64-bit integers stay exact.
-        value = raw if (self.scale, self.offset) == (1, 0) else round(raw * self.scale + self.offset, 9)
+        # Unscaled 64-bit integers stay exact.
+        value = raw if (self.scale, self.offset) == (1, 0) else scaler(self.scale, self.offset)(raw)
+        if isinstance(value, Unreadable):
+            value = math.copysign(math.inf, raw * self.scale)
         tests = [
             value in self.equals if self.equals else None,
             value not in self.not_equals if self.not_equals else None,

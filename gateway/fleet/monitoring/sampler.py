@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from gateway.devices.protocols import Point, Reading, Result, Scalar, Unreadable
+from gateway.devices.scaling import scaler
 from gateway.fleet.monitoring.choices import Choice
 from gateway.fleet.monitoring.limits import LimitWatch
 from gateway.fleet.unit import ProgramState, Unit
@@ -17,21 +18,20 @@ _EARLY = 0.1  # of an interval. A poll's start jitters, and just missing a tag w
 
 
 class _Slot:
-    __slots__ = ("choice", "raw", "scaled", "sent", "value")
+    __slots__ = ("choice", "raw", "scale", "sent", "value")
 
     def __init__(self, choice: Choice, value: Value) -> None:
-        self.choice, self.value, self.scaled = choice, value, choice.scaled
+        self.choice, self.value = choice, value
+        self.scale = scaler(choice.scale, choice.offset) if choice.scaled else None
         self.raw: Result | None = None
         self.sent = value.value
 
     def take(self, raw: Result, quality: Quality, time: datetime) -> bool:
         """True if the outputs should hear of it."""
-        value, choice, shown = self.value, self.choice, raw
+        value, shown = self.value, raw
         self.raw = raw
-        if self.scaled and isinstance(raw, int | float):
-            shown = float(f"{raw * choice.scale + choice.offset:.15g}")  # 3 x 0.1 is 0.3
-            if not math.isfinite(shown):
-                shown = Unreadable("it is too large once it is scaled")
+        if self.scale and isinstance(raw, int | float):
+            shown = self.scale(raw)
         if isinstance(shown, Unreadable):
             self.raw = value.value = None
             return self.mark(Quality.BAD, shown.reason)

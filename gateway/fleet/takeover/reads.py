@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 
 from compiler.model.status import STATUS_ADDRESSES
 from gateway.devices.protocols import DeviceError, Point, Result, Scalar, Tag, Unreadable
+from gateway.devices.scaling import scaler
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
@@ -73,6 +74,8 @@ def _named_by_rule(unit: Unit, name: str) -> Located | None:
 
 def _document(text: str, where: Located | Invalid, result: Result, time: datetime) -> ReadDocument:
     tag = where.tag if isinstance(where, Located) else None
+    if tag and (tag.scale, tag.offset) != (1, 0) and not isinstance(result, str | bool | Unreadable):
+        result = scaler(tag.scale, tag.offset)(result)
     document: ReadDocument = {
         "tag": text,
         "address": tag.point.address if tag else None,
@@ -84,9 +87,6 @@ def _document(text: str, where: Located | Invalid, result: Result, time: datetim
         "reason": result.reason if isinstance(result, Unreadable) else "",
     }
     if isinstance(where, Located) and not isinstance(result, Unreadable):
-        scale, offset = where.tag.scale, where.tag.offset
-        if (scale, offset) != (1, 0) and not isinstance(result, str | bool):
-            result = float(f"{result * scale + offset:.12g}")
         document["value"], document["time"] = result, time
         document["quality"] = Quality.GOOD if where.sure else Quality.UNCERTAIN
         document["reason"] = "" if where.sure else "the unit is not known to hold the program that names it"

@@ -111,6 +111,13 @@ def test_deadband_is_measured_from_the_value_last_sent_and_never_hides_a_quality
     assert bench.recorded == [None, 0.3, 0.9, 0.9, 0.9]
 
 
+def test_scaled_value_that_is_at_its_limit_has_not_passed_it():
+    bench = Bench(rule("Mark", scale=0.1, offset=-40, high=0.1))
+
+    assert bench.poll(0, 401) == [("Mark", 0.1, "good")]
+    assert bench.unit.faults == ()
+
+
 def test_unreadable_tag_loses_its_value_keeps_its_time_and_spoils_no_other():
     bench = Bench(rule("Mark"), rule("Sum"))
     bench.poll(0, 1, 2)
