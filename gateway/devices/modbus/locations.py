@@ -51,6 +51,7 @@ _FORMATS = {
 }
 _LAYOUTS = {name: struct.Struct(">" + format) for name, format in _FORMATS.items()}
 TYPES = ("bool", *_FORMATS)
+LOW_BYTE_BOOL = "bool8"  # how an XM unit keeps a BOOL in a word; no profile can ask for it
 LAST_ADDRESS = 0xFFFF
 
 _RAW_ADDRESS = re.compile(r"([a-z]+) *: *(0x[0-9a-f]{1,8}|[0-9]{1,9})(?:\.([0-9]{1,3}))?")
@@ -69,7 +70,7 @@ class Location:
 
     @property
     def count(self) -> int:
-        return 1 if self.type == "bool" else _LAYOUTS[self.type].size // 2
+        return 1 if self.type in ("bool", LOW_BYTE_BOOL) else _LAYOUTS[self.type].size // 2
 
 
 def parse_raw_address(text: str) -> tuple[Table, int, int | None]:
@@ -115,6 +116,8 @@ def decoder(location: Location, start: int) -> Decoder:
         return _bit(offset + (location.bit < 8), location.bit % 8)
     if location.type == "bool":
         return lambda data: bool(data[offset] or data[offset + 1])
+    if location.type == LOW_BYTE_BOOL:
+        return lambda data: data[offset + 1] != 0
     number = _number(_LAYOUTS[location.type], offset, location.order)
     if location.type == "float32":
         return lambda data: _shortest_single(number(data))

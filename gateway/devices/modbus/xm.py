@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from compiler.model.addresses import DataType
 from compiler.model.settings import ServerMapping
 from compiler.model.status import STATUS_WORDS
 from compiler.model.status_block import STATUS_BLOCK
 from gateway.clock import Clock
 from gateway.devices.modbus.channel import Channels
 from gateway.devices.modbus.health import unreadable_status
-from gateway.devices.modbus.locations import Location, WordOrder
+from gateway.devices.modbus.locations import Location
 from gateway.devices.modbus.polling import PointDriver
 from gateway.devices.modbus.reader import Limits
 from gateway.devices.modbus.xm_map import ServerMap
@@ -42,12 +41,10 @@ class XmModbusDriver(PointDriver):
         guards: Guards = Guards(),  # noqa: B008
         clock: Clock = Clock(),  # noqa: B008
         timeout: float = 3.0,
-        word_order: WordOrder = WordOrder.CDAB,  # as in the unit's memory; unconfirmed on the wire
     ) -> None:
         super().__init__(channels.channel(host, port, device_id, guards, timeout), Limits(), clock)
         self._server_table = server_table
         self._port = port
-        self._order = WordOrder(word_order)
         self._decoded: object = None  # the words that `_last` was made from
         self._adopt(())
 
@@ -94,7 +91,7 @@ class XmModbusDriver(PointDriver):
 
     def _adopt(self, table: tuple[ServerMapping, ...]) -> None:
         self._table = table
-        self._map = ServerMap(table, self._port, self._order)
+        self._map = ServerMap(table, self._port)
         self._limits = Limits(max_gap=32, holes=self._map.holes)
         self._last = Reading()
         self._decoded = None
@@ -102,13 +99,10 @@ class XmModbusDriver(PointDriver):
 
     def _status_location(self, number: int) -> Location | Unreadable:
         word = STATUS_WORDS[number]
-        # Only the low byte of a BOOL's word is defined.
-        for type in (DataType.BYTE, DataType.BOOL) if word.type is DataType.BOOL else (word.type,):
-            try:
-                return self._map.locate(word.address, type)
-            except ValueError as error:
-                reason = str(error)
-        return Unreadable(reason)
+        try:
+            return self._map.locate(word.address, word.type)
+        except ValueError as error:
+            return Unreadable(str(error))
 
     def _partial(self, words: Sequence[Result], values: Sequence[Result]) -> Reading:
         """Some of the status is missing. Faults that were seen have not been seen to clear."""

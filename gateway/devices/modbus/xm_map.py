@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from compiler.model.addresses import Address, DataType
 from compiler.model.settings import ServerMapping
 from compiler.model.status_block import is_status_block
-from gateway.devices.modbus.locations import Location, Table, WordOrder
+from gateway.devices.modbus.locations import LOW_BYTE_BOOL, Location, Table, WordOrder
 
 _TYPES = {
     DataType.BOOL: "bool",
@@ -17,18 +17,18 @@ _TYPES = {
     DataType.DINT: "int32",
     DataType.REAL: "float32",
 }
+_WORD_ORDER = WordOrder.CDAB  # as in the unit's memory; unconfirmed on the wire
 
 
 class ServerMap:
     """The mappings that are served on one port."""
 
-    def __init__(self, table: Sequence[ServerMapping], port: int, order: WordOrder) -> None:
+    def __init__(self, table: Sequence[ServerMapping], port: int) -> None:
         # The status block goes first, so that the status stays one request.
         ranked = sorted(table, key=lambda mapping: not is_status_block(mapping))
         if ranked and all(mapping.port != port for mapping in ranked):
             port = ranked[0].port  # behind NAT, the unit knows its port by another number
         self._mappings = [mapping for mapping in ranked if mapping.port == port]
-        self._order = order
 
     @property
     def first(self) -> Location | None:
@@ -65,8 +65,7 @@ class ServerMap:
         else:
             index, rest = divmod(bits, 16)
             fits = not mapping.address.is_bit and (address.is_bit or not rest)
-            order = self._order if type.size == 4 else WordOrder.ABCD
-            location = Location(
-                table, mapping.start + index, _TYPES[type], rest if address.is_bit else None, order
-            )
+            order = _WORD_ORDER if type.size == 4 else WordOrder.ABCD
+            kind = LOW_BYTE_BOOL if type is DataType.BOOL and not address.is_bit else _TYPES[type]
+            location = Location(table, mapping.start + index, kind, rest if address.is_bit else None, order)
         return location if fits and 0 <= index <= mapping.length - location.count else None

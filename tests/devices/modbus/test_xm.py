@@ -78,6 +78,14 @@ async def test_points_are_found_inside_mappings(driver, unit, table):
     assert await read(driver, "F2:016", "F2:017", "S3:016", "S3:017") == [False, True, False, True]
 
 
+async def test_a_bool_in_a_register_is_its_low_byte_as_a_tag_and_as_status(driver, unit, table):
+    table.append(status_mapping())
+    for word, value in ((0xAB00, False), (0xAB01, True)):
+        set_status(unit, {8: 1, 54: 1, 16: word})
+        reading = await driver.poll((driver.point("S3:016"),))
+        assert reading.values[0] is value is bool(reading.faults)
+
+
 async def test_no_request_crosses_what_the_table_leaves_out(driver, unit, table):
     table += [mapped("W4:000", 3, 0, 3), mapped("W4:020", 3, 3), mapped("W4:030", 3, 5)]
     await read(driver, "W4:000", "W4:020", "W4:030")
