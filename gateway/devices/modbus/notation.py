@@ -45,7 +45,8 @@ class Notation:
         else:
             address = f"{location.table.name.lower()}:{location.address - self.offset}"
             address += "" if location.bit is None else f".{location.bit}"
-        return Point(address, type.strip().lower() if type else location.type)
+        order = parse_type(type)[1] if type and location.type != "bool" else None
+        return Point(address, f"{location.type}_{order}" if order else location.type)
 
     def locate(self, point: Point) -> Location:
         return _locate(self, point.address, point.type)

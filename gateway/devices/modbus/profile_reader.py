@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from compiler.model.diagnostics import CompileError, shortened
 from compiler.readers.text import decode_text
 from gateway.devices.modbus.health import Condition, Rule
-from gateway.devices.modbus.locations import Table
+from gateway.devices.modbus.locations import Table, parse_type
 from gateway.devices.modbus.profile import Profile
 from gateway.devices.modbus.profile_schema import (
     ClockEntry,
@@ -37,7 +37,8 @@ _HEADER_OR_KEY = re.compile(rf"\s*(?:\[+\s*{_KEY}\s*\]|{_KEY}\s*=)")
 _KEY_PART = re.compile(r"""([\w-]+)|"([^"]*)"|'([^']*)'""")
 _SYNTAX_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 _CODE = re.compile(r"[a-z][a-z0-9_]{0,62}")
-_OWN_CODES = ("status_unreadable", "heartbeat_stopped", "clock_invalid")
+# Alarms go by code: a profile's own `offline` would hide the alarm of a real outage.
+_OWN_CODES = ("status_unreadable", "heartbeat_stopped", "clock_invalid", "offline", "drift", "stranded")
 _SECTIONS: dict[str | int, type[Section]] = {
     "tags": TagEntry,
     "faults": FaultEntry,
@@ -123,6 +124,7 @@ class _Builder:
         with self.at("heartbeat"):
             profile = tuned(profile, file)
         if file.tags is not None:
+            self._check_spellings(file.tags)
             tags = (self._tag(profile, name, entry) for name, entry in file.tags.items())
             profile = replace(profile, tags=tuple(filter(None, tags)))
         by_name: dict[str, Tag | None] = {
@@ -152,6 +154,13 @@ class _Builder:
             )
         return profile
 
+    def _check_spellings(self, names: Iterable[str]) -> None:
+        """Rules, limits and history know a tag by its name in any case."""
+        spellings: dict[str, str] = {}
+        for name in names:
+            if (first := spellings.setdefault(name.casefold(), name)) != name:
+                self.problems.append((("tags", name), f"it differs from {first} only in case. Rename one"))
+
     def _tag(self, profile: Profile, name: str, entry: TagEntry) -> Tag | None:
         point: Point | None = None
         with self.at("tags", name, "address"):
@@ -161,7 +170,12 @@ class _Builder:
         if entry.scale == 0:
             self.problems.append((("tags", name, "scale"), "a scale of 0 would hide every value"))
         with self.at("tags", name, "type"):
-            type = (entry.type or point.type) + (f"_{entry.word_order}" if entry.word_order else "")
+            type = entry.type or point.type
+            if entry.word_order:
+                plain, own_order = parse_type(type)
+                if own_order not in (None, entry.word_order):
+                    raise ValueError(f"{type} contradicts the word_order {entry.word_order}. Give only one")
+                type = f"{plain}_{entry.word_order}"
             point = profile.notation.point(entry.address, type)
             if profile.notation.locate(point).count > profile.limits.max_registers:
                 raise ValueError(f"{type} is wider than max_registers, {profile.limits.max_registers}")
@@ -189,14 +203,22 @@ def _condition(profile: Profile, tags: Mapping[str, Tag | None], entry: Conditio
         tag = tags[entry.tag]
     if tag is None:
         return None
-    if entry.any_bits and tag.point.type.startswith(("float", "bool")):
-        raise ValueError(f"any_bits needs a whole number, and this is a {tag.point.type}")
+    if entry.any_bits:
+        _check_mask(entry.any_bits, parse_type(tag.point.type)[0])
     if entry.above is not None and entry.below is not None and entry.below > entry.above:
         raise ValueError("every value is above the one limit or below the other. Swap above and below")
     equals, not_equals = tuple(entry.equals or ()), tuple(entry.not_equals or ())
     return Condition(
         tag.point, tag.scale, tag.offset, equals, not_equals, entry.above, entry.below, entry.any_bits or 0
     )
+
+
+def _check_mask(mask: int, type: str) -> None:
+    _, whole, width = type.partition("int")
+    if not whole:
+        raise ValueError(f"any_bits needs a whole number in binary, and this is a {type}")
+    if mask.bit_length() > int(width):
+        raise ValueError(f"any_bits tests bit {mask.bit_length() - 1}, which {type} lacks. Give a wider type")
 
 
 def _clock(profile: Profile, entry: ClockEntry) -> ClockLayout:

@@ -22,14 +22,14 @@ def _as_list(value: object) -> object:
 
 
 def _as_address(value: object) -> object:
-    return {"address": value} if isinstance(value, str) else value
+    return {"address": value} if type(value) in (str, int) else value
 
 
 # A bare number is taken as text, so that the message can say how to write 40001.
 Address = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Order = Annotated[WordOrder, BeforeValidator(_lower)]
 Values = Annotated[list[int | float], BeforeValidator(_as_list), Field(min_length=1)]
-Period = Annotated[Seconds, Field(gt=0)]
+Period = Annotated[Seconds, Field(ge=0.02)]  # a tag's interval can speed up its unit's whole poll
 
 
 class Section(BaseModel):

@@ -26,6 +26,10 @@ def test_a_tag_keeps_all_that_is_said_of_it():
     assert tag == Tag("e", Point("input:16", "uint32_cdab"), 2, -1, "kWh", 0.5, 60)
 
 
+def test_a_word_order_leaves_a_bit_a_bool():
+    assert profile('[tags.a]\naddress = "coil:1"\nword_order = "cdab"').tags[0].point.type == "bool"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -63,6 +67,16 @@ def test_a_tag_keeps_all_that_is_said_of_it():
         ('[running]\naddress = "input:1"\nequals = "on"', ":4: running.equals: should be a valid"),
         ('[clock]\naddress = "holding:1"\nfields = ["year"]', ":2: clock: fields lists year, month"),
         (CLOCK + 'address = "input:1"\nwritable = true', ":2: clock: only a clock in holding registers"),
+        ("[tags]\na = 40001", ":3: tags.a.address: 40001 names no table"),
+        ('[tags]\nFlow = "coil:1"\nflow = "coil:2"', ":4: tags.flow: it differs from Flow only in case"),
+        ('[tags.a]\naddress = "input:1"\ninterval = "1ms"', ":4: tags.a.interval: should be greater than"),
+        (
+            '[tags.a]\naddress = "input:1"\ntype = "int32_cdab"\nword_order = "abcd"',
+            ":4: tags.a.type: int32_cdab contradicts the word_order abcd",
+        ),
+        ('[faults.offline]\naddress = "coil:1"', ":2: faults.offline: the gateway raises this fault itself"),
+        ('[faults.f]\naddress = "input:1"\nany_bits = 0x10000', ":2: faults.f: any_bits tests bit 16"),
+        ('[faults.f]\naddress = "input:1"\ntype = "bcd16"\nany_bits = 1', ":2: faults.f: any_bits needs"),
         ("", ":1: there is nothing to read"),
         ("#" * 600_000, ": a profile has at most 512 KiB"),
         ("a = " + "[" * 5000, ": not valid TOML: its brackets are nested too deeply"),
