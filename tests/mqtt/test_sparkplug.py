@@ -133,6 +133,7 @@ async def test_broker_without_the_host_is_left(idle_plant, broker):
         ("UDINT", 2**32 - 1, "INT64"),
         ("int64", -(2**63), "INT64"),
         ("uint64", 2**64 - 1, "UINT64"),
+        ("uint64_cdab", 2**53 + 1, "UINT64"),
         ("REAL", -2.5, "DOUBLE"),
         ("WORD", 0.5, "DOUBLE"),
         ("WORD", None, "INT32"),

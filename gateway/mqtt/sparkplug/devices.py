@@ -36,7 +36,7 @@ def fits(type: DataType, value: Scalar | None) -> bool:
 
 def type_of(tag: Value) -> DataType:
     """Its own type, unless scaling has made something else of its value."""
-    own = _BY_TAG_TYPE.get(tag.type.lower(), DataType.DOUBLE)
+    own = _BY_TAG_TYPE.get(tag.type.lower().partition("_")[0], DataType.DOUBLE)  # less its word order
     return next(type for type in (own, *_WIDER) if fits(type, tag.value))
 
 
