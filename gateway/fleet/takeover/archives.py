@@ -44,7 +44,7 @@ class BackupResult(TypedDict):
 def why_skipped(unit: Unit) -> str | None:
     """Why work on a selection passes this unit over."""
     if not unit.is_xm:
-        return f"it is a {unit.config.model}, whose program the gateway does not handle"
+        return f"the gateway does not handle programs of the model {unit.config.model}"
     return None if unit.config.enabled else "it is disabled"
 
 

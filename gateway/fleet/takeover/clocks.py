@@ -70,7 +70,9 @@ class Clocks:
 
     async def _keep(self, unit: Unit) -> None:
         offset, tolerance = unit.clock_offset, self._fleet.settings.clocks.tolerance
-        unset = unit.reading and unit.reading.clock is None and unit.driver is unit.client
+        # Over Modbus, an XM unit without the status block shows no clock, however right it is.
+        shows_clock = not unit.is_xm or unit.driver is unit.client
+        unset = shows_clock and unit.reading and unit.reading.clock is None
         if not self._why_not(unit) and (unset or abs(offset or 0) > tolerance):
             try:
                 await self._set(unit, GATEWAY)

@@ -28,6 +28,8 @@ _IF_IT_FAILS = {
     "reachability": "Check its power and cable, the registered host and port, and any firewall between.",
     "login": "Something listens there, but not as an XM unit does. Close the vendor's tool, which may hold "
     "its only connection, check the address, and run `xmgw unit probe`.",
+    "polling": "It is polled over Modbus, which only a program with a server table answers. Check "
+    "`--modbus-port`, or poll it on its own port: `xmgw unit edit NAME --poll-via xm`.",
     "transport": "Use the vendor's download: `xmgw unit edit NAME --transport tftp`.",
 }
 _ASK_THE_PROBE = "Run `xmgw unit probe` to see what it answers."
@@ -117,10 +119,22 @@ class _Examination:
         )
         reading = await look(self._fleet, unit)
         self.findings += [*self._status(reading), _program(unit), self._clock(reading)]
+        if unit.config.poll_via == "modbus":
+            await self._examine_polling()
         if unit.config.transport == "modbus":
             self._check = "transport"
             await make_transport("modbus", client).probe()
             self._passed("it offers the Modbus download", "")
+
+    async def _examine_polling(self) -> None:
+        """The other checks ask the unit's own port, which says nothing about its Modbus server."""
+        unit, self._check = self._unit, "polling"
+        await self._fleet.programs.load_project(unit)
+        faults = (await unit.require_driver().poll()).faults
+        if fault := next((one for one in faults if one.code == "status_unreadable"), None):
+            self.findings.append(Finding("polling", "warning", fault.message, fault.advice))
+        else:
+            self._passed(f"it shows its status over Modbus, on port {unit.config.modbus_port}", "")
 
     def _status(self, reading: Reading) -> Iterator[Finding]:
         every = (*self._unit.conditions.values(), *reading.faults)

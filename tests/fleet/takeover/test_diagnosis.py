@@ -3,6 +3,8 @@
 import json
 from datetime import datetime
 
+from gateway.simulator.modbus.generic import SimDevice
+from tests.devices.modbus.support import registers
 from tests.programs import image_of, small
 
 
@@ -37,6 +39,14 @@ async def test_doctor_names_the_first_thing_to_fix(plant):
     printed = await plant.cli("unit", "doctor", "a")
     assert printed.returncode == 1 and printed.stdout.startswith("failed   reachability")
     assert printed.stdout.count("skipped") == 6 and not sim.history.touched
+
+
+async def test_doctor_tries_the_modbus_port_of_a_unit_that_is_polled_there(plant):
+    async with SimDevice(registers(0)) as server:
+        await plant.add("a", poll_via="modbus", modbus_port=server.port)
+        assert (await complaints(plant, "a"))["polling"].startswith("warning: cannot read the status words")
+    found = (await complaints(plant, "a"))["polling"]
+    assert found.startswith("failed") and "--modbus-port" in found
 
 
 async def test_probe_saves_each_frame_and_marks_the_one_that_differs(plant, tmp_path):

@@ -11,6 +11,7 @@ from sqlmodel import select
 from gateway.clock import Clock
 from gateway.errors import Forbidden
 from gateway.fleet.actors import Actor, Role
+from gateway.simulator.modbus.mcp4 import SimMcp4
 from gateway.simulator.modbus.xlogic import SimXLogic
 from gateway.store.tables.access import AuditRow
 from gateway.store.tables.rollouts import DeploymentRow
@@ -232,6 +233,18 @@ async def test_clocks_are_set_in_each_units_zone_on_request_and_on_the_schedule(
     await until(lambda: is_right("lima"))
     setters = [(event.unit, event.actor) for event in await plant.events() if event.kind == "unit.set_clock"]
     assert setters == [("tokyo", "admin"), ("lima", "(gateway)")]
+
+
+async def test_schedule_sets_a_modbus_units_clock_that_shows_no_date(idle_plant):
+    plant = await idle_plant.start(clocks={"interval": 0.05})
+    hall = await plant.stack.enter_async_context(SimMcp4())
+    hall.mishaps.rewrite = lambda frame: frame if written() else frame[:9] + bytes(len(frame) - 9)
+
+    def written():
+        return any(pdu[0] == 16 for pdu in hall.requests)
+
+    await plant.post("/units", {"name": "h", "host": hall.host, "model": "MCP-4", "modbus_port": hall.port})
+    await until(written)
 
 
 async def test_modbus_unit_is_read_examined_and_given_the_time_but_not_started(plant):
