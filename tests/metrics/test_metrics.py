@@ -29,6 +29,11 @@ def names_in(text):
     return set(re.findall(r"\bxmgw_\w+", text))
 
 
+def expression_of(target):
+    """With Grafana's variables filled in."""
+    return re.sub(r"\$(instance|unit)", ".+", target["expr"]).replace("$__rate_interval", "1m")
+
+
 async def poll_tags(plant, *names):
     for name in names:
         await plant.post("/tags", {"target": "all", "name": name})
@@ -124,11 +129,19 @@ async def test_every_query_of_the_dashboard_finds_data_in_a_real_prometheus(idle
                 await until(lambda alert=alert: query(f'ALERTS{{alertname="{alert}"}}'))
             for panel in dashboard["panels"]:
                 for target in panel["targets"]:
-                    expression = re.sub(r"\$(instance|unit)", ".+", target["expr"])
-                    expression = expression.replace("$__rate_interval", "1m")
-                    assert await until(lambda expression=expression: query(expression)), panel["title"]
+                    assert await until(lambda target=target: query(expression_of(target))), panel["title"]
             (offline,) = await query('ALERTS{alertname="XmUnitOffline"}')
             assert offline["metric"]["unit"] == "lost"
+
+            never = {"name": "never", "host": "127.0.0.1", "model": "xLogic", "modbus_port": free_port()}
+            await plant.post("/units", never)
+            await until(lambda: query('xmgw_unit_up{unit="never"}'))
+            (silent,) = (one for one in dashboard["panels"] if one["title"] == "Units that do not answer")
+            rows = await query(expression_of(silent["targets"][0]))
+            assert {row["metric"]["unit"]: float(row["value"][1]) > 0 for row in rows} == {
+                "lost": True,
+                "never": False,
+            }
 
         scraped = await scrape(plant)
         await plant.stop()
