@@ -1,13 +1,13 @@
 """`xmgw alarm`: what needs a person, and how reliable each unit has been."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from gateway.cli.arguments import Targets, given
 from gateway.cli.client import connect
-from gateway.cli.histories import AsCsv, Limit, Since, Until, between, local_time, newest, print_csv
+from gateway.cli.histories import AsCsv, Limit, Since, Until, local_time, newest, print_csv
 from gateway.cli.output import AsJson, print_json, print_table, say
 from gateway.durations import format_duration
 
@@ -17,8 +17,8 @@ app = typer.Typer()
 @app.command("list")
 def list_alarms(
     targets: Targets = None,
-    state: Annotated[str, typer.Option(help="open, unacknowledged, cleared or all.")] = "open",
-    severity: Annotated[str | None, typer.Option(help="warning or fault.")] = None,
+    state: Literal["open", "unacknowledged", "cleared", "all"] = "open",
+    severity: Literal["info", "warning", "fault"] | None = None,
     limit: Limit = 10_000,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
@@ -81,7 +81,7 @@ def availability(
     targets: Targets = None, since: Since = None, until: Until = None, as_json: AsJson = False
 ) -> None:
     """Show how much of the time units were online, by default over the last day."""
-    units = connect().all("/availability", target=targets or None, **between(since, until))
+    units = connect().all("/availability", target=targets or None, since=since, until=until)
     if as_json:
         print_json(units)
         return

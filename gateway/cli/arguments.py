@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import typer
 
 from gateway.cli.completion import names_in
 from gateway.durations import parse_duration
-from gateway.errors import Invalid
 
-UnitName = Annotated[str, typer.Argument(metavar="NAME", autocompletion=names_in("/units"))]
+TARGET_HELP = "all, a name, a glob, or key=value,key=value."
+unit_names = names_in("/units")
+
+Id = Annotated[int, typer.Argument(metavar="ID", min=0)]
+UnitName = Annotated[str, typer.Argument(metavar="NAME", autocompletion=unit_names)]
 Targets = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="[TARGET]...", help="all, a name, a glob, or key=value,key=value."),
+    list[str] | None, typer.Argument(metavar="[TARGET]...", help=TARGET_HELP, autocompletion=unit_names)
 ]
 
 
@@ -30,7 +32,25 @@ def given(**fields: object) -> dict[str, object]:
     return {name: value for name, value in fields.items() if value is not None and value not in ([], {})}
 
 
-def moment(option: str, text: str | None) -> str | None:
+def _duration(text: str | None) -> str | None:
+    if text is not None:
+        try:
+            parse_duration(text)
+        except ValueError as error:
+            raise typer.BadParameter(str(error)) from None
+    return text
+
+
+def duration_option(*flags: str, help: str | None = None) -> Any:
+    return typer.Option(*flags, metavar="DURATION", callback=_duration, help=help)
+
+
+def time_option(*flags: str, help: str) -> Any:
+    """The command gets it as ISO 8601 in UTC."""
+    return typer.Option(*flags, metavar="TIME", callback=moment, help=help)
+
+
+def moment(text: str | None) -> str | None:
     """ISO 8601 in UTC. The text has an offset or an IANA zone, or is local time, or is like +2h."""
     if text is None:
         return None
@@ -46,9 +66,11 @@ def moment(option: str, text: str | None) -> str | None:
             return time.astimezone(UTC).isoformat()
         first, second = (time.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
     except (KeyError, OSError):
-        raise Invalid(f"{option}: {last!r} is not a time zone. Use an IANA name like Europe/Berlin") from None
+        raise typer.BadParameter(
+            f"{last!r} is not a time zone. Use an IANA name like Europe/Berlin"
+        ) from None
     except (ValueError, OverflowError):
-        raise Invalid(f"{option}: {text!r} is not a time. Write it like 2027-03-06T22:00+01:00") from None
+        raise typer.BadParameter(f"{text!r} is not a time. Write it like 2027-03-06T22:00+01:00") from None
     if first != second:
-        raise Invalid(f"{option}: the clocks change at {text}, so it comes twice or never. Add its offset")
+        raise typer.BadParameter(f"the clocks change at {text}, so it comes twice or never. Add its offset")
     return first.isoformat()

@@ -10,18 +10,15 @@ from typing import Annotated, Literal
 import typer
 
 from compiler.readers.text import BYTE_ORDER_MARKS
-from gateway.cli.arguments import moment
 from gateway.cli.client import connect
+from gateway.cli.histories import Since, Until
 from gateway.cli.output import AsJson, print_json, print_table, say, warn
 from gateway.errors import Invalid
 from gateway.fleet.audit_chain import HASHED, AuditEntry, Verdict, Verification
 
 app = typer.Typer()
 
-_TIME = "A time, or one like -2h."
 Actor = Annotated[str | None, typer.Option(metavar="NAME", help="A token's name.")]
-Since = Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)]
 
 
 @app.command("list")
@@ -36,10 +33,8 @@ def list_entries(
     as_json: AsJson = False,
 ) -> None:
     """List the latest entries, newest first."""
-    times = {"since": moment("--since", since), "until": moment("--until", until)}
-    entries = connect().get(
-        "/audit", actor=actor, action=action, target=target, outcome=outcome, limit=limit, **times
-    )
+    filters = {"actor": actor, "action": action, "target": target, "outcome": outcome}
+    entries = connect().get("/audit", **filters, since=since, until=until, limit=limit)
     if as_json:
         print_json(entries)
         return
@@ -65,10 +60,8 @@ def export(
     format = format or ("csv" if out and out.suffix.lower() == ".csv" else "jsonl")
     if as_json and not out and format == "csv":
         raise typer.BadParameter("CSV and --json cannot share standard output. Add --out")
-    times = {"since": moment("--since", since), "until": moment("--until", until)}
-    with connect().stream(
-        "GET", "/audit/export", params={"format": format, "actor": actor, **times}
-    ) as reply:
+    params = {"format": format, "actor": actor, "since": since, "until": until}
+    with connect().stream("GET", "/audit/export", params=params) as reply:
         if out:
             # A download that breaks off must not take the place of an earlier export.
             draft = out.with_name(f".{out.name}.new")

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Iterator
+from enum import StrEnum
 from typing import Annotated, Any
 
 import httpx
@@ -10,17 +11,22 @@ import typer
 
 from gateway.cli.arguments import Targets, given
 from gateway.cli.client import NoGateway, connect
-from gateway.cli.histories import AsCsv, Limit, Since, Until, between, local_time, newest, print_csv
+from gateway.cli.histories import AsCsv, Limit, Since, Until, local_time, newest, print_csv
 from gateway.cli.output import AsJson, print_json, print_table, say, warn
 
 app = typer.Typer()
 
+
+class Severity(StrEnum):
+    INFO = "info"
+    WARNING = "warning"
+    FAULT = "fault"
+
+
 Kinds = Annotated[
     list[str] | None, typer.Option("--kind", help="Such as alarm.raised, or alarm. May be repeated.")
 ]
-Severities = Annotated[
-    list[str] | None, typer.Option("--severity", help="info, warning or fault. May be repeated.")
-]
+Severities = Annotated[list[Severity] | None, typer.Option("--severity", help="May be repeated.")]
 _SILENCE = 15.0  # seconds. The stream pings far more often
 
 
@@ -41,7 +47,7 @@ def list_events(
 ) -> None:
     """List events, newest first."""
     filters = given(target=targets, unit=unit, kind=kinds, severity=severities, rollout=rollout)
-    filters |= given(actor=actor, q=search, **between(since, until))
+    filters |= given(actor=actor, q=search, since=since, until=until)
     if as_csv:
         print_csv("/events", as_json, **filters)
         return

@@ -6,18 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.arguments import moment
+from gateway.cli.arguments import time_option
 from gateway.cli.client import connect
 
 _TIME = "Such as -2h, or 2027-03-06T22:00+01:00."
-Since = Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)]
+Since = Annotated[str | None, time_option(help=_TIME)]
+Until = Annotated[str | None, time_option(help=_TIME)]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print all that matches, as CSV.")]
 Limit = Annotated[int, typer.Option(min=1, help="The most to print.")]
-
-
-def between(since: str | None, until: str | None) -> dict[str, str | None]:
-    return {"since": moment("--since", since), "until": moment("--until", until)}
 
 
 def local_time(time: str | None) -> str:

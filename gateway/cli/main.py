@@ -46,7 +46,9 @@ COMMANDS: dict[str, tuple[str, ...]] = {
 
 
 def _group_of(module: str) -> TyperGroup:
-    return typer.main.get_group(importlib.import_module(f"gateway.cli.{module}").app)
+    its_app = importlib.import_module(f"gateway.cli.{module}").app
+    its_app.rich_markup_mode = None  # Rich would take `[default: 30s]` for a style, and drop it
+    return typer.main.get_group(its_app)
 
 
 def load_command(name: str) -> Any:

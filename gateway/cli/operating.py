@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.arguments import Targets, UnitName, given, pairs
+from gateway.cli.arguments import Targets, UnitName, duration_option, given, pairs
 from gateway.cli.client import connect, segment
-from gateway.cli.output import AsJson, print_json, print_table, say, warn
+from gateway.cli.output import AsJson, print_json, print_table, say, value_text, warn
 from gateway.cli.unit_results import Selection, report
 from gateway.durations import parse_duration
 from gateway.errors import Conflict, Invalid
@@ -68,10 +68,6 @@ def reset(
     _act(name, "reset", f"told to reset ({kind})", as_json, given(kind=kind, confirm=confirm))
 
 
-def _shown(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else "" if value is None else str(value)
-
-
 def _read(name: str, tags: Sequence[str]) -> Any:
     return connect().get(f"/units/{segment(name)}/read", tag=tags)
 
@@ -88,7 +84,7 @@ def read(name: UnitName, tags: Tags, as_json: AsJson = False) -> None:
                 one["tag"],
                 one["address"],
                 one["type"],
-                f"{_shown(one['value'])} {one['unit']}".strip(),
+                f"{value_text(one['value'])} {one['unit']}".strip(),
                 one["quality"],
                 one["reason"],
             )
@@ -111,7 +107,7 @@ def _watched(name: str, tags: Sequence[str]) -> Any:
 def _line(one: dict[str, Any]) -> str:
     doubt = f"({one['quality']}: {one['reason']})" if one["reason"] else ""
     return " ".join(
-        filter(None, (time.strftime("%H:%M:%S"), one["tag"], _shown(one["value"]), one["unit"], doubt))
+        filter(None, (time.strftime("%H:%M:%S"), one["tag"], value_text(one["value"]), one["unit"], doubt))
     )
 
 
@@ -119,15 +115,12 @@ def _line(one: dict[str, Any]) -> str:
 def watch(
     name: UnitName,
     tags: Tags,
-    interval: Annotated[str, typer.Option(metavar="DURATION")] = "1s",
+    interval: Annotated[str, duration_option(help="Between reads.")] = "1s",
     reads: Annotated[int | None, typer.Option("--count", min=1, help="End after so many reads.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Read tags again and again until Ctrl-C, and print each change."""
-    try:
-        seconds = max(parse_duration(interval), _SHORTEST_INTERVAL)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--interval") from None
+    seconds = max(parse_duration(interval), _SHORTEST_INTERVAL)
     results = _read(name, tags)
     if unknown := [one["reason"] for one in results if one["address"] is None]:
         raise Invalid("; ".join(unknown))
@@ -164,7 +157,7 @@ def _print_forces(forces: Sequence[dict[str, Any]], as_json: bool) -> None:
             one["unit"],
             one["tag"],
             one["address"],
-            _shown(one["value"]),
+            value_text(one["value"]),
             one["created_by"],
             one["expires_at"][:19] + " OVERDUE" * one["overdue"],
         )
@@ -179,7 +172,7 @@ def force(
     name: UnitName,
     values: Annotated[list[str], typer.Argument(metavar="TAG=VALUE...")],
     duration: Annotated[
-        str | None, typer.Option("--for", metavar="DURATION", help="Else the setting forcing.usual, 10m.")
+        str | None, duration_option("--for", help="Else the setting forcing.usual, 10m.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -1,8 +1,9 @@
-"""Printing, for people and for scripts. Users' text is never read as markup."""
+"""Printing and saving, for people and for scripts. Users' text is never read as markup."""
 
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +16,13 @@ _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(9), *range(11, 32), *ran
 
 def printable(value: object) -> str:
     return "" if value is None else str(value).translate(_CONTROLS)
+
+
+def value_text(value: object) -> str:
+    """A tag's value, written as one would type it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def print_json(document: object) -> None:
@@ -53,3 +61,12 @@ def print_fields(fields: Iterable[tuple[str, object]]) -> None:
     width = max((len(name) for name, _ in shown), default=0)
     for name, value in shown:
         say(f"{name:<{width}}  {value}")
+
+
+def save(file: Path, data: bytes, *, secret: bool = False) -> None:
+    """Only its owner can read a secret one, even if it replaces a file that others could."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    if secret and (file.is_file() or not file.exists()):  # a device or a pipe keeps its mode
+        file.touch(0o600)
+        file.chmod(0o600)
+    file.write_bytes(data)

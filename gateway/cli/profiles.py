@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.arguments import unit_names
 from gateway.cli.client import connect, segment
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, printable, say
 from gateway.errors import Conflict
@@ -13,7 +14,7 @@ app = typer.Typer()
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 Name = Annotated[str, typer.Argument(metavar="NAME")]
-Unit = Annotated[str, typer.Argument(metavar="UNIT")]
+Unit = Annotated[str, typer.Argument(metavar="UNIT", autocompletion=unit_names)]
 _MORE_THAN_ANY = 1 << 20  # the profile's reader states the limit
 
 
@@ -109,7 +110,9 @@ def identify(unit: Unit, as_json: AsJson = False) -> None:
 
 @app.command()
 def log(
-    unit: Unit, limit: Annotated[int, typer.Option(help="The most to read.")] = 100, as_json: AsJson = False
+    unit: Unit,
+    limit: Annotated[int, typer.Option(min=1, help="The most to read.")] = 100,
+    as_json: AsJson = False,
 ) -> None:
     """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
     entries = connect().get(f"/units/{segment(unit)}/log", limit=limit)

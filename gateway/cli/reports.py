@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.arguments import Id
 from gateway.cli.client import connect
 from gateway.cli.output import AsJson, warn
 
@@ -21,7 +22,7 @@ class Format(StrEnum):
 
 @app.command()
 def report(
-    id: Annotated[int, typer.Argument(metavar="ID")],
+    id: Id,
     format: Annotated[Format | None, typer.Option(help="[default: csv, or json for a .json file]")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Instead of stdout.")] = None,
     as_json: AsJson = False,

@@ -1,20 +1,18 @@
 """Options of every command that makes a rollout."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-Soak = Annotated[
-    str | None, typer.Option(metavar="DURATION", help="How long each unit is watched.  [default: 30s]")
-]
+from gateway.cli.arguments import duration_option, time_option
+
+Soak = Annotated[str | None, duration_option(help="How long each unit is watched.  [default: 30s]")]
 Mode = Annotated[
-    str | None, typer.Option(metavar="keep|run|stop", help="The units' mode afterwards.  [default: keep]")
+    Literal["keep", "run", "stop"] | None, typer.Option(help="The units' mode afterwards.  [default: keep]")
 ]
 At = Annotated[
     str | None,
-    typer.Option(
-        metavar="TIME", help="Like 2027-03-06T22:00+01:00, '2027-03-06 22:00 Europe/Berlin' or +2h."
-    ),
+    time_option(help="Like 2027-03-06T22:00+01:00, '2027-03-06 22:00 Europe/Berlin' or +2h."),
 ]
 Window = Annotated[str | None, typer.Option(help="Like 'sat,sun 22:00-04:00 Europe/Berlin'.")]
 IgnoreWindows = Annotated[

@@ -1,10 +1,10 @@
 """`xmgw rollout`: plan, start and control rollouts."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from gateway.cli.arguments import given, moment, pairs
+from gateway.cli.arguments import Id, duration_option, given, pairs, unit_names
 from gateway.cli.client import connect
 from gateway.cli.output import AsJson, print_json, print_table
 from gateway.cli.rollout_options import (
@@ -23,15 +23,25 @@ from gateway.cli.rollout_views import conclude, follow, print_rollout, tally, ti
 
 app = typer.Typer()
 
-Id = Annotated[int, typer.Argument(metavar="ID")]
 Reason = Annotated[str, typer.Option(help="For the record.")]
+State = Literal["scheduled", "awaiting_approval", "running", "paused", "succeeded", "halted", "cancelled"]
+
+
+def limits_per_label(texts: list[str] | None) -> dict[str, int]:
+    try:
+        return {key: int(count) for key, count in pairs("--max-per", texts).items()}
+    except ValueError:
+        raise typer.BadParameter("write it as KEY=N, like line=1", param_hint="--max-per") from None
 
 
 @app.command()
 def start(
     project: Annotated[str, typer.Argument(metavar="NAME[@REVISION]")],
     to: Annotated[
-        list[str], typer.Option(metavar="TARGET", help="all, a name, a glob or labels. Several add up.")
+        list[str],
+        typer.Option(
+            metavar="TARGET", help="all, a name, a glob or labels. Several add up.", autocompletion=unit_names
+        ),
     ],
     more_targets: Annotated[list[str] | None, typer.Argument(metavar="TARGET", hidden=True)] = None,
     waves: Annotated[
@@ -46,9 +56,9 @@ def start(
     check: Check = None,
     settle: Annotated[
         str | None,
-        typer.Option(metavar="DURATION", help="Checks need to hold only after this much of the soak."),
+        duration_option(help="Checks need to hold only after this much of the soak."),
     ] = None,
-    max_in_flight: Annotated[int | None, typer.Option(metavar="N", help="Units at once.")] = None,
+    max_in_flight: Annotated[int | None, typer.Option(metavar="N", min=1, help="Units at once.")] = None,
     max_per: Annotated[
         list[str] | None, typer.Option(metavar="KEY=N", help="Units at once for each value of this label.")
     ] = None,
@@ -56,15 +66,15 @@ def start(
         str | None, typer.Option(metavar="N|N%", help="Failures to bear.  [default: 0]")
     ] = None,
     on_failure: Annotated[
-        str | None,
-        typer.Option(metavar="halt|revert|continue", help="Beyond the tolerance.  [default: halt]"),
+        Literal["halt", "revert", "continue"] | None,
+        typer.Option(help="Beyond the tolerance.  [default: halt]"),
     ] = None,
     defer_for: Annotated[
         str | None,
-        typer.Option(metavar="DURATION", help="How long to wait for an offline or interlocked unit."),
+        duration_option(help="How long to wait for an offline or interlocked unit."),
     ] = None,
     approval: Annotated[
-        str | None, typer.Option(metavar="none|start|waves", help="What a person must approve.")
+        Literal["none", "start", "waves"] | None, typer.Option(help="What a person must approve.")
     ] = None,
     second_person: Annotated[
         bool, typer.Option("--second-person", help="The author cannot approve.")
@@ -92,9 +102,9 @@ def start(
         **given(
             project=project, to=[*to, *(more_targets or ())], waves=waves, soak=soak, mode=mode, note=note
         ),
-        **given(at=moment("--at", at), window=window, ignore_windows=ignore_windows, defer_for=defer_for),
+        **given(at=at, window=window, ignore_windows=ignore_windows, defer_for=defer_for),
         **given(require=require, check=check, settle=settle, tolerate=tolerate, on_failure=on_failure),
-        **given(max_in_flight=max_in_flight, max_per=pairs("--max-per", max_per), dry_run=dry_run),
+        **given(max_in_flight=max_in_flight, max_per=limits_per_label(max_per), dry_run=dry_run),
         **given(approval=approval, second_person=second_person, store_source=store_source),
         **given(allow_no_rollback=allow_no_rollback, allow_retain_change=allow_retain_change),
         "allow_shared_mqtt": allow_shared_mqtt,
@@ -106,7 +116,7 @@ def start(
 
 @app.command("list")
 def list_rollouts(
-    state: Annotated[str | None, typer.Option(help="Only those in this state.")] = None,
+    state: Annotated[State | None, typer.Option(help="Only those in this state.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """List rollouts, newest first."""

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.arguments import given, pairs
+from gateway.cli.arguments import given
 from gateway.cli.client import connect, segment
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say
-from gateway.cli.rollouts import start
+from gateway.cli.rollouts import limits_per_label, start
 
 app = typer.Typer()
 
@@ -70,7 +70,7 @@ def add(
     """Bring the targets to a revision, or to the latest, in each opening of a window."""
     as_json = options.pop("as_json")
     options["to"] = [*options["to"], *(options.pop("more_targets") or ())]
-    options["max_per"] = pairs("--max-per", options["max_per"])
+    options["max_per"] = limits_per_label(options["max_per"])
     _print(connect().post("/schedules", given(name=name, project=project, window=window, **options)), as_json)
 
 

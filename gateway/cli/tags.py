@@ -1,31 +1,25 @@
 """`xmgw tag`: which values are polled, what they are, and what they were."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from gateway.cli.arguments import UnitName, given
+from gateway.cli.arguments import TARGET_HELP, UnitName, duration_option, given, unit_names
 from gateway.cli.client import connect, segment
-from gateway.cli.histories import AsCsv, Since, Until, between, local_time, print_csv
-from gateway.cli.output import AsJson, print_json, print_table, say, warn
+from gateway.cli.histories import AsCsv, Since, Until, local_time, print_csv
+from gateway.cli.output import AsJson, print_json, print_table, say, value_text, warn
 
 app = typer.Typer()
 
-Target = Annotated[str, typer.Argument(metavar="TARGET", help="all, a name, a glob, or key=value,key=value.")]
+Target = Annotated[str, typer.Argument(metavar="TARGET", help=TARGET_HELP, autocompletion=unit_names)]
 TagName = Annotated[str, typer.Argument(metavar="TAG", help="A tag's name, a glob of names, or an address.")]
 _Number = float | None
 _NOT_SETTINGS = ("id", "target", "name", "updated_at", "updated_by")
 
 
-def _shown(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
 def _settings_of(rule: dict[str, Any]) -> str:
     chosen = {key: value for key, value in rule.items() if value is not None and key not in _NOT_SETTINGS}
-    return " ".join(f"{key}={_shown(value)}" for key, value in chosen.items())
+    return " ".join(f"{key}={value_text(value)}" for key, value in chosen.items())
 
 
 @app.command()
@@ -39,16 +33,14 @@ def add(
     offset: _Number = None,
     unit: Annotated[str | None, typer.Option(help="Of measure.")] = None,
     deadband: Annotated[_Number, typer.Option(help="A smaller change is not sent or recorded.")] = None,
-    interval: Annotated[str | None, typer.Option(metavar="DURATION", help="[default: every poll]")] = None,
+    interval: Annotated[str | None, duration_option(help="[default: every poll]")] = None,
     record: Annotated[bool | None, typer.Option("--record/--no-record", help="Keep its history.")] = None,
     poll: Annotated[bool | None, typer.Option("--poll/--skip", help="Skip a tag that is polled.")] = None,
     low: Annotated[_Number, typer.Option(help="Raise an alarm below this.")] = None,
     high: Annotated[_Number, typer.Option(help="Raise an alarm above this.")] = None,
     hysteresis: Annotated[_Number, typer.Option(help="How far back inside a limit it clears.")] = None,
-    debounce: Annotated[
-        str | None, typer.Option(metavar="DURATION", help="How long a limit must be passed.")
-    ] = None,
-    severity: Annotated[str | None, typer.Option(help="warning (default) or fault.")] = None,
+    debounce: Annotated[str | None, duration_option(help="How long a limit must be passed.")] = None,
+    severity: Annotated[Literal["warning", "fault"] | None, typer.Option(help="[default: warning]")] = None,
     message: Annotated[str | None, typer.Option(help="The alarm's text.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -99,7 +91,7 @@ def values(name: UnitName, as_json: AsJson = False) -> None:
     rows = [
         (
             one["name"],
-            _shown(one["value"]),
+            value_text(one["value"]),
             one["unit"],
             local_time(one["time"]),
             one["quality"],
@@ -117,12 +109,12 @@ def history(
     tag: Annotated[str, typer.Argument(metavar="TAG", help="A recorded tag, or scan_time.")],
     since: Since = None,
     until: Until = None,
-    points: Annotated[int, typer.Option(help="More samples than this are merged.")] = 100,
+    points: Annotated[int, typer.Option(min=1, help="More samples than this are merged.")] = 100,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
     """Show a tag's recorded values, by default of the last day."""
-    path, times = f"/units/{segment(name)}/history", between(since, until)
+    path, times = f"/units/{segment(name)}/history", {"since": since, "until": until}
     if as_csv:
         print_csv(path, as_json, tag=tag, **times)
         return
@@ -131,7 +123,11 @@ def history(
         print_json(samples)
         return
     rows = [
-        (local_time(one["time"]), *(_shown(one.get(key)) for key in ("value", "min", "max")), one["quality"])
+        (
+            local_time(one["time"]),
+            *(value_text(one.get(key)) for key in ("value", "min", "max")),
+            one["quality"],
+        )
         for one in samples
     ]
     empty = "Nothing was recorded in that time. To record a tag, use `xmgw tag add --record`."

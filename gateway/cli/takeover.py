@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.arguments import UnitName, given, moment
+from gateway.cli.arguments import UnitName, given
 from gateway.cli.client import connect, segment
-from gateway.cli.output import AsJson, print_json, print_table, say
+from gateway.cli.output import AsJson, print_json, print_table, save, say
 from gateway.cli.rollout_options import (
     AllowNoRollback,
     At,
@@ -65,9 +65,8 @@ def accept(
 
 
 def _rollout_options(context: typer.Context) -> dict[str, object]:
-    shared = ("soak", "mode", "window", "ignore_windows", "require", "check", "allow_no_rollback")
-    options = {name: context.params.get(name) or None for name in shared}
-    return given(**options, at=moment("--at", context.params["at"]))
+    shared = ("soak", "mode", "at", "window", "ignore_windows", "require", "check", "allow_no_rollback")
+    return given(**{name: context.params.get(name) or None for name in shared})
 
 
 @app.command()
@@ -145,11 +144,13 @@ def pull(
     as_json: AsJson = False,
 ) -> None:
     """Save a backup of a unit's source archive: the latest, unless a number is given."""
+    from compiler.readers.source import holds_secrets  # the other `unit` commands start sooner without it
+
     name, _, number = reference.partition("@")
     path = f"/units/{segment(name)}/archives/{segment(number or 'latest')}/source"
     content = connect().request("GET", path).content
     out = out or Path(f"{name}-{number or 'latest'}.zip")
-    out.write_bytes(content)
+    save(out, content, secret=holds_secrets({"project.zip": content}))
     if as_json:
         print_json({"file": str(out), "size": len(content)})
     else:

@@ -17,10 +17,10 @@ def _expiry(text: str | None) -> str | None:
     try:
         parse_duration(text)
     except ValueError:
-        return moment("--expires", text)
+        return moment(text)
     if str(text).strip()[-1].isdigit():
-        raise typer.BadParameter("give a unit, like 90d, or a date, like 2027-03-06", param_hint="--expires")
-    return moment("--expires", f"+{text}")
+        raise typer.BadParameter("give a unit, like 90d, or a date, like 2027-03-06")
+    return moment(f"+{text}")
 
 
 def _minute(time: str | None) -> str:
@@ -36,11 +36,13 @@ def create(
     selector: Annotated[
         str | None, typer.Option(metavar="TARGET", help="Limit it to these units: key=value,... or a glob.")
     ] = None,
-    expires: Annotated[str | None, typer.Option(metavar="WHEN", help="Like 90d, or a date or time.")] = None,
+    expires: Annotated[
+        str | None, typer.Option(metavar="WHEN", callback=_expiry, help="Like 90d, or a date or time.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Create a token and print it. It cannot be shown again."""
-    request = {"name": name, "role": role, "selector": selector, "expires_at": _expiry(expires)}
+    request = {"name": name, "role": role, "selector": selector, "expires_at": expires}
     token = connect().post("/tokens", request)
     if token["selector"] and not connect().get("/units", target=token["selector"], limit=1):
         warn(f"warning: {token['selector']} matches no unit yet")

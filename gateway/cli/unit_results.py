@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
+from gateway.cli.arguments import TARGET_HELP, unit_names
 from gateway.cli.output import print_json, print_table, say
 
 Selection = Annotated[
-    list[str], typer.Argument(metavar="TARGET...", help="all, a name, a glob, or key=value,key=value.")
+    list[str], typer.Argument(metavar="TARGET...", help=TARGET_HELP, autocompletion=unit_names)
 ]
 
 

@@ -1,11 +1,11 @@
 """`xmgw unit`: the registry."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from gateway.cli.arguments import Targets, UnitName, given, pairs
+from gateway.cli.arguments import Targets, UnitName, duration_option, given, pairs
 from gateway.cli.client import connect, segment
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say
 
@@ -16,17 +16,20 @@ Labels = Annotated[_Pairs, typer.Option("--label", metavar="KEY=VALUE", help="Ma
 Parameters = Annotated[_Pairs, typer.Option("--param", metavar="NAME=VALUE", help="A project's parameter.")]
 Options = Annotated[_Pairs, typer.Option("--option", metavar="NAME=VALUE", help="A Modbus profile's option.")]
 Dhcp = Annotated[bool | None, typer.Option("--dhcp/--static", help="A unit cannot report this itself.")]
-Dialect = Annotated[str | None, typer.Option(metavar="D", help="current (default), srs or xmps1000.")]
+Dialect = Annotated[
+    Literal["current", "srs", "xmps1000"] | None,
+    typer.Option(case_sensitive=False, help="[default: current]"),
+]
 Binary = Annotated[
     bool | None, typer.Option("--binary/--text", help="How srs and xmps1000 files are packed.")
 ]
-Transport = Annotated[str | None, typer.Option(metavar="tftp|modbus", help="How programs reach it.")]
-Port = Annotated[int | None, typer.Option(help="[default: 1169]")]
-TftpPort = Annotated[int | None, typer.Option(help="[default: 69]")]
-ModbusPort = Annotated[int | None, typer.Option(help="[default: 502]")]
-DeviceId = Annotated[int | None, typer.Option(help="Its Modbus unit id.  [default: 1]")]
-PollVia = Annotated[str | None, typer.Option(metavar="xm|modbus", help="How an XM unit is polled.")]
-Period = Annotated[str | None, typer.Option(metavar="DURATION", help="Instead of the gateway's setting.")]
+Transport = Annotated[Literal["tftp", "modbus"] | None, typer.Option(help="How programs reach it.")]
+Port = Annotated[int | None, typer.Option(min=1, max=65535, help="[default: 1169]")]
+TftpPort = Annotated[int | None, typer.Option(min=1, max=65535, help="[default: 69]")]
+ModbusPort = Annotated[int | None, typer.Option(min=1, max=65535, help="[default: 502]")]
+DeviceId = Annotated[int | None, typer.Option(min=0, max=255, help="Its Modbus unit id.  [default: 1]")]
+PollVia = Annotated[Literal["xm", "modbus"] | None, typer.Option(help="How an XM unit is polled.")]
+Period = Annotated[str | None, duration_option(help="Instead of the gateway's setting.")]
 Zone = Annotated[str | None, typer.Option(help="The IANA zone of its clock.")]
 Site = Annotated[str | None, typer.Option(help="The site whose gateway reaches it.")]
 Note = Annotated[str | None, typer.Option(help="Free text.")]
@@ -190,9 +193,9 @@ def resolve(name: UnitName, note: Note = None, as_json: AsJson = False) -> None:
 @app.command("list")
 def list_units(
     targets: Targets = None,
-    health: Annotated[str | None, typer.Option(help="ok, warning, fault, offline or unknown.")] = None,
-    mode: Annotated[str | None, typer.Option(help="run, stop or unknown.")] = None,
-    program: Annotated[str | None, typer.Option(help="in_sync, drifted, blank or unknown.")] = None,
+    health: Literal["ok", "warning", "fault", "offline", "unknown"] | None = None,
+    mode: Literal["run", "stop", "unknown"] | None = None,
+    program: Literal["in_sync", "drifted", "blank", "unknown"] | None = None,
     project: Annotated[str | None, typer.Option(help="Only units whose baseline is of this project.")] = None,
     as_json: AsJson = False,
 ) -> None:

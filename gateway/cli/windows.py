@@ -7,19 +7,16 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from gateway.cli.arguments import given, moment
+from gateway.cli.arguments import Id, given, moment, time_option
 from gateway.cli.output import AsJson, print_json, print_table, say, warn
 from gateway.durations import format_duration
-from gateway.errors import Invalid
 from gateway.rollout.windows import check_year, next_openings, parse_windows
 
 if TYPE_CHECKING:
     from gateway.cli.client import Client
 
 app = typer.Typer()
-blackout = typer.Typer(
-    help="Days on which no rollout stops a unit.", no_args_is_help=True, rich_markup_mode=None
-)
+blackout = typer.Typer(help="Days on which no rollout stops a unit.", no_args_is_help=True)
 app.add_typer(blackout, name="blackout")
 
 Window = Annotated[str, typer.Argument(metavar="WINDOW", help="Like 'sat,sun 22:00-04:00 Europe/Berlin'.")]
@@ -27,7 +24,6 @@ Target = Annotated[
     list[str] | None, typer.Option("--to", metavar="TARGET", help="A name, a glob or labels.  [default: all]")
 ]
 Note = Annotated[str | None, typer.Option(help="For the record.")]
-Id = Annotated[int, typer.Argument(metavar="ID")]
 
 
 def _gateway() -> "Client":
@@ -49,7 +45,11 @@ def _after(text: str | None, zone: str) -> datetime:
     with suppress(ValueError):
         if datetime.fromisoformat(text).tzinfo is None:
             text = f"{text} {zone}"
-    after = datetime.fromisoformat(moment("--after", text) or "")
+    try:
+        after = datetime.fromisoformat(moment(text) or "")
+    except typer.BadParameter as error:
+        error.param_hint = "--after"
+        raise
     check_year("--after", after)
     return after
 
@@ -97,7 +97,8 @@ def _print_windows(windows: list[dict[str, Any]]) -> None:
 @app.command()
 def add(window: Window, to: Target = None, note: Note = None, as_json: AsJson = False) -> None:
     """Let rollouts stop the target's units only in this window, or in another of the same target."""
-    added = _gateway().post("/windows", given(window=window, target=_one(to), note=note))
+    body = given(window=window, target=_one(to), note=note)
+    added = _gateway().post("/windows", body)
     print_json(added) if as_json else _print_windows([added])
 
 
@@ -121,13 +122,12 @@ def remove(
 @app.command()
 def calendar(
     target: Annotated[str, typer.Argument(metavar="[TARGET]", help="Whose openings and blackouts.")] = "all",
-    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="[default: now]")] = None,
-    end: Annotated[str | None, typer.Option("--until", metavar="TIME", help="[default: 14 days on]")] = None,
+    start: Annotated[str | None, time_option("--from", help="[default: now]")] = None,
+    end: Annotated[str | None, time_option("--until", help="[default: 14 days on]")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show the coming openings, blackouts and planned rollouts."""
-    span = {"from": moment("--from", start), "to": moment("--until", end)}
-    agenda = _gateway().get("/calendar", target=target, **span)
+    agenda = _gateway().get("/calendar", target=target, **{"from": start, "to": end})
     if as_json:
         print_json(agenda)
         return
@@ -142,11 +142,11 @@ def calendar(
     print_table(("START (UTC)", "END (UTC)", "WHAT", "FOR"), shown, empty="Nothing is planned.")
 
 
-def _date(text: str) -> str:
+def _date(text: str | None) -> str | None:
     try:
-        return date.fromisoformat(text.strip()).isoformat()
+        return None if text is None else date.fromisoformat(text.strip()).isoformat()
     except ValueError:
-        raise Invalid(f"{text!r} is not a date. Write it like 2027-12-24") from None
+        raise typer.BadParameter(f"{text!r} is not a date. Write it like 2027-12-24") from None
 
 
 def _print_blackouts(blackouts: list[dict[str, Any]]) -> None:
@@ -157,8 +157,10 @@ def _print_blackouts(blackouts: list[dict[str, Any]]) -> None:
 
 @blackout.command("add")
 def add_blackout(
-    first: Annotated[str, typer.Argument(metavar="DATE", help="Like 2027-12-24.")],
-    last: Annotated[str | None, typer.Argument(metavar="[LAST]", help="The last day, included.")] = None,
+    first: Annotated[str, typer.Argument(metavar="DATE", callback=_date, help="Like 2027-12-24.")],
+    last: Annotated[
+        str | None, typer.Argument(metavar="[LAST]", callback=_date, help="The last day, included.")
+    ] = None,
     to: Target = None,
     zone: Annotated[
         str | None, typer.Option(help="[default: the unit's, else its window's, else the gateway's]")
@@ -167,7 +169,7 @@ def add_blackout(
     as_json: AsJson = False,
 ) -> None:
     """Keep rollouts off the target's units on these days."""
-    body = given(first=_date(first), last=last and _date(last), target=_one(to), zone=zone, note=note)
+    body = given(first=first, last=last, target=_one(to), zone=zone, note=note)
     added = _gateway().post("/blackouts", body)
     print_json(added) if as_json else _print_blackouts([added])
 

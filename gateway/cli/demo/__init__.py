@@ -27,7 +27,7 @@ def demo(
 ) -> None:
     """Roll a program out to simulated units, catch a defective one, and keep running. All on loopback."""
     if find_spec("amqtt") is None:
-        raise GatewayError("the demo needs its broker: pip install 'xm-gateway[demo]'")
+        raise GatewayError("the demo needs its broker. In the project's folder, run: pip install '.[demo]'")
     configure_logs("error")
     with tempfile.TemporaryDirectory(prefix="xmgw-demo-") as folder:
         uvloop.run(_run(Path(folder), once))
