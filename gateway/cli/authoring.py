@@ -19,7 +19,7 @@ from compiler.writers.starter import starter_project
 from compiler.writers.text import write_text_project
 from compiler.writers.vendor_csv import write_vendor_csv
 from gateway.cli.compiling import SourcePath, UseOption, parameter_values
-from gateway.cli.output import AsJson, print_json, say, warn
+from gateway.cli.output import AsJson, print_json, save, say, warn
 from gateway.errors import Conflict, Invalid
 
 app = typer.Typer()
@@ -35,10 +35,7 @@ def _write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     if folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise Conflict(f"{folder} is not empty; name a new or empty folder")
     for name, data in files.items():
-        path = folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(0o600 if name == MQTT else 0o666, exist_ok=False)
-        path.write_bytes(data)
+        save(folder / name, data, secret=name == MQTT)
 
 
 @app.command()

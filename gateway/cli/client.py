@@ -79,7 +79,8 @@ class Client:
             arguments["params"] = {name: value for name, value in params.items() if value is not None}
         try:
             with self._http.stream(method, path, **arguments) as response:
-                if response.status_code >= 300:
+                # A web server at the wrong address may answer every path with a page.
+                if response.status_code >= 300 or "text/html" in response.headers.get("content-type", ""):
                     raise self._refusal(response)
                 yield response
         except UnicodeEncodeError as error:
@@ -135,7 +136,9 @@ def _problem(response: httpx.Response) -> GatewayError:
         kind = ERRORS_BY_STATUS.get(response.status_code, GatewayError)
         return kind(problem["detail"], errors=problem.get("errors", ()))
     except (ValueError, KeyError, TypeError):
-        return GatewayError(f"{response.url.host} answered {response.status_code}, and not as a gateway does")
+        return GatewayError(
+            f"{response.url.host} answered {response.status_code}, and not as a gateway does. Check XMGW_URL"
+        )
 
 
 def _is_loopback(url: str) -> bool:

@@ -20,7 +20,7 @@ from compiler.model.parameters import with_parameters
 from compiler.model.project import Dialect, Project
 from compiler.model.settings import NO_NETWORK, octets, parse_ip
 from compiler.readers.source import read_source, source_name
-from gateway.cli.output import AsJson, print_fields, print_json, print_table, say, warn
+from gateway.cli.output import AsJson, print_fields, print_json, print_table, save, say, warn
 from gateway.errors import GatewayError, Invalid
 
 app = typer.Typer()
@@ -142,13 +142,8 @@ def parameter_values(project: Project, settings: list[str]) -> dict[str, str]:
 def _write(files: dict[str, bytes], out: Path) -> None:
     if left := [name for name in (MCODE, CCODE) if name not in files and (out / name).exists()]:
         warn(f"warning: {out / left[0]} is from an earlier compilation and does not belong to this one")
-    out.mkdir(parents=True, exist_ok=True)
     for name, data in files.items():
-        if name == MQTT and is_configured(data):
-            # It holds the broker's password, and an earlier compilation may have left a readable file.
-            (out / name).touch(0o600)
-            (out / name).chmod(0o600)
-        (out / name).write_bytes(data)
+        save(out / name, data, secret=name == MQTT and is_configured(data))
 
 
 @app.command("compile")

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from compiler.readers.source import Source, pack_source, read_source, source_from_upload
+from compiler.readers.source import Source, holds_secrets, pack_source, read_source, source_from_upload
 from gateway.cli.client import connect, segment
-from gateway.cli.output import AsJson, print_fields, print_json, print_table, say, warn
+from gateway.cli.output import AsJson, print_fields, print_json, print_table, save, say, warn
 from gateway.errors import Conflict, Invalid
 
 app = typer.Typer()
@@ -115,12 +115,11 @@ def pull(
     if out.is_file() or (out.is_dir() and any(out.iterdir())):
         raise Conflict(f"{out} already has content. Choose another place")
     packed = connect().request("GET", f"{_revision_path(reference)}/source").content
-    files = {out: packed}
-    if out.suffix.lower() != ".zip":
-        files = {out / name: data for name, data in source_from_upload("source.zip", packed).items()}
+    source = source_from_upload("source.zip", packed)
+    files = {out: packed} if out.suffix.lower() == ".zip" else {out / name: source[name] for name in source}
+    secret = holds_secrets(source)
     for path, data in files.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(data)
+        save(path, data, secret=secret)
     if as_json:
         print_json({"files": list(files)})
     else:

@@ -147,7 +147,12 @@ def conclude(client: Client, answer: dict[str, Any], *, wait: bool, as_json: boo
     """Print a dry run or a rollout. After waiting, only `succeeded` exits 0."""
     dry = answer.get("dry_run", False)
     if wait and not dry:
-        answer = follow(client, answer)
+        try:
+            answer = follow(client, answer)
+        except KeyboardInterrupt:
+            id = answer["id"]
+            warn(f"Rollout {id} goes on. To hold it back, run `xmgw rollout pause {id}`.")
+            raise
     (print_json if as_json else print_plan if dry else print_rollout)(answer)
     if (dry and not answer["ok"]) or (wait and not dry and answer["state"] != "succeeded"):
         raise typer.Exit(1)
