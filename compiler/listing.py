@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from compiler.model.addresses import Address
-from compiler.model.descriptions import call_text, pins_text, settings_texts, value_text
+from compiler.model.descriptions import call_text, initial_texts, pins_text, settings_texts
 from compiler.model.instructions import PACKED_FLAGS
 from compiler.model.lifting import Lifter
-from compiler.model.project import Project, Setting
+from compiler.model.project import Project
 from compiler.model.rungs import Block, Contact, Rung, rung_text, walk
 from compiler.model.settings import READ_FUNCTIONS, cells_moved
 
@@ -90,11 +90,9 @@ def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 def _tags(project: Project) -> list[Sequence[str]]:
     rows: list[Sequence[str]] = [("Name", "Address", "Type", "Initial", "Retained in", "Description")]
-    per_unit = {
-        t.index: p.name for p in project.parameters for t in p.targets if t.setting is Setting.INITIAL
-    }
-    for index, tag in sorted(enumerate(project.tags), key=lambda entry: _order(entry[1].address)):
-        initial = per_unit.get(index, "" if tag.initial is None else value_text(tag.initial, tag.type))
+    initials = initial_texts(project)
+    for tag in sorted(project.tags, key=lambda tag: _order(tag.address)):
+        initial = initials.get(tag, "")
         notes = filter(None, (tag.owner and f"local to {tag.owner}", tag.description))
         rows.append((tag.name, str(tag.address), tag.type, initial, str(tag.slot or ""), "; ".join(notes)))
     return rows

@@ -3,11 +3,10 @@
 from collections import Counter
 
 from compiler.codes.ccode.current import completed_modules
-from compiler.codes.ccode.sections import channel_counts
 from compiler.model.addresses import Address
 from compiler.model.diagnostics import CompileError, Place, Report
 from compiler.model.limits import LIMITS
-from compiler.model.modules import LARGEST_FILTER, MAX_EXPANSIONS, Module
+from compiler.model.modules import LARGEST_FILTER, MAX_EXPANSIONS, Module, channel_counts
 from compiler.model.settings import BAUD_RATES, Settings, default_settings
 
 _ADVISED_CHANNELS = 128

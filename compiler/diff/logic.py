@@ -1,6 +1,7 @@
 """Changes to blocks and rungs, compared as text."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
@@ -11,6 +12,7 @@ from compiler.diff.tags import Pairing
 from compiler.model.descriptions import call_text, pins_text
 from compiler.model.lifting import Lifter
 from compiler.model.project import FunctionBlock, LogicBlock, Project
+from compiler.model.rows import operations
 from compiler.model.rungs import Rung, renamed, rung_text
 
 _TEMPORARY = re.compile(r"\bD10:\d+")
@@ -20,8 +22,11 @@ _MOST_COMPARISONS = 40_000
 
 @dataclass(frozen=True, slots=True)
 class _Line:
+    """`key` is what is compared: the text, without the numbers of its temporaries."""
+
     number: int
     text: str
+    key: str
     comment: str
 
 
@@ -35,17 +40,18 @@ class _Side:
 class _Reader:
     """One project's blocks as text, under the names that both sides share."""
 
-    def __init__(self, project: Project, lifter: Lifter) -> None:
+    def __init__(self, project: Project, lifter: Lifter, shared: set[str]) -> None:
         self._project = project
         self._lifter = lifter
+        self._shared = shared
 
     def block(self, block: LogicBlock, *, as_written: bool) -> _Side:
         rungs = self._spelled(block.written or block.rungs or ()) if as_written else self._lifter.lift(block)
-        return _Side(block.name, call_text(block, self._lifter.name), _lines(rungs))
+        return _Side(block.name, call_text(block, self._lifter.name), self._lines(rungs))
 
     def function(self, function: FunctionBlock) -> _Side:
         pins = frozenset(name for name, _ in function.inputs + function.outputs)
-        return _Side(function.name, pins_text(function), _lines(self._spelled(function.rungs, pins)))
+        return _Side(function.name, pins_text(function), self._lines(self._spelled(function.rungs, pins)))
 
     def _spelled(self, rungs: Sequence[Rung], pins: frozenset[str] = frozenset()) -> list[Rung]:
         def spelling(name: str) -> str:
@@ -54,15 +60,41 @@ class _Reader:
 
         return [renamed(rung, spelling) for rung in rungs]
 
+    def _lines(self, rungs: Sequence[Rung]) -> tuple[_Line, ...]:
+        """A temporary that kept its address is known by its distance from the rung that first names it."""
+        first: dict[str, tuple[int, int]] = {}
+        lines: list[_Line] = []
 
-def _lines(rungs: Sequence[Rung]) -> tuple[_Line, ...]:
-    return tuple(_Line(number, rung_text(rung), rung.comment) for number, rung in enumerate(rungs, start=1))
+        def relative(match: re.Match[str]) -> str:
+            if match[0] in self._shared:
+                return match[0]
+            if match[0] not in first:
+                first[match[0]] = len(lines), len(first)
+                return "D10:new"
+            line, position = first[match[0]]
+            return f"D10:{len(lines) - line}:{len(first) - position}"
+
+        for number, rung in enumerate(rungs, start=1):
+            text = rung_text(rung)
+            lines.append(_Line(number, text, _TEMPORARY.sub(relative, text), rung.comment))
+        return tuple(lines)
+
+
+def _shared_temporaries(project: Project) -> set[str]:
+    """Those that several blocks or a call name. Only its address ties such a one to its writer."""
+    blocks = Counter(ref.address for block in project.blocks for ref in block.conditions)
+    for block in project.blocks:
+        blocks.update(
+            {address for op in operations(block.rows) for address, _ in (*op.reads(), *op.writes())}
+        )
+    return {str(address) for address, count in blocks.items() if count > 1 and address.area == "D10"}
 
 
 def logic_changes(pairing: Pairing) -> tuple[tuple[BlockChange, ...], tuple[Change, ...]]:
     """The blocks that differ, and a change to the order in which they run, if there is one."""
     old, new = pairing.old_project, pairing.new_project
-    before, after = _Reader(old, pairing.old), _Reader(new, pairing.new)
+    shared = _shared_temporaries(old) | _shared_temporaries(new)
+    before, after = _Reader(old, pairing.old, shared), _Reader(new, pairing.new, shared)
     written = all(block.rungs is not None for block in old.blocks + new.blocks)
 
     def blocks(as_written: bool) -> tuple[list[_Side], list[_Side]]:
@@ -124,35 +156,16 @@ def _block_change(kind: str, old: _Side | None, new: _Side | None, names_matter:
     return BlockChange(name, kind, kind_of(old, new), old_name, old_heading, new_heading, rungs)
 
 
-def _keys(lines: Sequence[_Line]) -> list[str]:
-    """A temporary that kept its address is known by its distance from the rung that first names it."""
-    first: dict[str, tuple[int, int]] = {}
-
-    def key(line: _Line) -> str:
-        def relative(match: re.Match[str]) -> str:
-            number, position = first.setdefault(match[0], (line.number, len(first)))
-            return f"D10:{line.number - number}:{len(first) - position}"
-
-        return _TEMPORARY.sub(relative, line.text)
-
-    return [key(line) for line in lines]
-
-
 def _rung_changes(old: Sequence[_Line], new: Sequence[_Line]) -> tuple[RungChange, ...]:
-    old_keys, new_keys = _keys(old), _keys(new)
+    old_keys, new_keys = [line.key for line in old], [line.key for line in new]
     if old_keys == new_keys:
         return ()
     edits = SequenceMatcher(None, old_keys, new_keys).get_opcodes()
     spans = [(old[i:j], new[k:m]) for edit, i, j, k, m in edits if edit != "equal"]
     gone: dict[str, list[_Line]] = {}
     for line in (line for removed, _ in spans for line in removed):
-        gone.setdefault(old_keys[line.number - 1], []).append(line)
-    moved = {
-        line: origins.pop(0)
-        for _, added in spans
-        for line in added
-        if (origins := gone.get(new_keys[line.number - 1]))
-    }
+        gone.setdefault(line.key, []).append(line)
+    moved = {line: origins.pop(0) for _, added in spans for line in added if (origins := gone.get(line.key))}
     taken = set(moved.values())
     changes = []
     for removed, added in spans:

@@ -2,16 +2,17 @@
 
 from compiler.diff.changes import Change
 from compiler.diff.tags import Pairing
-from compiler.model.descriptions import settings_texts
+from compiler.model.descriptions import REMOTE_MODULE, settings_texts
 
 
 def setting_changes(pairing: Pairing) -> tuple[Change, ...]:
     old = settings_texts(pairing.old_project, pairing.old.name)
     new = settings_texts(pairing.new_project, pairing.new.name)
-    changes = [
-        Change.of(key, old.get(key), new.get(key)) for key in new | old if old.get(key) != new.get(key)
-    ]
     sides = (pairing.old_project, pairing.new_project)
+    keys = [key for key in new | old if old.get(key) != new.get(key)]
+    if any(project.settings.remote_counts for project in sides):  # compiled files only count the channels
+        keys = [key for key in keys if not key.startswith(REMOTE_MODULE)]
+    changes = [Change.of(key, old.get(key), new.get(key)) for key in keys]
     before, after = (project.mqtt if project.uses_mqtt else None for project in sides)
     if before != after:
         # The file holds passwords and keys.

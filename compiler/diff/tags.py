@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from compiler.diff.changes import Change
 from compiler.model.addresses import Address
-from compiler.model.descriptions import tag_text
+from compiler.model.descriptions import initial_texts, tag_text
 from compiler.model.lifting import Lifter
 from compiler.model.project import Project
 from compiler.model.tags import Tag, bare_tag
@@ -32,11 +32,13 @@ class Pairing:
 
     def changes(self) -> tuple[Change, ...]:
         both_named = all(any(map(is_named, side.tags)) for side in (self.old_project, self.new_project))
+        initials = initial_texts(self.old_project), initial_texts(self.new_project)
         changes = []
         for old, new in self.pairs:
             if both_named and old and new and old.name != new.name:
                 changes.append(Change(_label(new), "renamed", old.name, new.name))
-            texts = [tag_text(tag) if tag else None for tag in (old, new)]
+            sides = zip((old, new), initials, strict=True)
+            texts = [tag_text(tag, initial.get(tag)) if tag else None for tag, initial in sides]
             differs = texts[0] != texts[1] if both_named else _in_ccode(old) != _in_ccode(new)
             if differs:
                 tag = max(filter(None, (new, old)), key=is_named)

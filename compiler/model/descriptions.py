@@ -1,16 +1,19 @@
 """Tags, calls and settings in words, for the listing and the diff."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from compiler.model.addresses import Address, DataType
-from compiler.model.modules import MODES, Module
-from compiler.model.project import FunctionBlock, LogicBlock, Parameter, Project, Setting
+from compiler.model.modules import CHANNEL_KINDS, MODES, Module, channel_counts
+from compiler.model.project import FunctionBlock, LogicBlock, Parameter, Project, Setting, Target
 from compiler.model.settings import NO_NETWORK, SERVER_TABLES, ModbusRequest, Network, Settings
 from compiler.model.tags import Tag
 from compiler.model.values import Value
 
 Namer = Callable[[Address], str]
 _Entries = Iterator[tuple[str, str]]
+
+REMOTE_MODULE = "remote module"
 
 _FUNCTIONS = {
     **{code: f"read {table.replace('_', ' ')}" for code, table in SERVER_TABLES.items()},
@@ -25,10 +28,19 @@ def value_text(value: Value | str, data_type: DataType | None = None) -> str:
     return str(bool(value)).lower() if data_type is DataType.BOOL or isinstance(value, bool) else str(value)
 
 
-def tag_text(tag: Tag) -> str:
+def initial_texts(project: Project) -> dict[Tag, str]:
+    """The initial value of each tag that has one, or the parameter that gives it."""
+    return {
+        tag: project.per_unit.get(Target(Setting.INITIAL, index), value_text(tag.initial, tag.type))
+        for index, tag in enumerate(project.tags)
+        if tag.initial is not None
+    }
+
+
+def tag_text(tag: Tag, initial: str | None) -> str:
     parts = [f"{tag.type} at {tag.address}"]
-    if tag.initial is not None:
-        parts.append(f"initially {value_text(tag.initial, tag.type)}")
+    if initial:
+        parts.append(f"initially {initial}")
     if tag.retentive:
         parts.append(f"retentive in {tag.slot}" if tag.slot else "retentive")
     return ", ".join(parts)
@@ -50,7 +62,7 @@ def settings_texts(project: Project, name: Namer) -> dict[str, str]:
     """Every setting under a label that stays the same when others come and go. Nothing of the MQTT file."""
     texts: dict[str, str] = {}
     repeats: dict[str, int] = {}
-    entries = [*_unit(project.settings), *_modules(project.settings), *_modbus(project.settings, name)]
+    entries = [*_unit(project), *_modules(project.settings), *_modbus(project, name)]
     entries += [(f"parameter {p.name}", _parameter(p, project, name)) for p in project.parameters]
     for label, text in entries:
         repeats[label] = repeats.get(label, 0) + 1
@@ -62,16 +74,18 @@ def _network(network: Network) -> str:
     return f"{'DHCP, ' * network.dhcp}{network.address}, mask {network.mask}, router {network.router}"
 
 
-def _unit(settings: Settings) -> _Entries:
+def _unit(project: Project) -> _Entries:
+    settings = project.settings
     task, serial = settings.task, settings.serial
     yield "model", settings.model.value
     yield "task cycle", f"{task.cycle_ms} ms"
     yield "watchdog", f"{task.watchdog_ms} ms" if task.watchdog else "off"
     yield "network (a unit keeps its own)", _network(settings.network)
-    if settings.new_network.address != NO_NETWORK.address:
+    if replace(settings.new_network, dhcp=False) != NO_NETWORK:
         yield "new network (never sent to a unit)", _network(settings.new_network)
     yield "Ethernet port", str(settings.ethernet_port)
-    yield "RS-485 role", f"slave {serial.slave_id}" if serial.slave_id else "master"
+    slave = project.per_unit.get(Target(Setting.SLAVE_ID), serial.slave_id)
+    yield "RS-485 role", f"slave {slave}" if slave else "master"
     yield "RS-485 line", f"{serial.baud} baud, {serial.data_bits}{serial.parity[0].upper()}{serial.stop_bits}"
     yield "RS-485 timeout", f"{serial.timeout_ms} ms, {serial.retries} retries"
     yield (
@@ -81,42 +95,52 @@ def _unit(settings: Settings) -> _Entries:
 
 
 def _modules(settings: Settings) -> _Entries:
-    yield from _channels("on-board", settings.on_board)
-    for kind, modules in (("expansion", settings.expansions), ("remote module", settings.remotes)):
+    yield from _modes("on-board", settings.on_board)
+    filters = {c.label: str(c.filter or "off") for c in settings.on_board.channels if c.kind == "DI"}
+    each = ", ".join(f"{label} {value}" for label, value in sorted(filters.items()))
+    yield "on-board input filter", values.pop() if len(values := set(filters.values())) == 1 else each
+    for kind, modules in (("expansion", settings.expansions), (REMOTE_MODULE, settings.remotes)):
         for number, module in enumerate(modules, start=1):
-            words = {Address(channel.address.area, channel.address.number) for channel in module.channels}
-            yield f"{kind} {number}", f"{module.name} at {', '.join(sorted(map(str, words)))}"
-            yield from _channels(f"{kind} {number}", module)
+            yield f"{kind} {number}", _placement(module)
+            yield from _modes(f"{kind} {number}", module)
+            if kind != REMOTE_MODULE and module.kind.has_filter:
+                yield f"{kind} {number} input filter", str(module.filter or "off")
+    counts = zip(CHANNEL_KINDS, channel_counts(settings.remotes, settings.remote_counts), strict=True)
+    if remote := ", ".join(f"{count} {kind}" for kind, count in counts if count):
+        yield "remote channels", remote
 
 
-def _channels(label: str, module: Module) -> _Entries:
-    channels = sorted((c for c in module.channels if not c.is_diagnostic), key=lambda c: c.address.memory)
-    for channel in channels:
+def _placement(module: Module) -> str:
+    if module.first_words is None:
+        return f"{module.name} with {', '.join(sorted(f'{c.label} at {c.address}' for c in module.channels))}"
+    words = {Address(channel.address.area, channel.address.number) for channel in module.channels}
+    return f"{module.name} at {', '.join(sorted(map(str, words)))}"
+
+
+def _modes(label: str, module: Module) -> _Entries:
+    for channel in sorted(module.channels, key=lambda channel: channel.label):
         if channel.mode:
             modes = dict(enumerate(MODES.get(channel.kind, ())))
             yield f"{label} {channel.label} mode", modes.get(channel.mode, str(channel.mode))
-    filters = {channel.label: channel.filter for channel in channels if channel.kind in ("DI", "UI")}
-    if len(values := set(filters.values())) == 1:
-        yield f"{label} input filter", str(values.pop() or "off")
-    elif filters:
-        yield (
-            f"{label} input filter",
-            ", ".join(f"{each} {value or 'off'}" for each, value in filters.items()),
-        )
 
 
 def _request(peer: str, request: ModbusRequest, name: Namer) -> tuple[str, str]:
     action = _FUNCTIONS.get(request.function, f"function {request.function}")
     text = f"{name(request.address)}, length {request.length}, every {request.poll_ms} ms"
     disabled = f", disabled by {name(request.disabled_by)}" if request.disabled_by else ""
-    return f"Modbus {peer} slave {request.slave_id}, {action} {request.start}", text + disabled
+    return f"Modbus {peer}, {action} {request.start}", text + disabled
 
 
-def _modbus(settings: Settings, name: Namer) -> _Entries:
-    for request in settings.modbus_rtu:
-        yield _request("RTU", request, name)
-    for request in settings.modbus_client:
-        yield _request(f"TCP {request.host}:{request.port}", request, name)
+def _modbus(project: Project, name: Namer) -> _Entries:
+    settings, per_unit = project.settings, project.per_unit
+    for index, request in enumerate(settings.modbus_rtu):
+        slave = per_unit.get(Target(Setting.RTU_SLAVE_ID, index), request.slave_id)
+        yield _request(f"RTU slave {slave}", request, name)
+    for index, request in enumerate(settings.modbus_client):
+        host = per_unit.get(Target(Setting.CLIENT_HOST, index), request.host)
+        port = per_unit.get(Target(Setting.CLIENT_PORT, index), request.port)
+        slave = per_unit.get(Target(Setting.CLIENT_SLAVE_ID, index), request.slave_id)
+        yield _request(f"TCP {host}:{port} slave {slave}", request, name)
     for entry in settings.modbus_server:
         table = SERVER_TABLES.get(entry.table, f"table {entry.table}").replace("_", " ")
         label = f"Modbus server port {entry.port}, {table} {entry.start}"

@@ -1,7 +1,7 @@
 """I/O: the unit's own channels, expansion modules and remote modules."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from compiler.model.addresses import Address, DataType
@@ -153,6 +153,19 @@ class Module:
         """An expansion has one filter: that of its first input with filtering on."""
         return next((channel.filter for channel in self.channels if channel.filter), 0)
 
+    @property
+    def first_words(self) -> tuple[int | None, int | None] | None:
+        """Its first I1 and Q0 word, if all its addresses follow from those as in a new module."""
+        addresses = {channel.label: channel.address for channel in self.channels}
+        words = [[a.number for a in addresses.values() if a.area == area] for area in ("I1", "Q0")]
+        first_input, first_output = (min(numbers, default=None) for numbers in words)
+        try:
+            usual = new_module(self.kind, first_input or 0, first_output or 0)
+        except (KeyError, ValueError):
+            return None
+        follows = addresses == {channel.label: channel.address for channel in usual.channels}
+        return (first_input, first_output) if follows else None
+
     def with_filter(self, value: int) -> "Module":
         def filtered(channel: Channel) -> bool:
             return channel.kind in ("DI", "UI") and not channel.is_diagnostic
@@ -176,6 +189,14 @@ class Module:
         word = max(inputs, default=-1) + 1
         added = tuple(Channel(label, Address("I1", word, bit)) for bit, label in missing)
         return replace(self, channels=self.channels + added)
+
+
+def channel_counts(modules: Iterable[Module], unplaced: Sequence[int] = ()) -> list[int]:
+    counts = dict.fromkeys(CHANNEL_KINDS, 0) | dict(zip(CHANNEL_KINDS, unplaced, strict=False))
+    for module in modules:
+        for channel in module.channels:
+            counts[channel.kind] += not channel.is_diagnostic
+    return list(counts.values())
 
 
 def next_free_words(modules: Iterable[Module]) -> tuple[int, int]:

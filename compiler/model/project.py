@@ -149,6 +149,11 @@ class Project(HasSettings):
         tags = [*status, *sorted(self.tags, key=lambda tag: bool(tag.owner))[::-1]]
         return {tag.name.casefold(): tag for tag in tags} | {tag.name: tag for tag in tags}
 
+    @cached_property
+    def per_unit(self) -> dict[Target, str]:
+        """Each value that is only a stand-in, and the `$name` of the parameter that replaces it."""
+        return {target: f"${p.name}" for p in self.parameters for target in p.targets}
+
     def tag_at(self, address: Address) -> Tag:
         """The project's tag there, else the status word, else one named after the address."""
         return self.tags_by_address.get(address) or bare_tag(address)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
 from compiler.model.addresses import Address
-from compiler.model.modules import CHANNEL_KINDS, MODES, MODULE_KINDS, Module, new_module
-from compiler.model.project import Project, Setting
+from compiler.model.modules import CHANNEL_KINDS, MODES, Module
+from compiler.model.project import Project, Setting, Target
 from compiler.model.settings import NO_NETWORK, SERVER_TABLES, ModbusRequest, Serial, Task
 from compiler.model.tags import Tag, bare_tag
 
@@ -46,22 +46,14 @@ def _modes(module: Module) -> Table:
 
 def _placing(module: Module) -> Table:
     """Its first words if the rest follows from them, else every address."""
-    addresses = {channel.label: channel.address for channel in module.channels}
-    words = [[a.number for a in addresses.values() if a.area == area] for area in ("I1", "Q0")]
-    first_input, first_output = (min(numbers, default=None) for numbers in words)
-    try:
-        usual = new_module(MODULE_KINDS[module.name], first_input or 0, first_output or 0)
-    except (KeyError, ValueError):
-        return {"addresses": addresses}
-    if addresses != {channel.label: channel.address for channel in usual.channels}:
-        return {"addresses": addresses}
-    return {"first_input": first_input, "first_output": first_output}
+    if (words := module.first_words) is None:
+        return {"addresses": {channel.label: channel.address for channel in module.channels}}
+    return {"first_input": words[0], "first_output": words[1]}
 
 
 class _Writer:
     def __init__(self, project: Project) -> None:
         self._project = project
-        self._per_unit = {(t.setting, t.index): f"${p.name}" for p in project.parameters for t in p.targets}
         self._channels = {c.address: c.type for module in project.settings.modules for c in module.channels}
         self._names: dict[Address, str] = {}
         for tag in sorted(project.tags, key=lambda tag: bool(tag.owner)):  # a local tag gives way
@@ -71,7 +63,7 @@ class _Writer:
             )
 
     def _or_parameter(self, value: object, setting: Setting, index: int = 0) -> object:
-        return self._per_unit.get((setting, index), value)
+        return self._project.per_unit.get(Target(setting, index), value)
 
     def _named(self, address: Address) -> str:
         return self._names.get(address, str(address))

@@ -11,7 +11,8 @@ from compiler.model.parameters import with_parameters
 from compiler.model.settings import ModbusRequest, Task
 from compiler.readers.source import read_source
 from tests.compiler.runtime.programs import TAGS, rows_only, tag, written
-from tests.compiler.samples import decode_image
+from tests.compiler.samples import decode_image, full_source, text_source
+from tests.compiler.xmprj_builder import module_tags, small_xmprj
 from tests.support import ROOT
 
 SEAL = "Motor = (Start OR Motor) AND NOT Stop;"
@@ -47,8 +48,10 @@ def test_temporaries_that_cannot_be_folded_may_be_renumbered_too():
     assert diff_projects(rows_only(written(logic.format(1))), rows_only(written(logic.format(7)))).empty
 
 
-def test_reading_another_temporary_is_a_change():
-    logic = "D10:1 = Start; D10:2 = Auto; Motor = D10:{};"
+@pytest.mark.parametrize(
+    "logic", ["D10:1 = Start; D10:2 = Auto; Motor = D10:{};", "D10:1 = Start OR D10:{}; Motor = Auto;"]
+)
+def test_reading_another_temporary_is_a_change(logic):
     assert not diff_projects(written(logic.format(1)), written(logic.format(2))).empty
 
 
@@ -169,3 +172,52 @@ def test_settings_are_compared_and_mqtt_secrets_are_not_shown():
         "  ~ MQTT settings: not shown -> different, not shown",
     ]
     assert "secret" not in json.dumps(diff.as_dict())
+
+
+def changes(old, new):
+    lines = render(diff_projects(old, new).as_dict()).splitlines()
+    return [line.strip() for line in lines if line.startswith("  ")]
+
+
+def settled(toml):
+    return load(text_source(toml)).project
+
+
+def test_reading_another_temporary_of_an_earlier_block_is_a_change():
+    old, new = (
+        written(main="CALL A; CALL B;", A="D10:1 = Start; D10:2 = Auto;", B=f"Motor = D10:{n};")
+        for n in (1, 2)
+    )
+    assert rungs(old, new) == [("changed", 1, 1, "Motor = D10:0001;", "Motor = D10:0002;")]
+
+
+def test_value_that_each_unit_supplies_is_shown_by_its_parameter():
+    toml = '[serial]\nslave_id = {0}\n[tags]\nDelay = {{ address = "W4:000", initial = {0} }}\n'
+    assert changes(settled(toml.format(5)), settled(toml.format('"$n"') + "[parameters.n]"))[:2] == [
+        "~ Delay: WORD at W4:000, initially 5 -> WORD at W4:000, initially $n",
+        "~ RS-485 role: slave 5 -> slave $n",
+    ]
+    assert "+ Modbus TCP $peer:502 slave 1, write register 4" in "".join(
+        changes(settled(""), load(full_source()).project)
+    )
+
+
+def test_remote_channels_of_compiled_files_are_compared_by_their_counts():
+    one, two = (settled('[[remote]]\nmodule = "MOD-DI-8"\n' * count) for count in (1, 2))
+    compiled = decode_image(build_image(one))
+    assert changes(compiled, one) == []
+    assert changes(compiled, decode_image(build_image(two))) == ["~ remote channels: 8 DI -> 16 DI"]
+
+
+def test_channels_that_change_places_within_a_module_are_a_change():
+    toml = '[[remote]]\nmodule = "MOD-DIM-2-P"\naddresses = {{ AO0 = "Q0:{}", AO1 = "Q0:{}" }}'
+    assert changes(settled(toml.format(4, 5)), settled(toml.format(5, 4))) == [
+        "~ remote module 1: MOD-DIM-2-P at Q0:004, Q0:005 -> MOD-DIM-2-P with AO0 at Q0:005, AO1 at Q0:004"
+    ]
+
+
+def test_expansion_has_one_filter_whichever_inputs_carry_it():
+    modes = {"UI0": "Digital"}
+    module = module_tags("XM-UI4-UO2", "ExpansionIO", (1, 1), key=20, modes=modes)
+    project = load({"a.xmprj": small_xmprj(tags=module, IsDigitalFilterApply=False)}).project
+    assert changes(project, decode_image(build_image(project))) == []

@@ -8,7 +8,14 @@ from compiler.codes.ccode.sections import CCode, Marker
 from compiler.codes.stream import Reader, xor_of
 from compiler.model.addresses import MEMORY_START, DataType
 from compiler.model.diagnostics import refusal
-from compiler.model.modules import EXPANSION_KINDS, LARGEST_FILTER, MAX_EXPANSIONS, Channel, Module
+from compiler.model.modules import (
+    EXPANSION_KINDS,
+    LARGEST_FILTER,
+    MAX_EXPANSIONS,
+    Channel,
+    Module,
+    channel_counts,
+)
 from compiler.model.settings import Dialect, ModbusRequest, ServerMapping, Settings, Task, octets
 from compiler.model.tags import Tag
 from compiler.model.values import from_word, to_word
@@ -101,7 +108,7 @@ def ccode_values(settings: Settings, tags: Sequence[Tag], other_terms: int) -> l
         *sections.network_values(replace(settings.new_network, dhcp=settings.network.dhcp)),
         0,
         *(Marker.MODEL, settings.model.code),
-        *(Marker.REMOTE, *sections.channel_counts(settings.remotes, settings.remote_counts)),
+        *(Marker.REMOTE, *channel_counts(settings.remotes, settings.remote_counts)),
         *(Marker.ON_BOARD, *sections.on_board_values(settings), *_diagnostic_values(on_board)),
         *(channel.filter for channel in sections.channels_in_order(on_board, _FILTERED_ON_BOARD)),
         *_modbus_values(settings),

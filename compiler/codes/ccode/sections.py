@@ -150,14 +150,6 @@ def on_board_values(settings: Settings) -> list[int]:
     return [*on_board_counts(settings.model), *(channel.mode if channel else 0 for channel in channels)]
 
 
-def channel_counts(modules: Iterable[Module], unplaced: Sequence[int] = ()) -> list[int]:
-    counts = dict.fromkeys(CHANNEL_KINDS, 0) | dict(zip(CHANNEL_KINDS, unplaced, strict=False))
-    for module in modules:
-        for channel in module.channels:
-            counts[channel.kind] += not channel.is_diagnostic
-    return list(counts.values())
-
-
 def channels_in_order(module: Module, labels: Iterable[str]) -> list[Channel]:
     by_label = {channel.label.upper(): channel for channel in module.channels}
     return [by_label[label] for label in labels]

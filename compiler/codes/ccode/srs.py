@@ -7,7 +7,14 @@ from compiler.codes.ccode import sections
 from compiler.codes.ccode.sections import CCode, Marker
 from compiler.codes.stream import LINE_END, Reader, as_lines, crc16
 from compiler.model.diagnostics import Place, Report, refusal
-from compiler.model.modules import EXPANSION_KINDS, MAX_EXPANSIONS, MODULE_KINDS, Channel, Module
+from compiler.model.modules import (
+    EXPANSION_KINDS,
+    MAX_EXPANSIONS,
+    MODULE_KINDS,
+    Channel,
+    Module,
+    channel_counts,
+)
 from compiler.model.settings import (
     SERVER_TABLES,
     Dialect,
@@ -156,7 +163,7 @@ def ccode_bytes(settings: Settings, tags: Sequence[Tag], binary: bool) -> bytes:
         out.marker(marker)
         out.put(1, sections.network_values(network))
         out.put(2, [port])
-    off_board = sections.channel_counts((*settings.expansions, *settings.remotes), settings.remote_counts)
+    off_board = channel_counts((*settings.expansions, *settings.remotes), settings.remote_counts)
     for marker, values in (
         (Marker.MODEL, [settings.model.code]),
         (Marker.REMOTE, off_board),
@@ -249,7 +256,7 @@ def read_ccode(reader: Reader) -> CCode:
     _read_crc(reader)
     reader.expect(END, "the end mark", 1)
     # Here the counts of remote channels take in the expansions.
-    counts = zip(settings.remote_counts, sections.channel_counts(expansions), strict=False)
+    counts = zip(settings.remote_counts, channel_counts(expansions), strict=False)
     remote = tuple(max(total - fitted, 0) for total, fitted in counts)
     settings = replace(settings, expansions=tuple(expansions), remote_counts=remote if any(remote) else ())
     return CCode(settings, tags, None, Dialect.SRS, reader.packed)
