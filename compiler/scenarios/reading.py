@@ -1,7 +1,6 @@
 """A scenario file, checked against the project's tags. A mistyped key or name is an error, never skipped."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,7 +12,7 @@ from compiler.model.project import ParameterValue, Project
 from compiler.model.tags import Tag
 from compiler.model.values import Value
 from compiler.readers.lowering.binding import hint
-from compiler.readers.project_toml.sections import require_shallow
+from compiler.readers.project_toml.sections import parse_toml
 from compiler.readers.text import decode_text
 from compiler.scenarios.expectations import Expectation, expectation, value_for
 from compiler.scenarios.times import clock_time, milliseconds
@@ -107,17 +106,9 @@ class Reader:
         """Each scenario's name, and the scenario or what is wrong with it. BadScenario for the whole file."""
         try:
             text = decode_text(data, path)
-            require_shallow(text.split("\n"), path)
-            document = tomllib.loads(text)
+            document = parse_toml(text, path)
         except CompileError as error:
             raise BadScenario(str(error)) from None
-        except ValueError as error:
-            line = re.search(r"at line (\d+)", str(error))
-            raise BadScenario(
-                f"{Place(path, int(line[1]) if line else None)}: not valid TOML: {error}"
-            ) from None
-        except RecursionError:
-            raise BadScenario(f"{path}: tables or lists are nested too deeply") from None
         top = _Table(document, path, ("parameters", "scenario"))
         shared = top.get("parameters", self._parameters) or {}
         entries = top.get("scenario", _of_type(list, "[[scenario]], with double brackets"))

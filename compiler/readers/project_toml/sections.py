@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -29,13 +30,33 @@ _KINDS = {
 }
 
 
-def require_shallow(lines: list[str], file: str) -> None:
-    """Before tomllib sees a file."""
+def _require_shallow(lines: list[str], file: str) -> None:
     for number, line in enumerate(lines, 1):
         if line.count(".") > _MOST_DOTS:
             raise refusal("toml-syntax", "this line is too long or too deeply nested", Place(file, number))
         if (match := _LINE.match(line)) and len(re.findall(_KEY, match[2])) > _LONGEST_PATH:
             raise refusal("toml-syntax", "this key is nested too deeply", Place(file, number))
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    """CompileError with the line."""
+    lines = text.split("\n")
+    _require_shallow(lines, file)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise refusal("toml-syntax", "values are nested too deeply", Place(file)) from None
+    except ValueError as error:
+        at = _POSITION.search(str(error))
+        line, column = (int(at[1]), int(at[2])) if at and at[1] else (len(lines), None)
+        cause = _POSITION.sub("", str(error))
+        # What a word processor or a web page puts in looks just like a space or a quote.
+        if column and not (found := lines[line - 1][column - 1 : column]).isascii():
+            cause += (
+                f". There is a {unicodedata.name(found, 'special character').lower()} here; type it again"
+            )
+        place = Place(file, line, column, lines[line - 1])
+        raise refusal("toml-syntax", f"this is not valid TOML: {cause}", place) from None
 
 
 def _line_numbers(lines: list[str]) -> dict[_Path, int]:
@@ -170,23 +191,9 @@ class Document:
         self.report = report
         self.sections: list[Section] = []
         self._lines = text.split("\n")
-        require_shallow(self._lines, file)
+        self.root = Section(parse_toml(text, file), (), self)
         self._numbers = _line_numbers(self._lines)
-        self.root = Section(self._parsed(text), (), self)
         self.head = self.root.table("project")
-
-    def _parsed(self, text: str) -> dict[str, Any]:
-        try:
-            return tomllib.loads(text)
-        except RecursionError:
-            raise refusal("toml-syntax", "values are nested too deeply", Place(self.file)) from None
-        except ValueError as error:
-            at = _POSITION.search(str(error))
-            line, column = (int(at[1]), int(at[2])) if at and at[1] else (len(self._lines), None)
-            message = f"this is not valid TOML: {_POSITION.sub('', str(error))}"
-            raise refusal(
-                "toml-syntax", message, Place(self.file, line, column, self._lines[line - 1])
-            ) from None
 
     def place(self, path: _Path) -> Place:
         for length in range(len(path), 0, -1):

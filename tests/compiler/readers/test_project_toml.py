@@ -57,6 +57,8 @@ def test_the_vendors_values_can_become_parameters():
         ("[tsak]", 3, "did you mean task"),
         ('[task]\ncycle_ms = "5"', 4, "whole number"),
         ("[task]\ncycle_ms = ", 4, "not valid TOML"),
+        ("[task]\ncycle_ms =\u00a05", 4, "no-break space"),
+        ("name = \u201cLine 3\u201d", 3, "left double quotation mark"),
         ("a = " + "[" * 5000, None, "nested too deeply"),
         ("x = { " + "a." * 5000 + "a = 1 }", 3, "deeply nested"),
         ('[serial]\nparity = "mark"', 4, "even, odd, none"),
