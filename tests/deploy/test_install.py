@@ -1,5 +1,7 @@
 """deploy/install.sh, offline and into a scratch root."""
 
+import os
+import shutil
 import stat
 import subprocess
 import sys
@@ -22,11 +24,19 @@ def root(tmp_path):
 
 
 @pytest.fixture
-def install(root, wheelhouse):
+def install(root, wheelhouse, tmp_path):
+    # The real one would wait for all that other tests have written to this disk.
+    (tmp_path / "sync").symlink_to(shutil.which("true"))
+    # The machine's own pip settings may name other wheels. Compiling every package would take long.
+    environment = {name: value for name, value in clean_environment().items() if not name.startswith("PIP_")}
+    environment |= {
+        "PIP_CONFIG_FILE": os.devnull,
+        "PIP_COMPILE": "0",
+        "PATH": f"{tmp_path}:{os.environ['PATH']}",
+    }
+
     def run():
         options = ["--root", root, "--wheelhouse", wheelhouse, "--python", sys.executable]
-        # Compiling every package would take most of the time.
-        environment = clean_environment(PIP_COMPILE="0")
         return subprocess.run(
             [ROOT / "deploy/install.sh", *options], env=environment, capture_output=True, text=True
         )

@@ -1,15 +1,33 @@
 """Wheels made without a network, from what is installed beside the tests."""
 
+import struct
+import sys
 import tomllib
 import zipfile
 from importlib.metadata import distribution
+from importlib.util import MAGIC_NUMBER, cache_from_source
+from pathlib import Path
 
 from packaging.requirements import Requirement
 
+import gateway.cli.serve  # noqa: F401  so that all it needs is in sys.modules
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 _MADE_BY_PIP = ("RECORD", "INSTALLER", "REQUESTED", "WHEEL", "direct_url.json")
+
+
+def _with_bytecode(files):
+    """Compiling what the gateway imports would take longer than installing it."""
+    imported = {getattr(module, "__file__", None) for module in list(sys.modules.values())}
+    compiled = {}
+    for name, source in files.items():
+        if str(source) in imported and (cached := Path(cache_from_source(source))).exists():
+            code, facts = cached.read_bytes(), source.stat()
+            if code[:16] == MAGIC_NUMBER + struct.pack("<3I", 0, int(facts.st_mtime), facts.st_size):
+                # Marked as valid whatever the source's time, which installing changes (PEP 552).
+                compiled[cache_from_source(name)] = MAGIC_NUMBER + struct.pack("<IQ", 1, 0) + code[16:]
+    return files | compiled
 
 
 def _write(folder, name, version, files):
@@ -39,7 +57,7 @@ def write_dependencies(folder, requirements):
                 for file in package.files
                 if file.parts[0] != ".." and file.suffix != ".pyc" and file.name not in _MADE_BY_PIP
             }
-            _write(folder, package.name, package.version, files)
+            _write(folder, package.name, package.version, _with_bytecode(files))
 
 
 def write_gateway(folder, version, files, requirements=()):
@@ -60,4 +78,4 @@ def write_this_release(folder):
     write_dependencies(folder, requirements)
     paths = (path for package in ("gateway", "compiler") for path in (ROOT / package).rglob("*"))
     files = {str(path.relative_to(ROOT)): path for path in paths if path.is_file() and path.suffix != ".pyc"}
-    write_gateway(folder, PROJECT["version"], files, requirements)
+    write_gateway(folder, PROJECT["version"], _with_bytecode(files), requirements)
