@@ -6,7 +6,7 @@ from compiler.model.diagnostics import Report
 from compiler.model.project import Project
 from compiler.model.rungs import Style
 from compiler.readers.lowering import lower
-from compiler.readers.xmprj.devices import has_mqtt_settings, with_devices
+from compiler.readers.xmprj.devices import MQTT_DEVICES, devices, has_mqtt_settings, with_devices
 from compiler.readers.xmprj.document import Element, read_document
 from compiler.readers.xmprj.ladder import read_ladder
 from compiler.readers.xmprj.tags import read_tags
@@ -22,7 +22,8 @@ def read_xmprj(name: str, data: bytes, report: Report) -> Project:
         tags,
         mqtt_configured=has_mqtt_settings(root),
         toggle=1 if root.flag("MCodeChangeCRC") else 0,
-        mqtt_term=root.number("MQTTCRC", report) % 2**64,
+        # The stored term is that of an earlier compile, and outlasts the settings that it was made from.
+        mqtt_term=root.number("MQTTCRC", report) % 2**64 if any(devices(root, *MQTT_DEVICES)) else 0,
     )
     calls, functions = read_ladder(root, report)
     return lower(project, calls, functions, Style.LADDER, report)

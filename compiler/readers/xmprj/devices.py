@@ -21,6 +21,8 @@ from compiler.model.settings import (
 from compiler.model.values import parse_number
 from compiler.readers.xmprj.document import Element
 
+MQTT_DEVICES = ("MQTTForm", "Publish", "Subscribe")
+
 _INTERRUPTS = tuple(f"{place}InterruptBlock" for place in ("First", "Second", "Third", "Fourth"))
 _TABLES = {name.replace("_", " ").removesuffix("s"): code for code, name in SERVER_TABLES.items()}
 

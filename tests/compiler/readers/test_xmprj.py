@@ -175,6 +175,7 @@ def test_devices_timing_and_checksum_terms_are_read():
             ),
             modbus("MODBUSTCPClient", request | {"ServerIPAddress": "192.168.015.009"}),
             modbus("MODBUSTCPServer", item | {"FunctionCode": "Input Registers "}),
+            device("MQTTForm", Port=1883),
         ],
         address="10.1.2.3",
         dhcp=True,
@@ -190,6 +191,10 @@ def test_devices_timing_and_checksum_terms_are_read():
     assert project.modbus_server == (ServerMapping(503, word, 4, 10, 1),)
     assert project.network == Network("10.1.2.3", "255.255.255.0", "0.0.0.0", dhcp=True)
     assert (project.task, project.toggle, project.mqtt_term) == (Task(50, True, 40), 1, 77)
+
+
+def test_stale_mqtt_term_does_not_reach_the_checksum():
+    assert read(MQTTCRC=77)[0].mqtt_term == 0
 
 
 @pytest.mark.parametrize(("mode", "slave_id"), [("Slave", 9), ("Master", 0)])
