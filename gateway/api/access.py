@@ -2,16 +2,17 @@
 
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 from typing_extensions import TypedDict
 
 from gateway.api.auth import Admin, Viewer
+from gateway.api.histories import Moment, page_by_id
 from gateway.api.replies import Page, reply
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
@@ -28,22 +29,13 @@ router = APIRouter(tags=["access"])
 _MEDIA_TYPES = {"jsonl": "application/x-ndjson", "csv": "text/csv"}
 
 
-def _in_utc(time: datetime) -> datetime:
-    if not 1970 <= time.year < 9999:
-        raise ValueError("the year must lie between 1970 and 9998")
-    return time.astimezone(UTC)
-
-
-Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
-
-
 class TokenRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     name: Name
     role: Role
     selector: Text | None = Field(default=None, description="Limits it to these units: key=value, or a glob.")
-    expires_at: Time | None = None
+    expires_at: Moment | None = None
 
 
 class TokenDocument(TypedDict):
@@ -124,8 +116,8 @@ async def _filter(
     action: Annotated[Text | None, Query(description="Its beginning, such as `unit.`.")] = None,
     target: Text | None = None,
     outcome: Literal["done", "refused", "failed"] | None = None,
-    since: Time | None = None,
-    until: Time | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
 ) -> AuditFilter:
     return AuditFilter(actor, action, target, outcome, since, until)
 
@@ -142,10 +134,9 @@ async def list_audit(
     before: Annotated[int | None, Query(ge=0, lt=2**31, description="Only entries below this id.")] = None,
 ) -> Response:
     """List audit entries, newest first."""
-    found = await read_audit(store, wanted, page.limit + 1, before=before, offset=page.offset)
-    entries = found[: page.limit]
-    # By id, so that entries which arrive meanwhile shift no page.
-    return reply(entries, headers=page.link(before=entries[-1]["id"], offset=0) if found != entries else None)
+    return page_by_id(
+        page, await read_audit(store, wanted, page.limit + 1, before=before, offset=page.offset)
+    )
 
 
 @router.get("/audit/verify", response_model=Verdict)

@@ -7,8 +7,8 @@ from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gateway.api.auth import origin_of
 from gateway.api.problems import CRASHED, problem
+from gateway.api.services import origin_of
 from gateway.fleet.refusals import ANONYMOUS, Refusal, Refusals
 
 _READS = ("GET", "HEAD", "OPTIONS")

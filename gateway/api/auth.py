@@ -6,17 +6,13 @@ from fastapi import Request, Security
 from fastapi.dependencies.models import Dependant
 from fastapi.security import HTTPBearer, SecurityScopes
 
-from gateway.api.services import services_of
+from gateway.api.services import origin_of, services_of
 from gateway.api.sessions import session_token
 from gateway.errors import Invalid, NotFound, Unauthenticated
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.tokens import digest
 
 _bearer = HTTPBearer(scheme_name="token", auto_error=False, description="From `xmgw token create`.")
-
-
-def origin_of(request: Request) -> str:
-    return request.client.host if request.client else "local"
 
 
 async def identify(request: Request, secret: str | None) -> Actor:

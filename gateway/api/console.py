@@ -12,6 +12,7 @@ from compiler.model.project import Project
 from compiler.model.settings import default_settings, parse_model
 from gateway.api.auth import Viewer
 from gateway.api.ladder import ladder_document
+from gateway.api.projects import project_at
 from gateway.api.replies import Id, reply
 from gateway.api.services import Gateway
 from gateway.api.sessions import sessions_of
@@ -67,9 +68,8 @@ async def show_ladder(
     expanded: Annotated[bool, Query(description="Copy user function blocks into their callers.")] = False,
 ) -> Response:
     """Get a revision's logic as rungs to draw."""
-    fleet = gateway.fleet
-    parameters = fleet.units.get(unit, actor).config.parameters if unit else {}
-    project = await fleet.projects.project((await fleet.projects.revision(name, number)).id)
+    parameters = gateway.fleet.units.get(unit, actor).config.parameters if unit else {}
+    project = await project_at(gateway, name, number)
     return reply(await asyncio.to_thread(ladder_document, project, parameters, expanded=expanded))
 
 
@@ -92,12 +92,12 @@ def _module(module: Module, place: str, project: Project | None) -> ModuleDocume
 @router.get("/units/{name}/layout", response_model=LayoutDocument)
 async def show_layout(gateway: Gateway, actor: Viewer, name: str) -> Response:
     """Get an XM unit's modules and tag names from its baseline. Without one, only its own I/O is known."""
-    unit, projects = gateway.fleet.units.get(name, actor), gateway.fleet.projects
+    unit = gateway.fleet.units.get(name, actor)
     if not unit.is_xm:
         return reply({"modules": [], "tags": []})
     held, project = state_document(unit)["program"], None
     if held["project"]:
-        project = await projects.project((await projects.revision(held["project"], held["revision"])).id)
+        project = await project_at(gateway, held["project"], held["revision"])
     settings = project.settings if project else default_settings(parse_model(unit.config.model))
     modules = [_module(settings.on_board, "on board", project)]
     for place, fitted in (("expansion", settings.expansions), ("remote", settings.remotes)):

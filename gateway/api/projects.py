@@ -95,7 +95,7 @@ def _project(latest: RevisionRow, holders: Holders) -> ProjectDocument:
     }
 
 
-async def _compiled(gateway: Services, name: str, number: int | None) -> Project:
+async def project_at(gateway: Services, name: str, number: int | None) -> Project:
     projects = gateway.fleet.projects
     return await projects.project((await projects.revision(name, number)).id)
 
@@ -159,7 +159,7 @@ async def pull_revision(gateway: Gateway, actor: Viewer, name: str, number: Id) 
 @router.get("/projects/{name}/revisions/{number}/listing", response_class=PlainTextResponse)
 async def list_revision(gateway: Gateway, _actor: Viewer, name: str, number: Id) -> str:
     """Get the printable listing, with its cross-reference."""
-    return await asyncio.to_thread(listing, await _compiled(gateway, name, number))
+    return await asyncio.to_thread(listing, await project_at(gateway, name, number))
 
 
 @router.get("/projects/{name}/revisions/{number}/diff", response_model=dict[str, Any])
@@ -172,8 +172,8 @@ async def diff_revisions(
     project: Annotated[str | None, Query(description="The new side's project, if it is another.")] = None,
 ) -> Response:
     """Say what changes from this revision to another."""
-    old = await _compiled(gateway, name, number)
-    return await _difference(old, await _compiled(gateway, project or name, revision))
+    old = await project_at(gateway, name, number)
+    return await _difference(old, await project_at(gateway, project or name, revision))
 
 
 @router.post("/projects/{name}/revisions/{number}/diff", response_model=dict[str, Any], openapi_extra=_UPLOAD)
@@ -187,6 +187,6 @@ async def diff_source(
     reverse: bool = False,
 ) -> Response:
     """Say what changes from this revision to the uploaded source, or the reverse. Nothing is stored."""
-    stored = await _compiled(gateway, name, number)
+    stored = await project_at(gateway, name, number)
     uploaded = (await load_source(await _uploaded(request, file), name)).project
     return await (_difference(uploaded, stored) if reverse else _difference(stored, uploaded))

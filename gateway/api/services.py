@@ -1,4 +1,4 @@
-"""The parts behind the routes."""
+"""What a route learns from its request: the gateway's parts, and where the caller is."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -25,6 +25,10 @@ class Services:
     monitoring: Monitoring
     render_metrics: Callable[[], Awaitable[bytes]]
     closing: asyncio.Event = field(default_factory=asyncio.Event)  # streams end when it is set
+
+
+def origin_of(request: Request) -> str:
+    return request.client.host if request.client else "local"
 
 
 async def services_of(request: Request) -> Services:

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Body, Request, Response
 from typing_extensions import TypedDict
 
 from gateway.api.replies import reply
-from gateway.api.services import Gateway, Services
+from gateway.api.services import Gateway, Services, origin_of
 from gateway.errors import Forbidden, Unauthenticated
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.sessions import Sessions
@@ -75,10 +75,6 @@ async def session_token(request: Request) -> str | None:
     return await sessions_of(request).token_of(secret)
 
 
-def _actor(gateway: Services, request: Request, token_digest: str) -> Actor:
-    return gateway.tokens.actor_of(token_digest, request.client.host if request.client else "local")
-
-
 def _document(gateway: Services, actor: Actor, secret: str) -> SessionDocument:
     return {
         "name": actor.name,
@@ -96,7 +92,7 @@ async def sign_in(gateway: Gateway, request: Request, token: Secret = "", link: 
     _refuse_other_pages(request)
     sessions = sessions_of(request)
     token_digest = await sessions.redeem(link) if link else digest(token.strip())
-    actor = _actor(gateway, request, token_digest)
+    actor = gateway.tokens.actor_of(token_digest, origin_of(request))
     secret, expires = await sessions.open(token_digest, actor)
     response = reply(_document(gateway, actor, secret), 201)
     life = expires - gateway.fleet.clock.now()
@@ -110,7 +106,8 @@ async def show_session(gateway: Gateway, request: Request) -> Response:
     secret, token_digest = _secret(request), await session_token(request)
     if secret and token_digest:
         with suppress(Unauthenticated):
-            return reply(_document(gateway, _actor(gateway, request, token_digest), secret))
+            actor = gateway.tokens.actor_of(token_digest, origin_of(request))
+            return reply(_document(gateway, actor, secret))
     return reply(None)
 
 
