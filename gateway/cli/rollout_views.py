@@ -43,7 +43,7 @@ def print_rollout(rollout: Rollout) -> None:
             ("state", rollout["state"] + ending),
             ("reason", rollout["reason"]),
             ("created", f"{rollout['created_at'][:19]} UTC by {rollout['created_by']}"),
-            ("starts at", None if rollout["started_at"] else rollout["start_at"]),
+            ("not before", None if rollout["started_at"] else rollout["start_at"]),
             ("window", rollout["options"]["window"]),
             ("wave", f"{rollout['wave']} of {rollout['waves']}"),
             ("units", tally(rollout["counts"])),

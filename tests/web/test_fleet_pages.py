@@ -58,6 +58,10 @@ async def test_viewer_signs_in_watches_the_fleet_and_is_told_when_the_gateway_is
     await names.get_by_role("link").click()
     await expect(card(page, "Program")).to_contain_text("small@1")
     await expect(button(page, "Stop")).to_have_count(0)
+    await plant.sims["press-1"].stop()
+    offline = page.locator(".notice", has_text="Offline since")
+    await expect(offline).to_contain_text("cannot connect")
+    assert (await offline.inner_text()).count("Check ") == 1
     await plant.services.tokens.revoke("wall", GATEWAY)
     await expect(page.get_by_role("alert")).to_contain_text("Your session has ended")
 

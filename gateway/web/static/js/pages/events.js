@@ -14,12 +14,19 @@ const KINDS = [
   "deployment",
   "rollout",
   "project",
+  "archive",
   "force",
   "window",
+  "blackout",
   "schedule",
   "tag",
+  "profile",
+  "discovery",
   "token",
   "session",
+  "settings",
+  "data",
+  "webhook",
 ];
 
 function rolloutMessage({ rollout, message }) {

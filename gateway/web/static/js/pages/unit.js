@@ -20,7 +20,8 @@ const trouble = (state, what, advice) =>
 
 function troubles(unit) {
   const { program } = unit;
-  const why = unit.error ? `${sentence(unit.error)} ` : "";
+  const why = unit.error ? sentence(unit.error) : "";
+  const advice = `Check its power and its network cable, and that ${unit.host} is its address`;
   return [
     program.stranded &&
       trouble(
@@ -42,7 +43,7 @@ function troubles(unit) {
       trouble(
         "offline",
         `Offline since ${timeText(unit.offline_since)}`,
-        `${why}Check its power and its network cable, and that ${unit.host} is its address`,
+        why.includes(". Check ") ? why : `${why} ${advice}`,
       ),
     unit.enabled &&
       unit.health === "unknown" &&

@@ -63,7 +63,7 @@ export async function historyCards(view, name, isXm) {
   const programs = {
     queryOf: () => ({ unit: name, kind: PROGRAM_CHANGES }),
     columns: [time, subject, message],
-    nothing: () => ui.empty("Its program has not changed since it was registered"),
+    nothing: () => ui.empty("No change of its program has been seen"),
     prepare,
   };
   const events = {
