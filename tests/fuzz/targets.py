@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from compiler.checks import memory_use
 from compiler.codes.image import build_image
+from compiler.diff import diff_projects, render
 from compiler.inspection import describe_file
+from compiler.listing import listing
 from compiler.load import load
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Dialect
@@ -24,15 +26,17 @@ def _compile(source):
     project = load(source).project
     memory_use(project)
     write_project_toml(project)
+    listing(project)
     for dialect, binary in FORMS:
         try:
             image = build_image(replace(project, parameters=()), samples.UNIT, dialect=dialect, binary=binary)
         except CompileError:
             continue
         try:
-            samples.decode_image(image)
+            decoded = samples.decode_image(image)
         except CompileError as error:
             raise AssertionError(f"we cannot decode our own image: {error}") from None
+        render(diff_projects(decoded, project).as_dict())
 
 
 def _in_place_of(source, name):
