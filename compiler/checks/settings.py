@@ -61,13 +61,15 @@ def _check_modules(settings: Settings, report: Report) -> None:
     if len(settings.expansions) > MAX_EXPANSIONS:
         message = f"a unit takes {MAX_EXPANSIONS} expansions, not {len(settings.expansions)}"
         report.error("too-many", message, settings.expansions[MAX_EXPANSIONS].place)
-    owners: dict[Address, Module] = {}
+    owners: dict[Address, str] = {}
     for module in settings.modules:
         for channel in module.channels:
-            if (other := owners.setdefault(channel.address, module)) is not module:
-                message = f"{module.name} shares {channel.address} with {other.name}; move one of them"
+            name = f"{channel.label} of {module.name}"
+            if other := owners.get(channel.address):
+                message = f"{name} shares {channel.address} with {other}; move one of them"
                 report.error("address-clash", message, module.place)
                 break
+            owners[channel.address] = name
     counts = channel_counts(settings.modules, settings.remote_counts)
     if sum(counts) > _ADVISED_CHANNELS:
         note = report.error if max(counts) > _MOST_OF_A_KIND else report.warning

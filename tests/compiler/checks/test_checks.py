@@ -115,6 +115,10 @@ def tags(*entries):
         ('[[expansion]]\nmodule = "XM-DI-16"\n' * 6, "error too-many"),
         ('[[expansion]]\nmodule = "XM-DI-16"\nfirst_input = 0', "error address-clash"),
         ('[[expansion]]\nmodule = "XM-DI-16"\naddresses = { DI0 = "I1:005.00" }', "error module-channels"),
+        (
+            '[[remote]]\nmodule = "Pad"\naddresses = { A = "I1:005.00", B = "I1:005.00" }',
+            "error address-clash",
+        ),
         (tags('address = "W4:000", type = "DINT"', 'address = "W4:001"'), "error address-clash"),
         (tags('address = "W4:000", type = "REAL"'), "error wrong-type"),
         (tags('address = "W4:000", slot = "X8:000"'), "error retentive-slot"),
