@@ -15,7 +15,7 @@ from compiler.model.rungs import Block, Contact, Rung, rung_text, walk
 from compiler.model.settings import READ_FUNCTIONS, cells_moved
 
 WIDTH = 110
-_WIDEST_COLUMN = 50
+_WIDEST_COLUMN = 60
 _WRITABLE_TABLES = (1, 3)  # coils and holding registers
 
 

@@ -43,7 +43,7 @@ def _constant_finding(word: int, kind: DataType) -> Finding | None:
     if kind in INTEGER_RANGES:
         low, high = INTEGER_RANGES[kind]
         if high < word < 2**32 + low:
-            return "error", "bad-constant", f"{word} does not fit a {kind}"
+            return "error", "bad-constant", f"{word} does not fit {kind.with_article}"
     elif word & _EXPONENT == _EXPONENT:
         return "error", "bad-constant", f"{word} is not the bit pattern of a finite REAL"
     elif word & ~_SIGN > _LARGEST_REAL_CONSTANT:
@@ -122,7 +122,11 @@ class _Logic:
     def _read(self, operand: Ref, kind: DataType, whole: bool) -> Finding | None:
         address = operand.address
         if operand.negated and kind is not BOOL:
-            return "error", "wrong-type", f"only a BOOL can be negated, and {address} is read as a {kind}"
+            return (
+                "error",
+                "wrong-type",
+                f"only a BOOL can be negated, and {address} is read as {kind.with_article}",
+            )
         if address.area == "D10" and whole and address not in self._temporaries:
             return (
                 "warning",

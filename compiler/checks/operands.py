@@ -27,12 +27,12 @@ def misfit(address: Address, kind: DataType) -> str | None:
     if address.area in SLOT_AREAS:
         return f"{address} is where a retentive tag is kept; use the tag's own address"
     if address.is_bit:
-        return None if kind is DataType.BOOL else f"{address} is a bit, but a {kind} is needed"
+        return None if kind is DataType.BOOL else f"{address} is a bit, but {kind.with_article} is needed"
     if address.area not in AREAS.get(kind, ()):
         places = "F2, or a bit of I1 or Q0" if kind is DataType.BOOL else ", ".join(AREAS.get(kind, ()))
-        return f"{address} cannot hold a {kind}; use {places}"
+        return f"{address} cannot hold {kind.with_article}; use {places}"
     if kind.size == 4 and address.area == "W4" and address.number == address.bank.last:
-        return f"a {kind} takes two words, and memory does not go on after {address}; move it"
+        return f"{kind.with_article} takes two words, and memory does not go on after {address}; move it"
     return None
 
 
@@ -103,11 +103,10 @@ class Operands:
                     f"{address} has no tag; are the files from one compilation?",
                 )
             if tag and tag.type is not kind and {tag.type, kind} != {DataType.DWORD, DataType.UDINT}:
-                return (
-                    "error",
-                    "wrong-type",
-                    f"{self.name(address)} is a {tag.type}, but a {kind} is needed; convert it first",
+                message = (
+                    f"{self.name(address)} is {tag.type.with_article}, but {kind.with_article} is needed"
                 )
+                return "error", "wrong-type", f"{message}; convert it first"
         return None
 
     def _too_wide(self, address: Address, kind: DataType) -> Finding | None:
@@ -115,8 +114,8 @@ class Operands:
         tag = self._project.tag_at(address)
         if kind.size == 4 and tag.type.size < 4:
             message = (
-                f"{self.name(address)} is one word, and as a {kind} it may take in the next word too; "
-                "convert it first"
+                f"{self.name(address)} is one word, and as {kind.with_article} it may take in the "
+                "next word too; convert it first"
             )
             return "warning", "wrong-type", message
         return None

@@ -53,9 +53,8 @@ def check_tags(project: Project, used: set[Address] | None, report: Report) -> N
             report.error("duplicate-tag", f"{tag.name} is already at {other.address}; rename one", tag.place)
         for cell in _cells(tag):
             if (other := holders.setdefault(cell, tag)) is not tag:
-                message = (
-                    f"{tag.name} and {other.name} (a {other.type} at {other.address}) share {cell}; move one"
-                )
+                holder = f"{other.name} ({other.type.with_article} at {other.address})"
+                message = f"{tag.name} and {holder} share {cell}; move one"
                 report.error("retentive-slot" if cell is tag.slot else "address-clash", message, tag.place)
         if used is not None and tag.address not in used and tag.address.area not in _NAMED_BY_THE_TOOL:
             report.warning("unused-tag", f"{tag.name} is used by no rung and no Modbus entry", tag.place)

@@ -8,7 +8,7 @@ from compiler.codes.stream import Reader, as_lines
 from compiler.model.addresses import TYPES_BY_CODE, DataType
 from compiler.model.diagnostics import Report, refusal
 from compiler.model.instructions import BY_NAME, INSTRUCTIONS, ROW_INPUTS, XMPS1000_ONLY, XMPS1000_ROW_INPUTS
-from compiler.model.project import Dialect, LogicBlock
+from compiler.model.project import MAX_CALL_CONDITIONS, Dialect, LogicBlock
 from compiler.model.rows import Literal, Operand, Ref, Row, operations, trimmed
 
 NAME = "Mcode.bin"
@@ -16,7 +16,6 @@ SPECIFIED_ROWS = 1000  # the cap of both specifications
 
 _CALL_TABLE, _START, _INTERRUPTS, _END = 8484, 36, 15, 35
 _NO_CONTACT = 2
-_CALL_CONTACTS = 2
 _INTERRUPT_BLOCKS = range(1, 5)
 _MQTT = (BY_NAME["PUBLISH"].opcode, BY_NAME["SUBSCRIBE"].opcode)
 _ALARMS = (BY_NAME["ALARM_OVER"].opcode, BY_NAME["ALARM_UNDER"].opcode)
@@ -119,7 +118,7 @@ def mcode_words(blocks: Sequence[LogicBlock], dialect: Dialect = Dialect.CURRENT
         words += (number, first if block.rows else 0, len(block.rows))
         for contact in block.conditions:
             words += (int(contact.negated), contact.address.memory)
-        words += (_NO_CONTACT, 0) * (_CALL_CONTACTS - len(block.conditions))
+        words += (_NO_CONTACT, 0) * (MAX_CALL_CONDITIONS - len(block.conditions))
         first += len(block.rows)
     words += (*main, _INTERRUPTS)
     for block in blocks:
@@ -176,7 +175,7 @@ def _read_call(reader: Reader, number: int, following: int) -> tuple[int, tuple[
     first, count = reader.take(), reader.take()
     if count and first != following:
         raise reader.damaged(f"block {number} should start at rung {following} (is a block called twice?)")
-    contacts = [(reader.below(3, "a call contact's type"), reader.take()) for _ in range(_CALL_CONTACTS)]
+    contacts = [(reader.below(3, "a call contact's type"), reader.take()) for _ in range(MAX_CALL_CONDITIONS)]
     return count, tuple(Ref(reader.as_address(at), kind == 1) for kind, at in contacts if kind != _NO_CONTACT)
 
 

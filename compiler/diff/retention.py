@@ -28,7 +28,8 @@ def retention(pairing: Pairing) -> tuple[tuple[str, ...], tuple[str, ...]]:
                 )
             elif named and holder.type is not tag.type:
                 moves.append(
-                    f"{tag.slot} keeps {name} as a {holder.type}, but it is now read as a {tag.type}"
+                    f"{tag.slot} keeps {name} as {holder.type.with_article}, "
+                    f"but it is now read as {tag.type.with_article}"
                 )
         elif former and former.slot and tag:
             losses.append(_loss(former, tag, pairing.new.name(tag.address)))

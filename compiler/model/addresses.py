@@ -33,6 +33,10 @@ class DataType(StrEnum):
         return _TYPE_CODES[self]
 
     @property
+    def with_article(self) -> str:
+        return f"{'an' if self is DataType.INT else 'a'} {self}"
+
+    @property
     def size(self) -> int:
         """Bytes in a value. A BOOL counts as one."""
         return _SIZES.get(self, 2)

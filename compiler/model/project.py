@@ -16,6 +16,7 @@ from compiler.model.tags import Tag, bare_tag
 from compiler.model.values import Value
 
 __all__ = [
+    "MAX_CALL_CONDITIONS",
     "POWER_UP",
     "CompiledFiles",
     "Dialect",
@@ -32,6 +33,7 @@ __all__ = [
     "parse_model",
 ]
 
+MAX_CALL_CONDITIONS = 2
 POWER_UP = (Ref(FIRST_SCAN),)  # the conditions of a power-up block, which is the first call
 
 ParameterValue = Value | str

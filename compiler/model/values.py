@@ -40,9 +40,9 @@ def to_word(value: Value, data_type: DataType) -> int:
         raise ValueError(f"{value} does not fit a REAL")
     low, high = INTEGER_RANGES[data_type]
     if not low <= value <= high:
-        raise ValueError(f"{value} does not fit a {data_type}, which holds {low} to {high}")
+        raise ValueError(f"{value} does not fit {data_type.with_article}, which holds {low} to {high}")
     if value != int(value):
-        raise ValueError(f"{value} has a fraction, which a {data_type} cannot hold")
+        raise ValueError(f"{value} has a fraction, which {data_type.with_article} cannot hold")
     return int(value) & WORD_MASK
 
 

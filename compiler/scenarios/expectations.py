@@ -30,7 +30,9 @@ def value_for(tag: Tag, given: object) -> Value:
         raise ValueError("it is text, which is not simulated")
     if not isinstance(given, int | float) or (isinstance(given, bool) and tag.type is not DataType.BOOL):
         wanted = "true or false" if tag.type is DataType.BOOL else "a number"
-        raise ValueError(f"it is a {tag.type}; write {wanted}{', without quotes' * isinstance(given, str)}")
+        raise ValueError(
+            f"it is {tag.type.with_article}; write {wanted}{', without quotes' * isinstance(given, str)}"
+        )
     return as_type(given, tag.type)
 
 

@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from compiler.model.diagnostics import CompileError, Place, Report, refusal
-from compiler.model.project import FunctionBlock, LogicBlock, Project
+from compiler.model.project import MAX_CALL_CONDITIONS, FunctionBlock, LogicBlock, Project
 from compiler.model.rows import Ref, Row
 from compiler.model.rungs import Contact, Rung, Series, Style, walk
 from compiler.readers.lowering.binding import Binder, Scope
 from compiler.readers.lowering.encoding import Encoder
 from compiler.readers.lowering.inlining import inline
 
-MAX_CALL_CONDITIONS = 2
 # Far above what fits a unit. Inlining multiplies, so a small file could otherwise ask for endless work.
 MAX_TERMS = 200_000
 

@@ -49,7 +49,7 @@ class _Copy:
                 continue  # a bare address takes the pin's type
             given = self._outside.type_of(value.name) if isinstance(value, Contact) else DataType.BOOL
             if given != (wanted := self._inside.type_of(name)):
-                message = f"{name} of {self._name} is a {wanted}, but is given a {given}"
+                message = f"{name} of {self._name} takes {wanted}, but is given {given}"
                 raise refusal("wrong-type", message, self._place)
 
     def _argument(self, name: str) -> Term:

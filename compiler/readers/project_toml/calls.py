@@ -2,19 +2,17 @@
 
 from dataclasses import replace
 
-from compiler.model.project import LogicBlock, Project
+from compiler.model.project import MAX_CALL_CONDITIONS, LogicBlock, Project
 from compiler.model.rows import Ref
 from compiler.readers.project_toml.sections import Section
 from compiler.readers.project_toml.tags import address_named
-
-_MOST_CONDITIONS = 2
 
 
 def _conditions(project: Project, entry: Section) -> tuple[Ref, ...]:
     given = entry.raw("when")
     names = [] if given is None else given if isinstance(given, list) else [given]
     try:
-        if len(names) > _MOST_CONDITIONS or not all(isinstance(name, str) for name in names):
+        if len(names) > MAX_CALL_CONDITIONS or not all(isinstance(name, str) for name in names):
             raise ValueError('give one or two bits, as ["Auto", "~Fault"]')
         return tuple(
             Ref(address_named(project, name.removeprefix("~")), name.startswith("~")) for name in names

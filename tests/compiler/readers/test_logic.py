@@ -180,7 +180,7 @@ def test_file_saved_on_windows_reads_alike(encoding):
         ("Count = ADD(1, 2, 3, 4, Count);", "extra-operand", "IN4"),
         ("Count = 70000;", "bad-constant", "0 to 65535"),
         ("Flow = MOD(Flow, 2);", "wrong-type", "not on REAL"),
-        ("X = Delay(A, Flow);", "wrong-type", "Time of Delay is a WORD"),
+        ("X = Delay(A, Flow);", "wrong-type", "Time of Delay takes WORD"),
         ("X = Delay(A);", "missing-operand", "Time"),
         ("X = A AND Delay(A, 1);", "function-block", "rung of its own"),
         ("CALL Nothing;", "unknown-block", "Nothing.logic"),
