@@ -57,7 +57,7 @@ class Lease:
         return _uptime() < self._until
 
     def check(self) -> None:
-        """Before each frame and block that changes a unit. Safe on any thread."""
+        """Before each frame and block that changes a unit."""
         if not self.held:
             raise LeaseLost(f"this gateway does not hold the site {self.site}")
 

@@ -71,7 +71,7 @@ class TftpTransport:
         with Upload(server, name, data, client.guards.before_write) as upload:
             await upload.send()
             await self._pause(AFTER_FILE, upload.idle_for)
-            if upload.last_block_missed():
+            if await upload.last_block_missed():
                 await upload.repeat_last_block()
                 await self._pause(AFTER_FILE, upload.idle_for)
             retry = partial(self._before_next_confirm, upload, data.count(b"\n"))

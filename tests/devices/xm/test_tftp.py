@@ -155,7 +155,7 @@ async def test_silence_in_mid_file_fails_without_log_noise(receiver, caplog):
     assert not caplog.records
 
 
-async def test_cancel_stops_the_thread(receiver):
+async def test_nothing_is_sent_after_a_cancel(receiver):
     unit = await receiver(lambda block: [ack(block)] * (block < 3))
     sends = []
     with Upload(Server(unit.server.ip, unit.server.port), "f", DATA, lambda: sends.append(1)) as session:
