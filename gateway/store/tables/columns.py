@@ -16,11 +16,12 @@ def serial() -> Any:
 
 def json_object() -> Any:
     """Assign a new value to change it: a change in place is not noticed."""
-    return Field(default_factory=dict, sa_type=JSON)
+    # Each row gets a copy. With a factory, Pydantic would inspect its signature for every row.
+    return Field(default={}, sa_type=JSON)
 
 
 def json_array() -> Any:
-    return Field(default_factory=list, sa_type=JSON)
+    return Field(default=[], sa_type=JSON)
 
 
 def unique_where(name: str, column: str, condition: str) -> Index:
