@@ -29,7 +29,8 @@ class Broker:
 def parse_broker(url: SecretStr) -> Broker:
     try:
         parts = urlsplit(url.get_secret_value().strip())
-        host, port = parts.hostname or "", _PORTS[parts.scheme] if parts.port is None else parts.port
+        usual = _PORTS[parts.scheme]  # also with a port: ssl:// must not pass for a plain connection
+        host, port = parts.hostname or "", usual if parts.port is None else parts.port
         whole = host.encode("idna") and port and not (parts.path.strip("/") or parts.query or parts.fragment)
     except (KeyError, ValueError):
         whole = False

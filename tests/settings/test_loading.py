@@ -44,6 +44,7 @@ def test_file_from_windows_reads_the_same(load, encoding):
         ('[http]\nlisten = "0.0.0.0:8470"', "would send tokens over the network in the clear"),
         ('[http]\nlisten = "[::]:8470"', "would send tokens over the network in the clear"),
         ('[http]\ntls_key = "key.pem"', "set both tls_certificate and tls_key"),
+        ('[mqtt]\nurl = "ssl://127.0.0.1:8883"', "or mqtts://HOST[:PORT] for TLS"),
         ("[sparkplug]\nenabled = true", "sparkplug.enabled: Sparkplug has no broker. Set mqtt.url or"),
         ('data_dir = ""', "data_dir: this is not a path"),
         ("\nsite = pune", "line 2, column 8). Text and durations need quotes"),
