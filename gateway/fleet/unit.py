@@ -148,7 +148,7 @@ class Unit:
 
     def require_client(self) -> XmClient:
         if not self.is_xm:
-            raise Conflict(f"{self.name}: only XM units can do this, and it is a {self.config.model}")
+            raise Conflict(f"{self.name}: only XM units can do this, and its model is {self.config.model}")
         self.require_driver()
         assert self.client is not None
         return self.client

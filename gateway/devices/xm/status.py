@@ -90,11 +90,6 @@ MODULE_FAULTS = {
     )
 }
 
-FAULTS = {
-    fault.code: fault
-    for fault in (*(rule.fault for rule in RULES), *(one for row in MODULE_FAULTS.values() for one in row))
-}
-
 # All that `mode_of` and `faults_of` read.
 STATE_WORDS = tuple(sorted({MODE, MQTT_ERROR_CODE, *MODULE_FAULTS, *(rule.word for rule in RULES)}))
 
