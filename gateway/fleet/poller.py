@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import random
 from bisect import bisect_left
 from collections import Counter
 from contextlib import suppress
@@ -26,7 +27,9 @@ log = structlog.get_logger()
 _SLOT = 0.025
 _GOLDEN = 0.6180339887  # spreads any number of ids evenly over an interval
 _FIRST_POLL_WITHIN = 5.0
-_PER_START = 0.002  # thousands of new connections at once would keep the API from answering
+# A first contact costs ten polls. Thousands at once would make sound units time out, and those would
+# add to the crowd. So while polls start this late, only a share of the first contacts is made.
+_BEHIND, _SHARE_WHILE_BEHIND = 0.05, 0.05
 _STALLED_AFTER = 120.0
 
 
@@ -66,7 +69,6 @@ class Poller:
         self._clock = context.clock
         self._programs = programs
         self._contacts: dict[int, _Contact] = {}
-        self._starting = 0  # units started in this turn of the event loop
         self._tasks = Tasks()
 
     def alive(self) -> bool:
@@ -81,11 +83,7 @@ class Poller:
     def start(self, unit: Unit) -> None:
         self.stop(unit)
         spread = min(self.interval_of(unit), _FIRST_POLL_WITHIN)
-        held_back = min(self._starting * _PER_START, _FIRST_POLL_WITHIN) // spread
-        first = self._clock.monotonic() + (held_back + unit.id * _GOLDEN % 1) * spread
-        if not self._starting:
-            asyncio.get_running_loop().call_soon(setattr, self, "_starting", 0)
-        self._starting += 1
+        first = self._clock.monotonic() + unit.id * _GOLDEN % 1 * spread
         contact = self._contacts[unit.id] = _Contact(math.ceil(first / _SLOT) * _SLOT)
         contact.task = self._tasks.start(self._keep_polling(unit, contact))
 
@@ -102,8 +100,11 @@ class Poller:
         while self._contacts.get(unit.id) is contact:
             await clock.sleep(contact.due - clock.monotonic())
             wait = interval = self.interval_of(unit)
-            if not unit.activity:
-                self.lateness.add(max(0.0, clock.monotonic() - contact.due))
+            late = max(0.0, clock.monotonic() - contact.due)
+            if late > _BEHIND and not unit.online and random.random() > _SHARE_WHILE_BEHIND:
+                wait = interval = min(interval, _FIRST_POLL_WITHIN)
+            elif not unit.activity:
+                self.lateness.add(late)
                 async with unit.lock:
                     try:
                         await self.poll(unit)
@@ -138,7 +139,9 @@ class Poller:
             ):
                 await self._check(unit, contact, reading)
         unit.reading, unit.read_at = reading, now
-        if reading.clock is not None and reading.clock is not contact.clock:
+        if reading.clock is None:
+            unit.clock_offset = contact.clock = None
+        elif reading.clock is not contact.clock:
             contact.clock = reading.clock
             zone = ZoneInfo(unit.config.zone or self._context.settings.zone)
             unit.clock_offset = round(

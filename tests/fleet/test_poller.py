@@ -1,3 +1,4 @@
+from gateway.clock import Clock
 from tests.programs import image_of, small
 from tests.support import until
 
@@ -52,3 +53,38 @@ async def test_wrong_model_is_a_named_fault(plant):
 
     assert unit["faults"][0]["message"] == "the device is not an XM-14-DT"
     assert unit["program"]["state"] == "unknown"
+
+
+class Overloaded(Clock):
+    late = 0
+
+    async def sleep(self, seconds):
+        await super().sleep(max(seconds, 0) + self.late)
+
+
+async def test_overloaded_gateway_puts_off_first_contacts_and_keeps_polling_the_rest(idle_plant):
+    idle_plant.clock = Overloaded()
+    plant = await idle_plant.start(poll={"backoff_cap": 0.05})
+    known = await plant.add("known")
+    idle_plant.clock.late = 0.06
+    absent = [await plant.simulate(f"absent{n}") for n in range(10)]
+    for sim in absent:
+        await sim.stop()
+        await plant.register(sim)
+    polls, errors = [], plant.fleet.poller.errors
+    known.steps.before = polls.append
+    errors.clear()
+
+    await until(lambda: polls.count("poll") >= 10 and errors)
+
+    # Each of the ten would otherwise be tried about as often as the known one is polled.
+    assert errors.total() < 3 * polls.count("poll")
+
+
+async def test_clock_that_stops_showing_a_date_has_no_offset(plant):
+    sim = await plant.add("a")
+    await until(lambda: plant.fleet.units.get("a").clock_offset is not None)
+
+    sim.clock_offset = 1e12  # a year of five digits, which is no date
+
+    await plant.unit_with("a", online=True, clock_offset=None)
