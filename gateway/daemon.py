@@ -188,6 +188,7 @@ class Daemon:
 
     async def _wind_down(self) -> None:
         await self.services.rollouts.engine.drain()
+        await self.fleet.poller.close()  # on a busy box, polls would starve the last writes
         with suppress(GatewayError):
             await self.fleet.mirror.write_all()
 

@@ -15,7 +15,7 @@ from gateway.fleet.documents import state_document
 from gateway.fleet.lease import LeaseLost, held_sites
 from gateway.fleet.registry import Registry
 from gateway.fleet.unit import Unit
-from gateway.store.changes import Keys, changed
+from gateway.store.changes import MOST_KEYS, Keys, changed
 from gateway.store.tables.units import StateRow
 from gateway.tasks import repeat
 
@@ -95,6 +95,11 @@ class Mirror:
             raise
 
     async def _write(self, units: list[Unit]) -> None:
+        # In parts: a large fleet's states would hold up the polls and the journal, and take much memory.
+        for start in range(0, len(units), MOST_KEYS):
+            await self._write_part(units[start : start + MOST_KEYS])
+
+    async def _write_part(self, units: list[Unit]) -> None:
         units = [unit for unit in units if unit.local]
         rows = [{"unit_id": unit.id, "state": state_document(unit)} for unit in units]
         insert = (postgresql if self._store.shared else sqlite).insert(StateRow)

@@ -20,7 +20,7 @@ Keys = set[int] | None  # None: anything may have changed
 Subscriber = Callable[[Keys], Awaitable[None]]
 
 _CHANNEL = "xmgw"
-_MOST_KEYS = 400  # a NOTIFY carries 8,000 bytes
+MOST_KEYS = 400  # a NOTIFY carries 8,000 bytes
 
 
 def changed(session: Session, topic: str, *keys: int) -> None:
@@ -79,9 +79,7 @@ class Changes:
 
     def notify(self, session: Session, changes: Mapping[str, Keys]) -> None:
         for topic, keys in changes.items():
-            payload = json.dumps(
-                [self._origin, topic, list(keys) if keys and len(keys) <= _MOST_KEYS else []]
-            )
+            payload = json.dumps([self._origin, topic, list(keys) if keys and len(keys) <= MOST_KEYS else []])
             session.exec(select(func.pg_notify(_CHANNEL, payload)))
 
     async def listen(self, conninfo: str, options: Mapping[str, int]) -> None:

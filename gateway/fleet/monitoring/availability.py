@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Select, insert, inspect, update
+from sqlalchemy import Select, bindparam, insert, inspect, update
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
@@ -15,6 +16,8 @@ from gateway.fleet.unit import Unit
 from gateway.store.tables.history import SpanRow, WatchRow
 
 _OPEN = col(SpanRow.ended_at).is_(None)
+_END = update(SpanRow).filter_by(unit_id=bindparam("of_unit"), site=bindparam("at_site")).where(_OPEN)
+_BEGIN = insert(SpanRow)
 _MOST_SPANS = 1000  # that one reply lists; the totals count them all
 
 
@@ -43,6 +46,13 @@ def _state_of(unit: Unit) -> str | None:
     if unit.offline_since:  # also while a deferred deployment tries it again
         return "offline"
     return "deploying" if unit.activity else "online" if unit.online else None
+
+
+def _store_change(unit_id: int, site: str, state: str | None, now: datetime, session: Session) -> None:
+    connection = session.connection()
+    connection.execute(_END, {"of_unit": unit_id, "at_site": site, "ended_at": now})
+    if state:
+        connection.execute(_BEGIN, {"unit_id": unit_id, "site": site, "state": state, "started_at": now})
 
 
 class Availability:
@@ -85,15 +95,7 @@ class Availability:
         if self._states is None or (state := _state_of(unit)) == self._states.get(unit.id):
             return
         self._states[unit.id], now = state, self._fleet.clock.now()
-        span = {"unit_id": unit.id, "site": self._site}
-        ours = update(SpanRow).filter_by(**span).where(_OPEN)
-
-        def store(session: Session) -> None:
-            session.connection().execute(ours.values(ended_at=now))
-            if state:
-                session.connection().execute(insert(SpanRow), {**span, "state": state, "started_at": now})
-
-        self._store.defer(store)
+        self._store.defer(partial(_store_change, unit.id, self._site, state, now))
 
     async def of(
         self, units: Sequence[Unit], since: datetime, until: datetime, with_spans: bool = True
