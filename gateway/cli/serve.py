@@ -1,6 +1,7 @@
 """`xmgw serve`: the daemon as a process."""
 
 import asyncio
+import gc
 import signal
 import time
 from pathlib import Path
@@ -20,6 +21,10 @@ from gateway.tasks import Tasks
 app = typer.Typer()
 log = structlog.get_logger()
 
+# A full garbage collection halts everything, transfers included, for a fifth of a second. So it is made
+# rare, and leaves out what was loaded at the start.
+_COLLECT_AFTER = 10_000  # objects
+
 
 @app.command()
 def serve(
@@ -33,6 +38,7 @@ def serve(
     """
     settings = load_settings(config)
     _set_up_logs(settings)
+    gc.set_threshold(_COLLECT_AFTER)
     uvloop.run(_serve(settings, config))
 
 
@@ -54,6 +60,7 @@ async def _serve(settings: Settings, config: Path | None) -> None:
     loop.add_signal_handler(signal.SIGHUP, hang_up.set)
     try:
         async with Daemon(settings) as daemon:
+            gc.freeze()
             log.info("ready", url=daemon.url, units=len(daemon.fleet.units), data=str(settings.data_dir))
             notify(ready=1)
             # It is fed through the stop as well, which may take as long as a transfer and its rollback.
