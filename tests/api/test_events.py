@@ -39,6 +39,11 @@ class Reader:
                     frame = {}
         return None
 
+    async def has(self, name, /, **wanted):
+        """As `next`, but it may have come already: frames of different names keep no order."""
+        came = any(seen == name and document.items() >= wanted.items() for seen, document in self.seen)
+        return came or await self.next(name, **wanted)
+
 
 @asynccontextmanager
 async def reading(http, last_id=None, **params):
@@ -107,7 +112,7 @@ async def test_stream_tells_of_units_rollouts_and_events_and_resumes_without_a_g
         assert (await reader.next("rollout", state="succeeded"))["deployments"] == []
         await plant.call("PATCH", "/units/a", json={"name": "b"})
         assert await reader.next("removed", name="a", renamed_to="b")
-        assert await reader.next("event", kind="unit.renamed")
+        assert await reader.has("event", kind="unit.renamed")
     await flood(plant, 450)
 
     async with reading(plant.http, reader.last_id) as resumed:
@@ -125,7 +130,7 @@ async def test_stream_shows_a_limited_token_only_its_units_and_ends_when_it_is_r
     async with reading(await client_of(plant, "line", selector="line=1")) as reader:
         await plant.add("theirs")
         await plant.add("ours", labels={"line": "1"})
-        assert await reader.next("event", kind="unit.added")
+        assert await reader.next("unit", name="ours") and await reader.has("event", kind="unit.added")
         await plant.call("PATCH", "/units/ours", json={"labels": {"line": "2"}})
         assert await reader.next("removed", name="ours")
         await plant.services.tokens.revoke("line", GATEWAY)
