@@ -1,5 +1,6 @@
 """The entry point. A command's module is imported only when it is used, to keep start-up short."""
 
+import gc
 import importlib
 import io
 import sys
@@ -11,6 +12,9 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from gateway.errors import GatewayError
+
+# Objects. A full garbage collection halts imports and transfers for up to a fifth of a second: make it rare.
+_COLLECT_AFTER = 10_000
 
 # Command: its summary, then the modules whose `app` provides it. A module named after "+" adds subcommands.
 COMMANDS: dict[str, tuple[str, ...]] = {
@@ -129,6 +133,7 @@ def _as_gateway_error(error: Exception) -> GatewayError | None:
 
 
 def main() -> None:
+    gc.set_threshold(_COLLECT_AFTER)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name may not fit the terminal's encoding
     try:

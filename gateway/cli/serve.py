@@ -21,10 +21,6 @@ from gateway.tasks import Tasks
 app = typer.Typer()
 log = structlog.get_logger()
 
-# A full garbage collection halts everything, transfers included, for a fifth of a second. So it is made
-# rare, and leaves out what was loaded at the start.
-_COLLECT_AFTER = 10_000  # objects
-
 
 @app.command()
 def serve(
@@ -38,7 +34,6 @@ def serve(
     """
     settings = load_settings(config)
     _set_up_logs(settings)
-    gc.set_threshold(_COLLECT_AFTER)
     uvloop.run(_serve(settings, config))
 
 
@@ -60,7 +55,7 @@ async def _serve(settings: Settings, config: Path | None) -> None:
     loop.add_signal_handler(signal.SIGHUP, hang_up.set)
     try:
         async with Daemon(settings) as daemon:
-            gc.freeze()
+            gc.freeze()  # so that a full collection leaves out what was loaded at the start
             log.info("ready", url=daemon.url, units=len(daemon.fleet.units), data=str(settings.data_dir))
             notify(ready=1)
             # It is fed through the stop as well, which may take as long as a transfer and its rollback.
