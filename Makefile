@@ -4,14 +4,18 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 # pip leaves an editable install uncompiled, which slows every start where Python writes no bytecode.
 PRECOMPILE := $(BIN)/python -m compileall -q gateway compiler
+PYTEST := $(BIN)/pytest --numprocesses 4 --dist loadfile --quiet
 
-.PHONY: demo test lint campaign bench fuzz lock
+.PHONY: demo test test-lengthy lint campaign bench fuzz lock
 
 demo: $(VENV)/.demo
 	$(BIN)/xmgw demo $(ARGS)
 
 test: lint
-	$(BIN)/pytest --numprocesses 4 --dist loadfile --quiet $(ARGS)
+	$(PYTEST) -m 'not lengthy' $(ARGS)
+
+test-lengthy: $(VENV)/.dev
+	$(PYTEST) -m lengthy $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

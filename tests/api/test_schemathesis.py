@@ -17,6 +17,8 @@ from tests.postgres import database_url, postgres  # noqa: F401
 from tests.programs import small
 from tests.support import ROOT, clean_environment, program
 
+pytestmark = pytest.mark.lengthy
+
 HOSTS = {"press": "127.84.70.1", "spare": "127.84.70.2"}
 LONG_RUN = shlex.split(os.environ.get("FUZZ_ARGS", ""))
 

@@ -11,6 +11,8 @@ import pytest
 from tests.deploy.wheels import PROJECT, write_gateway, write_this_release
 from tests.support import ROOT, clean_environment
 
+pytestmark = pytest.mark.lengthy
+
 
 @pytest.fixture
 def wheelhouse(tmp_path):

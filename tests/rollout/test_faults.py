@@ -13,6 +13,8 @@ from tests.programs import overflowing, small
 from tests.rollout.oracle import digest_held, disagreement, on_reaching
 from tests.support import until
 
+pytestmark = pytest.mark.lengthy
+
 # Where a fault strikes: what the unit has seen by then, over TFTP and over Modbus.
 PLACES = {
     "preflight": ("login", "login"),

@@ -13,6 +13,8 @@ from tests.programs import small
 from tests.store.test_sites import role
 from tests.support import until
 
+pytestmark = pytest.mark.lengthy
+
 WRITES = ("run", "stop", "announce", "open", "block", "confirm", "complete")
 
 
