@@ -130,14 +130,15 @@ async def test_every_query_of_the_dashboard_finds_data_in_a_real_prometheus(idle
             for panel in dashboard["panels"]:
                 for target in panel["targets"]:
                     assert await until(lambda target=target: query(expression_of(target))), panel["title"]
-            (offline,) = await query('ALERTS{alertname="XmUnitOffline"}')
+            # Always with `until`: on a busy machine a scrape times out, and empties every series for a while.
+            (offline,) = await until(lambda: query('ALERTS{alertname="XmUnitOffline"}'))
             assert offline["metric"]["unit"] == "lost"
 
             never = {"name": "never", "host": "127.0.0.1", "model": "xLogic", "modbus_port": free_port()}
             await plant.post("/units", never)
             await until(lambda: query('xmgw_unit_up{unit="never"}'))
             (silent,) = (one for one in dashboard["panels"] if one["title"] == "Units that do not answer")
-            rows = await query(expression_of(silent["targets"][0]))
+            rows = await until(lambda: query(expression_of(silent["targets"][0])))
             assert {row["metric"]["unit"]: float(row["value"][1]) > 0 for row in rows} == {
                 "lost": True,
                 "never": False,
