@@ -14,7 +14,7 @@ from gateway.rollout.preflight import client_at
 
 T = TypeVar("T")
 
-_PROBE_INTERVAL = 0.15
+_PROBE_INTERVAL = 0.1  # a machine stands for up to this long after its unit is back
 _LEAST_GRACE = 0.25
 _MODE_TRIES = 3
 
