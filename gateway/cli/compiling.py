@@ -196,7 +196,8 @@ def compile_source(
         print_json(summary)
         return
     wrote = (("wrote", f"{file['path']} ({file['bytes']} bytes)") for file in written)
-    _print_summary(summary, ("rows", len(project.rows)), ("address", unit), ("checksum", checksum), *wrote)
+    shown = f"{unit}, with DHCP on" if unit and project.network.dhcp else unit
+    _print_summary(summary, ("rows", len(project.rows)), ("address", shown), ("checksum", checksum), *wrote)
 
 
 def _with_network(project: Project, given: dict[str, Any], dialect: Dialect, binary: bool) -> Project:

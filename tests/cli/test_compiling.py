@@ -44,6 +44,12 @@ def test_options_give_one_unit_its_values(source, folder, tmp_path):
     assert written(tmp_path / "out") == image_of(source, network=UNIT, parameters={"level": 4}).files
 
 
+def test_summary_says_that_the_unit_will_use_dhcp(folder, tmp_path):
+    command = ("compile", folder(csv_source()), "--out", tmp_path / "out")
+    assert "with DHCP on" in run(*command, "--dhcp").stdout
+    assert "DHCP" not in run(*command, "--static").stdout
+
+
 @pytest.mark.parametrize(
     ("name", "output"), [("Line3App.csv", "Mcode.bin"), ("Line3Config.csv", "Ccode.bin")]
 )
