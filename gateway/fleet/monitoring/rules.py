@@ -132,7 +132,9 @@ class TagRules:
         actor.require_whole_fleet("a tag rule")
         fields = rule.model_dump(exclude_none=True)
         details = ", ".join(
-            f"{key} {value}" for key, value in fields.items() if key not in ("target", "name")
+            f"{key} {str(value).lower() if isinstance(value, bool) else value}"
+            for key, value in fields.items()
+            if key not in ("target", "name")
         )
 
         def store(session: Session) -> StoredRule:
