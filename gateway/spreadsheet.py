@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+from gateway.text import as_typed
+
 # Spreadsheets skip blanks before a formula, and some take the full-width signs for the plain ones.
 # Apostrophes are looked past, so that text which already starts with one comes back as it was.
 _FORMULA = re.compile(r"[\s']*[=+\-@\uff1d\uff0b\uff0d\uff20\t\r]")
@@ -18,11 +20,7 @@ def _is_risky(text: str) -> bool:
 
 def safe_cell(value: object) -> str:
     """A value as a cell. Text that could be taken for a formula gets an apostrophe in front."""
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    text = value.isoformat() if isinstance(value, datetime) else str(value)
+    text = value.isoformat() if isinstance(value, datetime) else as_typed(value)
     return f"'{text}" if _is_risky(text) else text
 
 

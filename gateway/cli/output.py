@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from gateway.text import as_typed
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 # Names and labels come from users and files; an escape sequence in one must not drive the terminal.
@@ -20,9 +22,7 @@ def printable(value: object) -> str:
 
 def value_text(value: object) -> str:
     """A tag's value, written as one would type it."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else as_typed(value)
 
 
 def print_json(document: object) -> None:

@@ -19,6 +19,7 @@ from gateway.fleet.unit_config import Period
 from gateway.names import Text
 from gateway.store.changes import Keys, changed
 from gateway.store.tables.history import TagRuleRow
+from gateway.text import as_typed
 
 TOPIC = "tag_rules"
 SCAN_TIME = "scan_time"
@@ -132,9 +133,7 @@ class TagRules:
         actor.require_whole_fleet("a tag rule")
         fields = rule.model_dump(exclude_none=True)
         details = ", ".join(
-            f"{key} {str(value).lower() if isinstance(value, bool) else value}"
-            for key, value in fields.items()
-            if key not in ("target", "name")
+            f"{key} {as_typed(value)}" for key, value in fields.items() if key not in ("target", "name")
         )
 
         def store(session: Session) -> StoredRule:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from gateway.fleet.unit_config import UnitConfig
 from gateway.spreadsheet import plain_cell
+from gateway.text import as_typed
 
 REQUIRED = ("name", "host", "model")
 _PREFIXES = {"labels": "label", "parameters": "param", "options": "option"}
@@ -46,7 +47,7 @@ class Column(NamedTuple):
             return str(value.get(self.key, "")) if self.key else ",".join(map("=".join, value.items()))
         if isinstance(value, float):
             return f"{value:.15g}"
-        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        return as_typed(value)
 
 
 def _plain(heading: str) -> str:

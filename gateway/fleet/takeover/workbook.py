@@ -11,6 +11,7 @@ from typing import Any
 
 from gateway.errors import Invalid, TooLarge
 from gateway.spreadsheet import safe_cell
+from gateway.text import as_typed
 
 MAX_UNPACKED = 64 * 2**20
 MAX_COLUMNS = 500
@@ -73,9 +74,7 @@ def _text(value: object) -> str:
         return f"{value:.15g}"
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if value is None else " ".join(str(value).splitlines()).strip()
+    return " ".join(as_typed(value).splitlines()).strip()
 
 
 class _Reader:

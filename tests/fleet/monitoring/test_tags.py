@@ -82,6 +82,8 @@ async def test_recorded_tag_is_chosen_read_and_exported_from_the_command_line(pl
     sim = await plant.add("a")
     added = await plant.cli("tag", "add", "a", "Level", "--address", "W4:005", "--scale", "0.1", "--record")
     assert added.returncode == 0, added.stderr
+    (event,) = await plant.get("/events", kind="tag.set")
+    assert event["message"].endswith("was set: address W4:005, scale 0.1, record true")
     for raw in (0, 15, 27):
         sim.write("W4:005", raw)
         await values_when(plant, "a", Level=(raw / 10, "good"))
