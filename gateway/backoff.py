@@ -1,6 +1,7 @@
 """The one reconnect policy, for units, the broker and webhooks."""
 
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
 
 
@@ -11,11 +12,12 @@ class Backoff:
     first: float = 1.0
     cap: float = 30.0
     failures: int = 0
+    jitter: Callable[[float, float], float] = random.uniform
 
     def next_delay(self) -> float:
         delay = min(self.cap, self.first * 2.0 ** min(self.failures, 32))
         self.failures += 1
-        return delay * random.uniform(0.75, 1.0)
+        return delay * self.jitter(0.75, 1.0)
 
     def reset(self) -> None:
         self.failures = 0

@@ -2,18 +2,18 @@
 
 import asyncio
 import math
-import random
 from bisect import bisect_left
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from random import Random
 from zoneinfo import ZoneInfo
 
 import structlog
 
 from gateway.backoff import Backoff
-from gateway.devices.protocols import Mode, Reading
+from gateway.devices.protocols import Mode, Reading, Severity, Unreachable
 from gateway.errors import GatewayError
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
@@ -48,13 +48,13 @@ class Histogram:
 class _Contact:
     """What the poller remembers of a unit between polls."""
 
-    __slots__ = ("backoff", "clock", "connections", "due", "must_stop", "stranded", "task")
+    __slots__ = ("backoff", "clock", "connections", "due", "stop_failed", "stranded", "task")
 
-    def __init__(self, due: float) -> None:
+    def __init__(self, due: float, random: Random) -> None:
         self.due = due
-        self.backoff = Backoff()
+        self.backoff = Backoff(jitter=random.uniform)
         self.connections = -1
-        self.must_stop = True  # if it is stranded
+        self.stop_failed = False  # it is stranded, and people have been told that it may be running
         self.stranded: str | None = None
         self.clock: datetime | None = None
         self.task: asyncio.Task[None] | None = None
@@ -70,6 +70,7 @@ class Poller:
         self._programs = programs
         self._contacts: dict[int, _Contact] = {}
         self._tasks = Tasks()
+        self._random = Random(0)  # it only spreads the load, and a fixed seed lets a run be replayed
 
     def alive(self) -> bool:
         """False once every unit's poll is long overdue."""
@@ -84,7 +85,7 @@ class Poller:
         self.stop(unit)
         spread = min(self.interval_of(unit), _FIRST_POLL_WITHIN)
         first = self._clock.monotonic() + unit.id * _GOLDEN % 1 * spread
-        contact = self._contacts[unit.id] = _Contact(math.ceil(first / _SLOT) * _SLOT)
+        contact = self._contacts[unit.id] = _Contact(math.ceil(first / _SLOT) * _SLOT, self._random)
         contact.task = self._tasks.start(self._keep_polling(unit, contact))
 
     def stop(self, unit: Unit) -> None:
@@ -101,7 +102,8 @@ class Poller:
             await clock.sleep(contact.due - clock.monotonic())
             wait = interval = self.interval_of(unit)
             late = max(0.0, clock.monotonic() - contact.due)
-            if late > _BEHIND and not unit.online and random.random() > _SHARE_WHILE_BEHIND:
+            can_wait = late > _BEHIND and not unit.online and not unit.program.stranded
+            if can_wait and self._random.random() > _SHARE_WHILE_BEHIND:
                 wait = interval = min(interval, _FIRST_POLL_WITHIN)
             elif not unit.activity:
                 self.lateness.add(late)
@@ -117,27 +119,34 @@ class Poller:
     async def poll(self, unit: Unit) -> Reading:
         """Poll a unit whose lock the caller holds, and tell the outputs what changed."""
         clock, client = self._clock, unit.client
-        driver, contact = unit.driver or unit.require_driver(), self._contacts.get(unit.id) or _Contact(0)
+        driver = unit.driver or unit.require_driver()
+        contact = self._contacts.get(unit.id) or _Contact(0, self._random)
         started = clock.monotonic()
         checking = client is not None and started >= unit.check_due
         if checking:
             await self._programs.load_project(unit)
         sampler = None if unit.activity else unit.sampler
-        reading = await driver.poll(sampler.due(started) if sampler else ())
+        try:
+            reading = await driver.poll(sampler.due(started) if sampler else ())
+        except GatewayError as error:
+            # Half a program may serve no Modbus, and run all the same.
+            if unit.program.stranded and not (driver is client and isinstance(error, Unreachable)):
+                await self._keep_stopped(unit, contact, Reading(), answered=False)
+            raise
         unit.latency = clock.monotonic() - started
         self.latency.add(unit.latency)
         now, before, state = clock.now(), unit.reading, unit.program_state
         if client is not None and not unit.activity:
             new_contact = before is None or client.connections != contact.connections
             contact.connections = client.connections
-            contact.must_stop |= new_contact or unit.program.stranded != contact.stranded
-            contact.stranded = unit.program.stranded
-            if (
-                checking
-                or contact.must_stop
-                or (before and before.program_present != reading.program_present)
-            ):
-                await self._check(unit, contact, reading)
+            if unit.program.stranded != contact.stranded:
+                checking, contact.stranded, contact.stop_failed = True, unit.program.stranded, False
+            if unit.program.stranded:
+                await self._keep_stopped(unit, contact, reading, answered=True)
+            if checking or new_contact or (before and before.program_present != reading.program_present):
+                # A unit that answers its polls is online, even if its program cannot be checked.
+                with suppress(GatewayError):
+                    await self._programs.check(unit, reading)
         unit.reading, unit.read_at = reading, now
         if reading.clock is None:
             unit.clock_offset = contact.clock = None
@@ -168,14 +177,25 @@ class Poller:
             unit.reading = replace(unit.reading, mode=mode)
             unit.changed()
 
-    async def _check(self, unit: Unit, contact: _Contact, reading: Reading) -> None:
-        # A unit that answers its polls is online, even if its program cannot be checked.
-        with suppress(GatewayError):
-            await self._programs.check(unit, reading)
-        if contact.must_stop:
-            with suppress(GatewayError):
-                await self._programs.keep_stopped(unit, reading)
-                contact.must_stop = False
+    async def _keep_stopped(self, unit: Unit, contact: _Contact, reading: Reading, *, answered: bool) -> None:
+        """A failure is told once, however many polls it lasts."""
+        if unit.client is None or unit.activity:
+            return
+        try:
+            if unit.driver is not unit.client or not answered:
+                reading.mode = Mode.UNKNOWN  # no Modbus table of such a program can be trusted
+                reading.mode = (await unit.client.login()).mode
+                answered = True
+            await self._programs.keep_stopped(unit, reading)
+        except GatewayError as error:
+            if answered and not contact.stop_failed:  # otherwise it is simply offline
+                contact.stop_failed, contact.stranded = True, unit.program.stranded
+                found = "was found running" if reading.mode is Mode.RUN else "may be running"
+                log.error("a stranded unit cannot be stopped", unit=unit.name, cause=str(error))
+                message = f"is stranded and {found}, and the stop failed: {error}. Stop it at the machine"
+                self._context.events.emit(Event("unit.stop_failed", message, Severity.FAULT, unit))
+        else:
+            contact.stop_failed = False
 
     def _changed(self, unit: Unit, before: Reading | None, reading: Reading) -> None:
         if unit.offline_since:
@@ -206,4 +226,4 @@ class Poller:
             unit.reading = unit.checked_at = unit.latency = None
             unit.offline_since = self._clock.now()
             unit.changed()
-        return wait
+        return interval if unit.program.stranded else wait  # it may come back running

@@ -1,12 +1,14 @@
 """What each unit holds: the record of it, and the check for drift."""
 
-import random
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from random import Random
 from typing import Any
 
 import structlog
-from sqlalchemy import Select, bindparam, insert, inspect, update
+from sqlalchemy import Select, bindparam, insert, inspect, or_, update
 from sqlmodel import Session, col, select
 
 from gateway.devices.protocols import DeviceError, Fault, Mode, Reading, Severity
@@ -59,6 +61,7 @@ class Programs:
     def __init__(self, context: Context, projects: Projects) -> None:
         self._context = context
         self._projects = projects
+        self._random = Random(0)  # it only spreads the load, and a fixed seed lets a run be replayed
 
     def save(self, session: Session, unit: Unit, program: Program) -> None:
         """Store a record. Once that is committed, `apply` it."""
@@ -117,26 +120,49 @@ class Programs:
             raise
         unit.checked_at = context.clock.now()
         # Never later than the interval, and not the whole fleet at once.
-        unit.check_due = context.clock.monotonic() + interval * random.uniform(0.6, 1.0)
+        unit.check_due = context.clock.monotonic() + interval * self._random.uniform(0.6, 1.0)
         old = unit.program
         new = replace(old, state=state, mac=old.mac or mac)
         if state is not old.state or old.since is None:
             new = replace(new, since=unit.checked_at)
         if new != old:
-            context.store.defer(lambda session: self.save(session, unit, new))
             self.apply(unit, new)
+            context.store.defer(partial(self._save_finding, unit, new))
         if state is not old.state and (event := _drift_event(unit, new)):
             context.events.emit(event)
 
-    async def keep_stopped(self, unit: Unit, reading: Reading) -> None:
-        """At each new contact: a stranded unit that restarted may run half of two programs."""
-        if not unit.program.stranded or reading.mode is Mode.STOP or "replaced_device" in unit.conditions:
+    def _save_finding(self, unit: Unit, program: Program, session: Session) -> None:
+        """What a check found is written late, so it must not undo a record that was stored since."""
+        if unit.program is not program:
             return
-        reading.mode = await unit.require_client().stop()
-        if reading.mode is not Mode.STOP:
+        self._context.lease.check_in(session)
+        row, run = inspect(ProgramRow).c, session.connection().execute
+        still_so = update(ProgramRow).where(
+            row.unit_id == unit.id,
+            row.baseline_id == (program.baseline.image_id if program.baseline else None),
+            row.mixed == program.mixed,
+            row.stranded == program.stranded,
+            or_(row.mac.is_(None), row.mac == program.mac),
+        )
+        found = {"state": program.state, "since": program.since, "mac": program.mac}
+        if not run(still_so.values(found)).rowcount and session.get(ProgramRow, unit.id) is None:
+            self.save(session, unit, program)
+
+    async def keep_stopped(self, unit: Unit, reading: Reading) -> None:
+        """At each poll: a stranded unit may run half of two programs. Raises if it cannot be stopped."""
+        if not unit.program.stranded or reading.mode is Mode.STOP:
+            return
+        with suppress(GatewayError):  # another machine may have taken its address
+            await self.check(unit, reading)
+        if "replaced_device" in unit.conditions:
+            return
+        if (mode := await unit.require_client().stop()) is not Mode.STOP:
             raise DeviceError(f"{unit.name} is stranded and does not stop")
-        message = "was stopped: it is stranded, and had started by itself"
-        self._context.events.emit(Event("unit.stopped", message, Severity.WARNING, unit))
+        was, reading.mode = reading.mode, mode
+        if was is Mode.RUN:
+            log.warning("a stranded unit was found running, and was stopped", unit=unit.name)
+            message = "was stopped: it is stranded, and was found running"
+            self._context.events.emit(Event("unit.stopped", message, Severity.WARNING, unit))
 
     async def _state(self, unit: Unit, reading: Reading, mac: str) -> ProgramState:
         program, client = unit.program, unit.require_client()
