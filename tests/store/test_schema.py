@@ -11,7 +11,7 @@ from sqlalchemy import inspect, text
 from gateway.errors import Conflict, Unavailable
 from gateway.fleet.lease import Lease
 from gateway.store import schema
-from gateway.store.engine import open_engine
+from gateway.store.engine import open_engine, open_file
 from gateway.store.schema import known_versions, migrate, version_of, version_of_file
 from tests.plant import states
 from tests.store.make_fixture import FIXTURES
@@ -44,6 +44,51 @@ async def test_data_folder_of_each_release_opens_and_its_baselines_can_be_restor
     await plant.unit_with("press", state="blank")
     restored = await plant.settled(await plant.post("/units/press/restore", {"mode": "run", "soak": 0.1}))
     assert states(restored) == {"press": "deployed"} and sim.read("W4:000") == 2
+
+
+def test_released_database_keeps_every_value_through_the_migrations(tmp_path):
+    (file := tmp_path / "gateway.db").write_bytes(
+        gzip.decompress((FIXTURES / "format-0001.db.gz").read_bytes())
+    )
+    with closing(sqlite3.connect(file)) as old:
+        tables = [name for (name,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        columns = {
+            table: ", ".join(f'"{column[1]}"' for column in old.execute(f"PRAGMA table_info({table})"))
+            for table in set(tables) - {"alembic_version", "sqlite_sequence"}
+        }
+
+    def content():
+        with closing(sqlite3.connect(file)) as now:
+            return {
+                table: set(now.execute(f"SELECT {names} FROM {table}")) for table, names in columns.items()
+            }
+
+    before = content()
+    migrate(engine := open_file(file))
+    engine.dispose()
+
+    assert version_of_file(file) == LATEST
+    assert content() == before and len(before["rollouts"]) == 4
+
+
+async def test_every_foreign_key_is_indexed(store):
+    """Without an index, deleting one row reads the whole table that may refer to it."""
+    with store.engine.connect() as connection:
+        database, keys = inspect(connection), []
+        for table in database.get_table_names():
+            whole = [
+                index["column_names"]
+                for index in database.get_indexes(table)
+                if not any(option.endswith("_where") for option in index.get("dialect_options", {}))
+            ]
+            leading = [
+                names[:1] for names in (*whole, database.get_pk_constraint(table)["constrained_columns"])
+            ]
+            keys += [
+                (table, key["constrained_columns"], key["constrained_columns"] in leading)
+                for key in database.get_foreign_keys(table)
+            ]
+    assert keys and [key for key in keys if not key[2]] == []
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ class RevisionRow(SQLModel, table=True):
     project: str
     number: int
     digest: str  # of the source's files, however they were packed
-    source: str = Field(foreign_key="files.sha256")
+    source: str = Field(foreign_key="files.sha256", index=True)
     kind: str
     model: str
     uses_mqtt: bool
@@ -44,10 +44,10 @@ class ImageRow(SQLModel, table=True):
 
     id: int = serial()
     unit_id: int = Field(foreign_key="units.id", index=True)
-    revision_id: int = Field(foreign_key="revisions.id")
-    mcode: str = Field(foreign_key="files.sha256")
-    ccode: str = Field(foreign_key="files.sha256")
-    mqtt: str = Field(foreign_key="files.sha256")
+    revision_id: int = Field(foreign_key="revisions.id", index=True)
+    mcode: str = Field(foreign_key="files.sha256", index=True)
+    ccode: str = Field(foreign_key="files.sha256", index=True)
+    mqtt: str = Field(foreign_key="files.sha256", index=True)
     model: str
     dialect: str
     binary: bool

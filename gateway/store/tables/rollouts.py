@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from sqlalchemy import JSON
 from sqlmodel import Field, SQLModel
 
 from gateway.store.tables.columns import json_array, json_object, serial, unique_where
@@ -12,11 +13,12 @@ OPEN_STATES = ("pending", "deferred", "running")  # of a deployment that holds i
 
 class RolloutRow(SQLModel, table=True):
     __tablename__ = "rollouts"
+    __table_args__ = ({"sqlite_autoincrement": True},)
 
     id: int = serial()
     kind: str
-    revision_id: int | None = Field(default=None, foreign_key="revisions.id")
-    reverts_id: int | None = Field(default=None, foreign_key="rollouts.id")
+    revision_id: int | None = Field(default=None, foreign_key="revisions.id", index=True)
+    reverts_id: int | None = Field(default=None, foreign_key="rollouts.id", index=True)
     state: str = Field(index=True)
     reason: str = ""
     ending: str | None = None  # the state that it takes once no deployment is running
@@ -46,7 +48,8 @@ class DeploymentRow(SQLModel, table=True):
     site: str
     labels: dict[str, str] = json_object()
     wave: int
-    wanted_image_id: int | None = Field(default=None, foreign_key="images.id")  # instead of a revision
+    # Sent instead of a revision.
+    wanted_image_id: int | None = Field(default=None, foreign_key="images.id", index=True)
     state: str
     reason: str = ""
     needed: float = 0.0  # the seconds that it and its rollback may take
@@ -56,13 +59,16 @@ class DeploymentRow(SQLModel, table=True):
     expires_at: datetime | None = None
     expired: bool = False
 
+    record: dict[str, Any] | None = Field(default=None, sa_type=JSON)  # None in format 0001
+    holds: str | None = None  # which program the unit was left with
     step: str | None = None
     rolling_back: bool = False
     recoveries: int = 0
     steps: list[dict[str, Any]] = json_array()
-    image_id: int | None = Field(default=None, foreign_key="images.id")
+    image_id: int | None = Field(default=None, foreign_key="images.id", index=True)
     image_sha256: str | None = None
-    previous_image_id: int | None = Field(default=None, foreign_key="images.id")  # what a rollback sends
+    # What a rollback sends.
+    previous_image_id: int | None = Field(default=None, foreign_key="images.id", index=True)
     previous_sha256: str | None = None
     former_mode: str | None = None
     former_faults: list[str] = json_array()

@@ -13,6 +13,8 @@ class ForceRow(SQLModel, table=True):
     unit_id: int = Field(primary_key=True, foreign_key="units.id")
     address: str = Field(primary_key=True)
     expires_at: datetime
+    ends_boot: str | None = None  # the same end, by a clock that cannot be stepped
+    ends_uptime: float | None = None
     tag: str = ""
     type: str = ""
     value: float = 0.0  # holds every value of every type exactly
@@ -27,7 +29,7 @@ class ArchiveRow(SQLModel, table=True):
 
     unit_id: int = Field(primary_key=True, foreign_key="units.id")
     number: int = Field(primary_key=True)
-    file: str = Field(foreign_key="files.sha256")
+    file: str = Field(foreign_key="files.sha256", index=True)
     digest: str  # of the files inside, however they were packed
     size: int
     holds_secrets: bool

@@ -32,7 +32,7 @@ class ProgramRow(SQLModel, table=True):
     unit_id: int = Field(primary_key=True, foreign_key="units.id")
     state: str
     since: datetime | None = None
-    baseline_id: int | None = Field(default=None, foreign_key="images.id")
+    baseline_id: int | None = Field(default=None, foreign_key="images.id", index=True)
     verified: str | None = None
     mixed: bool = False
     stranded: str | None = None
