@@ -19,7 +19,7 @@ from tests.support import XMGW, clean_environment, free_port, until, xmgw
 
 QUICK = {
     "poll": {"interval": 0.05, "drift_interval": 0.3, "backoff_cap": 0.1, "modbus_timeout": 1},
-    "xm": {"pause_scale": 0, "timeout_scale": 0.1},
+    "xm": {"pause_scale": 0, "timeout_scale": 0.1, "tftp_repeat_after": 1},
     "rollout": {"restart_timeout": 5, "retry_interval": 0.1},
     "network": {"allow": ["127.0.0.0/8"]},
 }

@@ -32,7 +32,8 @@ class Context:
 
     @property
     def timing(self) -> Timing:
-        return Timing(self.settings.xm.pause_scale, self.settings.xm.timeout_scale)
+        xm = self.settings.xm
+        return Timing(xm.pause_scale, xm.timeout_scale, xm.tftp_repeat_after)
 
     def check_allowed(self, ip: str) -> None:
         networks = self.settings.network.allow

@@ -70,6 +70,7 @@ class Poll(Section):
 class Xm(Section):
     pause_scale: float = Field(default=1.0, ge=0, le=100)
     timeout_scale: float = Field(default=1.0, gt=0, le=100)
+    tftp_repeat_after: Annotated[Seconds, Field(ge=0.01, le=60)] = 5.0  # times timeout_scale
 
 
 class Network(Section):

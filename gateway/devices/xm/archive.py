@@ -60,13 +60,15 @@ async def store_archive(client: XmClient, data: bytes) -> None:
             f"{host}: an archive of {len(data):,} bytes is over the limit of {MAX_ARCHIVE_BYTES:,}"
         )
     server = await server_of(client)
-    for _ in range(2):
+    for _ in range(3):
         if not await client.command(frames.STORE_ARCHIVE):
             raise Refused(f"{host}: the unit refused to store {ARCHIVE_NAME}. It may need an SD card")
         with Upload(server, ARCHIVE_NAME, data, client.guards.before_write) as upload:
             await upload.send()
             if not upload.acknowledged:
                 await client.clock.sleep(AFTER_STORE * client.timing.pause_scale)
+            if await upload.last_block_missed():
+                await upload.repeat_last_block()
         if (await fetch_archive(client) or b"") == data:
             return
     raise Refused(f"{host}: {ARCHIVE_NAME} did not come back as it was sent. Check the line and the SD card")

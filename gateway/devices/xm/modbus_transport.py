@@ -32,6 +32,7 @@ class ModbusTransport:
             (name, list(staging.records(first, data)))
             for first, (name, data) in zip(staging.FIRST_FILE_NUMBERS, image.files.items(), strict=True)
         ]
+        self._client.close()  # no polling connection stays open beside a download
         async with AsyncExitStack() as stack:
             try:
                 await self._client.require_model(image)

@@ -21,6 +21,7 @@ from tftpy.TftpContexts import TftpContextClientDownload, TftpContextClientUploa
 from gateway.devices.addressing import resolve
 from gateway.devices.protocols import Refused, Unreachable
 from gateway.devices.xm.client import XmClient
+from gateway.devices.xm.endpoint import TFTP_REPEAT_AFTER
 from gateway.devices.xm.frames import BLOCK_SIZE, show
 from gateway.devices.xm.link import TRACE, wire_log
 from gateway.errors import TooLarge
@@ -30,13 +31,13 @@ logging.getLogger("tftpy").setLevel(logging.CRITICAL)
 
 DATA, ACK, ERROR = 3, 4, 5
 
-# The vendor's tool never repeats a packet, so a unit that is only busy with its flash gets a long
-# wait. Once the line has lost a packet, repeats come quickly.
-FIRST_REPEAT = 1.0
-QUICK_REPEAT = 0.04
-REQUEST_REPEAT = 0.5  # a repeated request opens a second session on the unit: never hurry it
-GIVE_UP = 5.0  # seconds without progress
-MIN_SENDS = 8
+# The vendor's tool waits this long and never repeats a packet, so firmware may never have seen one twice.
+FIRST_REPEAT = TFTP_REPEAT_AFTER
+REQUEST_REPEAT = 0.5  # at least: a repeated request opens a second session on the unit
+QUICK_REPEAT = 0.04  # a block that the unit repeats sooner than this has crossed our ACK on the way
+GIVE_UP = 5.0  # seconds without progress, however soon packets are repeated
+MIN_SENDS = 6
+MIN_READ_REQUESTS = 3  # reads are also made to find out whether TFTP gets through at all
 LAST_ACK_WAIT = 0.01
 MOST_UNREAD = 100  # packets
 
@@ -54,11 +55,13 @@ class Server:
     ip: str
     port: int
     timeout_scale: float = 1.0
+    repeat_after: float = FIRST_REPEAT
 
 
 async def server_of(client: XmClient) -> Server:
     ip = await resolve(client.endpoint.host, client.guards)
-    return Server(ip, client.endpoint.tftp_port, client.timing.timeout_scale)
+    timing = client.timing
+    return Server(ip, client.endpoint.tftp_port, timing.timeout_scale, timing.tftp_repeat_after)
 
 
 class _Wire:
@@ -71,7 +74,6 @@ class _Wire:
         self.server = server
         self.peer: tuple[str, int] | None = None  # fixed by the unit's first sound answer
         self.sent_at = 0.0
-        self.lossy = False
         self._sock = sock
         self._guard = guard
         self._unread: deque[tuple[bytes, tuple[str, int]]] = deque(maxlen=MOST_UNREAD)
@@ -79,6 +81,12 @@ class _Wire:
         self._loop = asyncio.get_running_loop()
         sock.setblocking(False)
         self._loop.add_reader(sock.fileno(), self._collect)
+
+    @property
+    def repeat_at(self) -> float:
+        """When the last packet counts as lost."""
+        wait = max(self.server.repeat_after, 0 if self.peer else REQUEST_REPEAT)
+        return self.sent_at + wait * self.server.timeout_scale
 
     def sendto(self, packet: bytes, address: tuple[str, int]) -> None:
         if self._guard is not None:
@@ -152,7 +160,6 @@ class _Session:
         self.wire = self.context.sock = _Wire(self.context.sock, server, name, guard)
         self.context.metrics.add_dup = lambda packet: None  # it aborts at the 20th repeat
         self.state: Any = None  # tftpy's; None once it takes the file to be through
-        self._round_trip = 0.0
 
     def request(self) -> None:
         """Have tftpy send its request. It would then loop for as long as its context has a state."""
@@ -166,27 +173,20 @@ class _Session:
     async def advance(self, opcode: int, block: int) -> None:
         """Hand tftpy the packet that it waits for, and have it repeat its last one until that comes."""
         wire, sends, since = self.wire, 1, self.wire.sent_at
-        while not (found := await wire.receive(opcode, (block,), wire.sent_at + self._patience(sends))):
-            if sends >= MIN_SENDS and time.monotonic() - since >= GIVE_UP * wire.server.timeout_scale:
+        enough = MIN_READ_REQUESTS if opcode == DATA and wire.peer is None else MIN_SENDS
+        # A unit that repeats the block before has missed our ACK, and is asking for it.
+        wanted = (block, block - 1) if opcode == DATA and wire.peer else (block,)
+        while not (found := await wire.receive(opcode, wanted, wire.repeat_at)) or found[0] != block:
+            if found and time.monotonic() - wire.sent_at < QUICK_REPEAT:
+                continue
+            if sends >= enough and time.monotonic() - since >= GIVE_UP * wire.server.timeout_scale:
                 raise Unreachable(
                     f"{wire.place}: no answer at block {block}. Check the line, and that UDP is let through"
                 )
             self.state.resendLast()
             sends += 1
-        if sends == 1:
-            self._round_trip = time.monotonic() - wire.sent_at
-        wire.lossy |= sends > 1
         packet = found[1] if opcode == DATA else found[1][:4]
         self.state = self.state.handle(self.context.factory.parse(packet), *(wire.peer or ()))
-
-    def _patience(self, sends: int) -> float:
-        scale = self.wire.server.timeout_scale
-        if sends == 1 and not self.wire.lossy:
-            return FIRST_REPEAT * scale
-        if self.wire.peer is None:
-            return REQUEST_REPEAT * scale
-        quick = QUICK_REPEAT * scale + 2 * self._round_trip
-        return min(quick * 2.0 ** (sends - 1), FIRST_REPEAT * scale)
 
     def close(self) -> None:
         self.wire.close()
@@ -222,13 +222,17 @@ class Upload:
         while not session.context.pending_complete:
             await session.advance(ACK, session.context.next_block)
         await self._listen(LAST_ACK_WAIT)
-        if session.wire.lossy:
-            for _ in range(3):
-                await self.repeat_last_block()
+
+    async def wait_for_last_ack(self) -> None:
+        """Until it comes, or the last block may be repeated."""
+        wire = self._session.wire
+        await self._listen(0)
+        while not self.acknowledged and (left := wire.repeat_at - time.monotonic()) > 0:
+            await self._listen(left)
 
     async def repeat_last_block(self) -> None:
-        """Send the last block again, unless it has been acknowledged."""
-        await self._listen(0)
+        """Send the last block again, unless it is acknowledged in the time that any packet is given."""
+        await self.wait_for_last_ack()
         if not self.acknowledged:
             self._repeated = True
             self._session.state.resendLast()

@@ -1,13 +1,15 @@
 """The vendor's download: for each file an announce, a TFTP write, a pause and a confirm."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from compiler.codes.image import Image
 from gateway.devices.protocols import DeviceError, NothingSent, Verified
 from gateway.devices.xm import frames
 from gateway.devices.xm.client import XmClient
-from gateway.devices.xm.frames import FileType
+from gateway.devices.xm.frames import FileType, Request
 from gateway.devices.xm.link import NoConnection
 from gateway.devices.xm.tftp import Server, Upload, server_of
 
@@ -15,8 +17,9 @@ from gateway.devices.xm.tftp import Server, Upload, server_of
 AFTER_FILE = 2.4
 AFTER_CONFIRM = {FileType.MCODE: 0.0, FileType.CCODE: 0.4, FileType.MQTT: 2.2}
 PER_LINE_BEFORE_RETRY = 0.001
+LAST_BLOCK_REPEATS = 2
 
-# Guesses for planning a window, on the slow side.
+# Guesses for planning a window, on the slow side for a line that loses nothing.
 SECONDS_PER_BLOCK = 0.005
 SECONDS_FOR_COMMANDS = 0.3
 
@@ -35,6 +38,7 @@ class TftpTransport:
             (kind, name, data, frames.announce(kind, data, binary=image.binary))
             for kind, (name, data) in zip(FileType, image.files.items(), strict=True)
         ]
+        self._client.close()  # the vendor's tool never downloads beside a polling connection
         try:
             await self._client.require_model(image)
             server = await server_of(self._client)
@@ -71,16 +75,24 @@ class TftpTransport:
         with Upload(server, name, data, client.guards.before_write) as upload:
             await upload.send()
             await self._pause(AFTER_FILE, upload.idle_for)
-            if await upload.last_block_missed():
-                await upload.repeat_last_block()
-                await self._pause(AFTER_FILE, upload.idle_for)
-            retry = partial(self._before_next_confirm, upload, data.count(b"\n"))
-            await client.command(frames.confirm(kind).about(name), before_retry=retry)
+            await self._confirm(upload, frames.confirm(kind).about(name), data.count(b"\n"))
 
-    async def _before_next_confirm(self, upload: Upload, lines: int) -> None:
-        # "Busy" and "the last block never came" look alike.
-        await upload.repeat_last_block()
-        await self._pause(lines * PER_LINE_BEFORE_RETRY)
+    async def _confirm(self, upload: Upload, confirm: Request[bool], lines: int) -> None:
+        """A busy unit and a lost last block look alike, so the unit first gets all its time."""
+        client, pause = self._client, partial(self._pause, lines * PER_LINE_BEFORE_RETRY)
+        for repeats_left in range(LAST_BLOCK_REPEATS, -1, -1):
+            try:
+                await client.command(confirm, before_retry=pause)
+                return
+            except DeviceError as error:
+                if upload.acknowledged or not repeats_left or isinstance(error, NoConnection):
+                    raise
+            await upload.wait_for_last_ack()
+            with suppress(DeviceError):
+                await client.command(replace(confirm, attempts=1))
+                return
+            await upload.repeat_last_block()
+            await self._pause(AFTER_FILE, upload.idle_for)
 
     async def _pause(self, seconds: float, already: float = 0.0) -> None:
         if (left := seconds * self._client.timing.pause_scale - already) > 0:

@@ -13,6 +13,7 @@ from gateway.devices.protocols import Mode, Refused, Unreachable, Unreadable
 from gateway.simulator.modbus.generic import SimDevice
 from gateway.simulator.xm.unit import SimUnit
 from tests.devices.modbus.support import asked, codes, read, registers
+from tests.support import until
 
 
 def mapped(address, table, start, length=1, port=502):
@@ -39,6 +40,14 @@ def driver(channels, unit, table):
 def set_status(unit, words):
     for number, value in words.items():
         unit.set(f"input:{9000 + number - 4}", value)
+
+
+async def test_close_ends_the_polling_connection_and_the_next_poll_opens_another(driver, unit):
+    for opened in (1, 2):
+        await driver.poll()
+        assert (unit.server.accepted, len(unit.server.connections)) == (opened, 1)
+        driver.close()
+        await until(lambda: not unit.server.connections)
 
 
 async def test_the_status_block_is_one_request(driver, unit, table):

@@ -6,6 +6,8 @@ import random
 import socket
 import struct
 import subprocess
+import time
+from dataclasses import replace
 
 import pytest
 
@@ -71,7 +73,7 @@ class Receiver(asyncio.DatagramProtocol):
 
     def connection_made(self, transport):
         self.transport = transport
-        self.server = Server(*transport.get_extra_info("sockname"), timeout_scale=0.05)
+        self.server = Server(*transport.get_extra_info("sockname"), timeout_scale=0.05, repeat_after=2)
 
     def datagram_received(self, packet, peer):
         self.peer = peer
@@ -125,6 +127,19 @@ async def test_lost_packets_are_repeated(receiver):
     await upload(unit.server)
     await until(lambda: unit.holds(DATA))
     assert not lost
+
+
+async def test_no_packet_is_repeated_early_even_after_a_loss(receiver):
+    lost, times = {2, 5}, []
+    unit = await receiver(lambda block: lost.remove(block) or [] if block in lost else [ack(block)])
+    server = replace(unit.server, repeat_after=Server("", 0).repeat_after)
+
+    await upload(server, guard=lambda: times.append(time.monotonic()))
+
+    await until(lambda: len(unit.packets) == len(times))
+    repeats = [at for at in range(1, len(times)) if unit.packets[at] == unit.packets[at - 1]]
+    assert len(repeats) >= 2
+    assert all(times[at] - times[at - 1] >= 5 * server.timeout_scale for at in repeats)
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2"])

@@ -1,12 +1,14 @@
 """Whole downloads to the simulated unit."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 
 from compiler.model.project import Dialect, Model
 from gateway.clock import Clock
 from gateway.devices.protocols import DeviceError, Guards, NothingSent, Refused, Verified
+from gateway.devices.xm.link import TRACE, wire_log
 from gateway.devices.xm.staging import FORMATS
 from gateway.devices.xm.transports import make_transport
 from gateway.errors import Forbidden
@@ -75,6 +77,48 @@ async def test_download_suits_each_quirk(stopped, quirks):
     assert await verified(unit, transport, NEW) is Verified.CHECKSUM
 
 
+@pytest.mark.lengthy
+async def test_unit_that_takes_three_seconds_never_sees_a_packet_twice(stopped):
+    async def download(slow_step, **quirks):
+        def hold_back(step):
+            slow = step == slow_step and step not in seen
+            seen.add(step)
+            unit.faults.delay = 3 if slow else 0
+
+        unit, client, transport = await stopped("tftp", tolerates_retransmission=False, **quirks)
+        seen, packets, unit.steps.before = set(), [], hold_back
+        client.guards = Guards(before_write=lambda: packets.append(1))
+        await transport.send(NEW)
+        return unit.holds(NEW), len(packets)
+
+    prompt, *slow = await asyncio.gather(
+        download(None),
+        download("open_mcode"),
+        download("block_mcode"),
+        download("block_mqtt", acks_last_block=True),
+    )
+    assert prompt[0] and slow == [prompt] * 3
+
+
+async def test_unit_that_is_busy_with_its_flash_does_not_get_the_last_block_again(stopped, caplog):
+    unit, _, transport = await stopped("tftp", timeout_scale=0.06, flash_seconds=0.05)
+    with caplog.at_level(TRACE, wire_log.name):
+        await transport.send(NEW)
+    sent = [line for line in caplog.messages if "TFTP" in line and " sent " in line]
+    assert unit.holds(NEW)
+    assert len(sent) == len(set(sent)) > 6
+
+
+@both
+async def test_polling_connection_is_closed_before_a_transfer(stopped, kind):
+    unit, client, transport = await stopped(kind)
+    await client.poll()
+    polling, was_open = client._link, []
+    unit.steps.before = lambda step: was_open.append(polling.open)
+    await transport.send(NEW)
+    assert was_open and not any(was_open)
+
+
 async def test_vendors_pauses_are_kept_in_their_places(stopped):
     class Noting(Clock):
         async def sleep(self, seconds):
@@ -97,7 +141,8 @@ async def test_vendors_pauses_are_kept_in_their_places(stopped):
 @both
 async def test_ten_percent_loss(stopped, kind):
     async def download(seed):
-        unit, _, transport = await stopped(kind, timeout_scale=0.05 if kind == "tftp" else 1)
+        unit, client, transport = await stopped(kind, timeout_scale=0.05 if kind == "tftp" else 1)
+        client.timing = replace(client.timing, tftp_repeat_after=1)
         unit.faults.seed(seed)
         unit.faults.loss = 0.1
         await transport.send(image := image_of(30 if kind == "tftp" else 5))
