@@ -3,12 +3,15 @@
 import math
 from dataclasses import asdict, dataclass
 
+from compiler.codes.mcode import SPECIFIED_ROWS
 from compiler.model.addresses import TEMPORARIES, Address
 from compiler.model.diagnostics import Report
-from compiler.model.project import Project
+from compiler.model.project import Dialect, Model, Project
 
 ROW_BYTES = 68
-PROGRAM_BYTES, TAG_BYTES, RETENTIVE_BYTES = 261_632, 4544, 4024
+TAG_BYTES, RETENTIVE_BYTES = 4544, 4024
+# Of the smallest model. `memory_use` gives those of a project's own.
+PROGRAM_BYTES = min(model.spec.program_bytes for model in Model)
 MAX_ROWS = PROGRAM_BYTES // ROW_BYTES
 
 _SLOT_BYTES = {"X8": 1, "Y9": 2, "Z10": 4}
@@ -42,25 +45,24 @@ def _tag_bytes(project: Project) -> int:
     return math.ceil(sum(cells.values()))
 
 
-def memory_use(project: Project) -> MemoryUse:
+def memory_use(project: Project, dialect: Dialect = Dialect.CURRENT) -> MemoryUse:
     rows = project.rows
+    room = project.model.spec.program_bytes if dialect == Dialect.CURRENT else SPECIFIED_ROWS * ROW_BYTES
     temporaries: set[Address] = {out for row in rows for out in row.outputs if out and out.area == "D10"}
     return MemoryUse(
-        Figure(len(rows) * ROW_BYTES, PROGRAM_BYTES),
+        Figure(len(rows) * ROW_BYTES, room),
         Figure(_tag_bytes(project), TAG_BYTES),
         Figure(sum(_SLOT_BYTES.get(tag.slot.area, 0) for tag in project.tags if tag.slot), RETENTIVE_BYTES),
-        Figure(len(rows), MAX_ROWS, "rows"),
+        Figure(len(rows), room // ROW_BYTES, "rows"),
         Figure(len(temporaries), TEMPORARIES, "bits"),
     )
 
 
 def check_memory(project: Project, report: Report) -> None:
     use = memory_use(project)
-    if use.rows.used > MAX_ROWS:
-        message = (
-            f"the program has {use.rows.used} rows, and a unit holds {MAX_ROWS}; this is the first too many"
-        )
-        report.error("program-too-large", message, project.rows[MAX_ROWS].place)
+    if use.rows.used > (most := use.rows.total):
+        message = f"the program has {use.rows.used} rows, and a unit holds {most}; this is the first too many"
+        report.error("program-too-large", message, project.rows[most].place)
     for name, figure in (("tag", use.tags), ("retentive", use.retentive)):
         if figure.used > figure.total:
             message = (

@@ -177,7 +177,9 @@ def decode_files(
     program: bytes, configuration: bytes, mqtt_file: bytes, names: tuple[str, str] = (MCODE, CCODE)
 ) -> Project:
     """The project that these files hold, with tags named by address. It builds to the same files."""
-    logic, config = mcode.decode_mcode(program, names[0]), ccode.decode_ccode(configuration, names[1])
+    # CCode first: it names the model, and another family's MCode has other addresses.
+    config = ccode.decode_ccode(configuration, names[1])
+    logic = mcode.decode_mcode(program, names[0])
     if (logic.dialect is Dialect.CURRENT, logic.binary) != (config.dialect is Dialect.CURRENT, config.binary):
         message = (
             f"it is {_form(config.dialect, config.binary)}, but {names[0]} is "

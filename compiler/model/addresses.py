@@ -1,4 +1,4 @@
-"""Data types, and the address map that both models share."""
+"""Data types, and the address map that all models share."""
 
 import re
 from dataclasses import dataclass, field

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from compiler.model.addresses import Address, DataType
 from compiler.model.diagnostics import Place
+from compiler.model.models import Model
 
 DEFAULT_FILTER, LARGEST_FILTER = 10, 20
 MAX_EXPANSIONS = 5
@@ -99,8 +100,7 @@ class ModuleKind:
 MODULE_KINDS = {
     kind.name: kind
     for kind in (
-        ModuleKind("XM-14-DT", (8, 6)),
-        ModuleKind("XM-17-ADT", (8, 6, 2, 1)),
+        *(ModuleKind(model.value, model.spec.channels) for model in Model),
         ModuleKind("XM-DI-16", (16,), 6, 6),
         ModuleKind("XM-DO-16T", (0, 16), 16, 10),
         ModuleKind("XM-DI8-DO6T", (8, 6), 11, 12),

@@ -6,25 +6,9 @@ from enum import StrEnum
 
 from compiler.model.addresses import Address
 from compiler.model.diagnostics import Place
+from compiler.model.models import Model as Model
+from compiler.model.models import parse_model as parse_model
 from compiler.model.modules import MODULE_KINDS, Module, new_module
-
-
-class Model(StrEnum):
-    XM14DT = "XM-14-DT"
-    XM17ADT = "XM-17-ADT"
-
-    @property
-    def code(self) -> int:
-        """The number in CCode."""
-        return list(Model).index(self) + 1
-
-
-def parse_model(text: str) -> Model:
-    """Ignores case, hyphens and underscores."""
-    try:
-        return Model[re.sub(r"[\s_-]", "", text.upper())]
-    except KeyError:
-        raise ValueError(f"{text!r} is not a supported model; use {' or '.join(Model)}") from None
 
 
 class Dialect(StrEnum):

@@ -1,4 +1,4 @@
-"""The status words (area S3) of both models, under the names that the vendor's tool gives them."""
+"""The status words (area S3) of all models, under the names that the vendor's tool gives them."""
 
 from dataclasses import dataclass
 

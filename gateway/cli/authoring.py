@@ -11,6 +11,7 @@ import typer
 from compiler.codes.image import MQTT
 from compiler.load import load
 from compiler.model.diagnostics import Report
+from compiler.model.models import MODEL_CHOICES
 from compiler.model.parameters import with_parameters
 from compiler.model.project import Project, parse_model
 from compiler.readers.roles import Role, role_of
@@ -41,7 +42,7 @@ def _write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
 @app.command()
 def new(
     folder: Annotated[Path, typer.Argument(help="A new or empty folder. It gives the project its name.")],
-    model: Annotated[str, typer.Option(help="XM-14-DT or XM-17-ADT.")] = "XM-14-DT",
+    model: Annotated[str, typer.Option(help=f"{MODEL_CHOICES}.")] = "XM-14-DT",
     as_json: AsJson = False,
 ) -> None:
     """Start a text project, with a small program and a scenario to build on."""

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from compiler.model.models import Model
 from gateway.cli.arguments import given, pairs
 from gateway.cli.client import connect
 from gateway.cli.output import AsJson, print_json, print_table, say
@@ -41,5 +42,5 @@ def discover(
     say(f"{len(found)} of {result['probed']} addresses in {result['range']} answered.")
     if result["not_allowed"]:
         say(f"{result['not_allowed']} more are outside the allow-list, and were not tried.")
-    if not add and any(one["model"] and not one["unit"] for one in found):
+    if not add and any(one["model"] in list(Model) and not one["unit"] for one in found):
         say("Pass --add to register the new ones.")

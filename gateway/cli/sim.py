@@ -87,7 +87,9 @@ def sim(
     units: Annotated[int, typer.Option(min=1, max=_MOST_UNITS, help="How many.")] = 1,
     model: Annotated[
         list[str] | None,
-        typer.Option(help="XM-14-DT (the default), XM-17-ADT, MCP-4 or xLogic. Several take turns."),
+        typer.Option(
+            help=f"{', '.join([*Model, *_MODBUS_MODELS])}. Several take turns.  [default: XM-14-DT]"
+        ),
     ] = None,
     base_port: Annotated[
         int, typer.Option(min=0, max=65535, help="The first port; each unit takes three. 0: any free ones.")

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from compiler.model.models import Model
 from gateway.cli.arguments import Targets, UnitName, duration_option, given, pairs
 from gateway.cli.client import connect, segment
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say
@@ -93,7 +94,7 @@ def add(
     context: typer.Context,
     name: UnitName,
     host: Annotated[str, typer.Argument(metavar="HOST")],
-    model: Annotated[str, typer.Option(help="XM-14-DT, XM-17-ADT, or the name of a Modbus profile.")],
+    model: Annotated[str, typer.Option(help=f"{', '.join(Model)}, or the name of a Modbus profile.")],
     labels: Labels = None,
     dhcp: Dhcp = None,
     dialect: Dialect = None,

@@ -6,6 +6,8 @@ from enum import IntEnum
 
 from compiler.codes.stream import Reader
 from compiler.model.addresses import SLOT_AREAS, Address, DataType
+from compiler.model.diagnostics import refusal
+from compiler.model.models import model_with_code
 from compiler.model.modules import CHANNEL_KINDS, MODES, MODULE_KINDS, Channel, Module, new_module
 from compiler.model.settings import (
     BAUD_RATES,
@@ -108,9 +110,10 @@ def read_head(reader: Reader, serial: Serial) -> Settings:
     new_network = replace(network_from(reader.several(NETWORK_VALUES, 1)), dhcp=False)
     reader.take(2)
     reader.marker(Marker.MODEL)
-    code = reader.take(1)
-    if (model := next((model for model in Model if model.code == code), None)) is None:
-        raise reader.damaged(f"model {code} is not supported: select an {' or '.join(Model)}")
+    try:
+        model = model_with_code(reader.take(1))
+    except ValueError as error:
+        raise refusal("unknown-model", str(error), reader.place) from None
     reader.marker(Marker.REMOTE)
     counts = tuple(reader.several(len(CHANNEL_KINDS), 1))
     reader.marker(Marker.ON_BOARD)
@@ -142,7 +145,7 @@ def read_channel_address(reader: Reader, label: str) -> Address:
 
 
 def on_board_counts(model: Model) -> list[int]:
-    return [*MODULE_KINDS[model].counts, 0, 0][:4]
+    return [*model.spec.channels, 0, 0][:4]
 
 
 def on_board_values(settings: Settings) -> list[int]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from compiler.codes.ccode.sections import initial_values, retained
 from compiler.model.diagnostics import Place, refusal
+from compiler.model.models import MODEL_CHOICES
 from compiler.model.modules import CHANNEL_KINDS
 from compiler.model.project import Project, Setting
 from compiler.model.settings import (
@@ -34,9 +35,7 @@ def blank_project(document: Document) -> Project:
     """What a text project starts from."""
     if (model := document.head.parsed("model", parse_model, None)) is None:
         document.report.raise_errors()
-        message = (
-            'a text project needs its model: write [project], and below it model = "XM-14-DT" or "XM-17-ADT"'
-        )
+        message = f'a text project needs its model, {MODEL_CHOICES}: write model = "XM-14-DT" below [project]'
         raise refusal("bad-setting", message, Place(document.file))
     return Project("", default_settings(model))
 

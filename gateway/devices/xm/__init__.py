@@ -1,1 +1,1 @@
-"""The driver for XM-14-DT and XM-17-ADT units."""
+"""The driver for XM units of every supported model."""

@@ -14,22 +14,14 @@ from ipaddress import IPv4Address
 from operator import xor
 from typing import Generic, TypeVar
 
-from compiler.model.project import Model
+from compiler.model.models import MODELS, Model
 from gateway.devices.protocols import BadReply, Mode, Refused
 from gateway.errors import Invalid
 
 T = TypeVar("T")
 
 BLOCK_SIZE = 512
-# The gateway supports the first two. The others are here to be named in a message.
-MODEL_CODES: dict[Model | str, int] = {
-    Model.XM14DT: 1,
-    Model.XM17ADT: 2,
-    "XM-14-DT-HIO": 3,
-    "XM-14-DT-E": 8,
-    "XM-14-DT-HIO-E": 9,
-    "XM-17-ADT-E": 10,
-}
+MODEL_CODES: dict[Model | str, int] = {spec.name: spec.code for spec in MODELS}
 
 
 @dataclass(frozen=True, slots=True)

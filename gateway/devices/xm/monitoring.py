@@ -71,10 +71,19 @@ SLOW_WORDS = batch([status_item(n) for n in status.DIAGNOSTICS if n not in statu
 class StatusView:
     """One unit's latest status. It hands out the same objects for as long as their words stay the same."""
 
-    __slots__ = ("_diagnostics", "_faults", "_mode", "_power_on", "_program_present", "_state")
+    __slots__ = (
+        "_clock_source",
+        "_diagnostics",
+        "_faults",
+        "_mode",
+        "_power_on",
+        "_program_present",
+        "_state",
+    )
 
     def __init__(self) -> None:
         self._state = b""
+        self._clock_source = status.ClockSource()
         self._mode = Mode.UNKNOWN
         self._faults: tuple[Fault, ...] = ()
         self._program_present = False
@@ -87,7 +96,7 @@ class StatusView:
         if state == self._state:
             return False
         words = dict(zip(status.STATE_WORDS, _STATE.unpack(state), strict=True))
-        if (faults := status.faults_of(words)) != self._faults:
+        if (faults := status.faults_of(self._clock_source.corrected(words))) != self._faults:
             self._faults = faults
         self._state, self._mode = state, status.mode_of(words)
         self._program_present, self._power_on = words[status.PROGRAM] != 0, words[status.POWER_ON]

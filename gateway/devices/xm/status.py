@@ -12,6 +12,7 @@ from gateway.devices.protocols import Fault, Mode, Reading, Scalar, Severity
 Words = Mapping[int, int]
 
 SCAN_TIME, MODE, PROGRAM, MQTT_ERROR, MQTT_ERROR_CODE, POWER_ON = 4, 5, 8, 37, 38, 97
+CLOCK_SOURCE = 54
 CLOCK_WORDS = (22, 23, 24, 25, 26, 27)  # hour, minute, second, day, month, year
 MODULES = range(1, 6)
 
@@ -61,7 +62,7 @@ _TABLE = (
      "Check that each server that the program polls is on and reachable"),
     (37, _ANY, "mqtt_error", _W, "MQTT error",
      "Check the broker, and the project's MQTT settings and certificates"),
-    (54, _ZERO, "clock_source", _W, "clock source not healthy",
+    (CLOCK_SOURCE, _ZERO, "clock_source", _W, "clock source not healthy",
      "Check the clock's battery, then set the clock"),
     (55, _ANY, "clock_error", _W, "clock error",
      "Set the clock. If the error returns, check its battery"),
@@ -102,6 +103,7 @@ _MQTT_CAUSES = {
     6: "keep-alive timed out",
     7: "certificate expired",
     8: "certificate unreadable",
+    9: "licence key mismatch",
     10: "check the connection",
 }
 
@@ -137,6 +139,19 @@ _NAMED_VALUES: dict[int, dict[Scalar, str]] = {
     53: {0: "warm", 1: "cold", 2: "origin"},
     39: {0: "disconnected", 1: "connecting", 2: "connected", 3: "publishing", 4: "subscribing"},
 }
+
+
+class ClockSource:
+    """One unit's S3:054. Older firmware lacks the word and gives 0, so 0 counts only after a 1."""
+
+    __slots__ = ("_reported",)
+
+    def __init__(self) -> None:
+        self._reported = False
+
+    def corrected(self, words: Words) -> Words:
+        self._reported = self._reported or words[CLOCK_SOURCE] != 0
+        return words if self._reported else {**words, CLOCK_SOURCE: 1}
 
 
 def mode_of(words: Words) -> Mode:

@@ -181,7 +181,7 @@ async def _identify(client: XmClient, found: Found) -> None:
     try:
         found.model = await client.identify()
         if found.model not in XM_MODELS:
-            found.note = "the gateway does not support this model"
+            found.note = f"the {found.model or 'unknown model'} is not supported"
         details = await client.network_details()
     except DeviceError as error:
         found.note = str(error)

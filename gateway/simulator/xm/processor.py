@@ -18,7 +18,7 @@ MODULE_ERRORS = (12, 13, 14)
 _STATUS = Address("S3", 0).location[0]
 _CLOCK = slice(_STATUS + 2 * 22, _STATUS + 2 * 28)
 _PULSES = Address("S3", 59)
-_PROGRAM_KB, _ROW_BYTES = 255, 68
+_ROW_BYTES = 68
 _MODULE_VERSION = 100
 
 
@@ -60,7 +60,7 @@ class Processor:
         scan_ms = 1 + rows // 500
         words: dict[int, int] = {MODE: 0, 8: project is not None, 58: project is not None}
         words |= {4: scan_ms, 70: 1, 71: scan_ms + 1, 72: 1}
-        words |= {65: _PROGRAM_KB, 66: -(-rows * _ROW_BYTES // 1024)}
+        words |= {65: model.spec.program_bytes // 1024, 66: -(-rows * _ROW_BYTES // 1024)}
         words |= {101 + slot: _MODULE_VERSION for slot in range(len(self.project.expansions))}
         for number, value in words.items():
             self.set_status(number, value)

@@ -13,6 +13,7 @@ from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.endpoint import Endpoint
 from gateway.devices.xm.frames import Reset
 from gateway.errors import Forbidden, Invalid
+from gateway.simulator.xm.unit import SimUnit
 from tests.devices.xm.images import OLD
 from tests.support import free_port, until
 
@@ -184,6 +185,18 @@ async def test_unreachable_unit_gives_one_clear_line():
         await client.poll()
 
 
+@pytest.mark.parametrize(
+    ("model", "code", "kilobytes"), [("XM-17-ADT", 2, 255), ("XM-14-DT-E", 8, 511), ("XM-17-ADT-E", 10, 511)]
+)
+async def test_each_model_answers_to_its_own_code(model, code, kilobytes):
+    assert frames.login(0, model).frame[9] == code
+    async with SimUnit("press", Model(model)) as unit:
+        client = XmClient(Endpoint("127.0.0.1", unit.port), Model.XM14DT)
+        assert await client.identify() is Model(model)
+        assert (await client.poll()).diagnostics["program_memory_total_kb"] == kilobytes
+        client.close()
+
+
 async def test_wrong_model_is_named(bench):
     _, client = await bench()
     client.model = Model.XM17ADT
@@ -191,7 +204,7 @@ async def test_wrong_model_is_named(bench):
         await client.require_model()
 
 
-@pytest.mark.parametrize(("code", "name"), [(10, "XM-17-ADT-E"), (77, None)])
+@pytest.mark.parametrize(("code", "name"), [(9, "XM-14-DT-HIO-E"), (6, "XBLD-14E"), (77, None)])
 async def test_unsupported_model_is_identified(scripted, code, name):
     def answer(request):
         body = bytes([1, 0, 0, 0, 0, request[9] != code])

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from gateway.devices.protocols import Mode
-from gateway.devices.xm import status
+from gateway.devices.xm import monitoring, status
 from tests.support import ROOT
 
 HEALTHY = dict.fromkeys(range(4, 106), 0) | {5: 1, 8: 1, 54: 1, 56: 1} | dict.fromkeys(range(101, 106), 65535)
@@ -65,6 +65,23 @@ def test_reading_from_words(year):
     assert str(reading.clock) == "2026-03-09 14:56:31"
     assert (reading.diagnostics["last_reset"], reading.diagnostics["expansion_2_firmware"]) == ("cold", 7)
     assert "expansion_1_firmware" not in reading.diagnostics
+
+
+def test_licence_error_is_named():
+    assert status.faults_of(HEALTHY | {38: 9})[0].message == "MQTT error: licence key mismatch"
+
+
+def test_clock_source_warns_only_once_it_has_been_healthy():
+    view = monitoring.StatusView()
+
+    def polled(source):
+        words = HEALTHY | {54: source}
+        items = monitoring.STATUS_ITEMS
+        values = b"".join(words[item.address.number].to_bytes(item.type.size, "little") for item in items)
+        view.take_state(values)
+        return [fault.code for fault in view.reading(values, ()).faults]
+
+    assert [polled(source) for source in (0, 0, 1, 0, 1)] == [[], [], [], ["clock_source"], []]
 
 
 def test_nonsense_is_unknown():
