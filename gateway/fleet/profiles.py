@@ -48,17 +48,20 @@ class Profiles:
     async def put(self, text: str, file_name: str, actor: Actor) -> Profile:
         actor.require_whole_fleet("a profile")
         profile = parse_profile(text, file_name)
-        taken = self._names.get(plain_model(profile.name))
-        if taken and (taken != profile.name or taken not in self.texts):
-            raise Conflict(f"{file_name}: the name {profile.name} is taken by {taken}. Choose another")
 
         def store(session: Session) -> None:
+            others = session.exec(select(ProfileRow.name).where(ProfileRow.name != profile.name))
+            for taken in (*Model, *BUILT_IN, *others.all()):
+                if plain_model(taken) == plain_model(profile.name):
+                    raise Conflict(
+                        f"{file_name}: the name {profile.name} is taken by {taken}. Choose another"
+                    )
             now = self._context.clock.now()
             session.merge(ProfileRow(name=profile.name, text=text, updated_at=now, updated_by=actor.name))
             self._record(session, profile.name, "stored", actor)
 
         await self._context.store.write(store)
-        return self.by_name[profile.name]
+        return profile
 
     async def remove(self, name: str, actor: Actor) -> None:
         actor.require_whole_fleet("a profile")

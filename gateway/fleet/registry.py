@@ -3,8 +3,9 @@
 import asyncio
 import difflib
 import ipaddress
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from sqlalchemy import insert
@@ -12,12 +13,13 @@ from sqlalchemy.exc import IntegrityError
 from sqlmodel import Session, col, select
 
 from compiler.model.settings import Dialect
-from gateway.devices.modbus.profiles import check_options
+from gateway.devices.modbus.profiles import BUILT_IN, check_options
 from gateway.errors import Conflict, Forbidden, Invalid, NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
 from gateway.fleet.documents import state_document
 from gateway.fleet.events import About, Event
+from gateway.fleet.profiles import TOPIC as PROFILES
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import XM_MODELS, Unit
@@ -25,13 +27,19 @@ from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.store.changes import Keys, changed
 from gateway.store.tables.rollouts import OPEN_STATES, DeploymentRow
 from gateway.store.tables.takeover import ForceRow
-from gateway.store.tables.units import UnitRow
+from gateway.store.tables.units import ProfileRow, UnitRow
 
 TOPIC = "units"
 _COLUMNS = {"name", "site", "host", "model", "labels"}
 _MERGED = ("labels", "parameters", "options")
+_TRIES = 20
+_AT_ONCE = 500  # values in one query
 
 Change = tuple[Unit | None, UnitConfig]  # None: a new unit
+
+
+class _Outdated(Conflict):
+    """A change was worked out from registrations that the database no longer has."""
 
 
 def _config_of(row: UnitRow) -> UnitConfig:
@@ -43,10 +51,21 @@ def _device(config: UnitConfig) -> tuple[object, ...]:
     return (config.site, config.host, *where)
 
 
+def _patched(config: UnitConfig, fields: Mapping[str, Any]) -> UnitConfig:
+    merged = {**vars(config), **fields, "site": fields.get("site") or config.site}
+    for name in _MERGED:
+        if isinstance(pairs := fields.get(name), dict):
+            pairs = {**getattr(config, name), **pairs}
+            merged[name] = {key: value for key, value in pairs.items() if value is not None}
+    return parse_config({name: value for name, value in merged.items() if value is not None})
+
+
 class Registry:
     def __init__(self, context: Context, profiles: Profiles) -> None:
         self.by_id: dict[int, Unit] = {}
         self.by_name: dict[str, Unit] = {}  # in name order
+        # Work that belongs in the transaction of a rename. It is given the former name and the new one.
+        self.with_rename: list[Callable[[Session, str, str], None]] = []
         self._context = context
         self._profiles = profiles
         self._changing = asyncio.Lock()
@@ -90,13 +109,13 @@ class Registry:
 
     async def edit(self, unit: Unit, fields: Mapping[str, Any], actor: Actor) -> Unit:
         """As a JSON merge patch: null removes a label, and gives any other field its default."""
-        merged = {**vars(unit.config), **fields, "site": fields.get("site") or unit.site}
-        for name in _MERGED:
-            if isinstance(pairs := fields.get(name), dict):
-                pairs = {**getattr(unit.config, name), **pairs}
-                merged[name] = {key: value for key, value in pairs.items() if value is not None}
-        config = parse_config({name: value for name, value in merged.items() if value is not None})
-        await self.apply([(unit, config)], actor)
+
+        async def patched() -> list[Change]:
+            if unit.id not in self.by_id or not actor.sees(unit.config):
+                raise NotFound(f"there is no unit {unit.name!r}")
+            return [(unit, _patched(unit.config, fields))]
+
+        await self.change(patched, actor, {unit.id})
         return unit
 
     def settled(self, config: UnitConfig, actor: Actor) -> UnitConfig:
@@ -137,32 +156,67 @@ class Registry:
         return found
 
     async def apply(self, changes: Sequence[Change], actor: Actor) -> None:
-        """Add and change units: all, or none."""
+        """Add units, or register them anew: all, or none. To change a part of one, use `change`."""
+
+        async def given() -> Sequence[Change]:
+            return changes
+
+        await self.change(given, actor, {unit.id for unit, _ in changes if unit})
+
+    async def change(
+        self, work_out: Callable[[], Awaitable[Sequence[Change]]], actor: Actor, reads: Keys = None
+    ) -> None:
+        """Store what `work_out` makes of the registrations of the units in `reads`, or of any.
+
+        It is asked again if one of them changes meanwhile, so that no change undoes another.
+        """
+        store = self._context.store
         async with self._changing:
-            settled = [(unit, self.settled(config, actor)) for unit, config in changes]
-            settled = [(unit, config) for unit, config in settled if not unit or unit.config != config]
-            for why in self.clashes(settled, actor).values():
-                raise Conflict(why)
-            try:
-                await self._context.store.write(lambda session: self._write(session, settled, actor))
-            except IntegrityError:
-                raise Conflict("a name is in use by another unit. Rename one unit at a time") from None
+            if store.shared and reads != set():  # another gateway's notice may still be on its way
+                await store.changes.dispatch({TOPIC: reads})
+            for _ in range(_TRIES):
+                known = {id: unit.config for id, unit in self.by_id.items()}
+                settled = [(unit, self.settled(config, actor)) for unit, config in await work_out()]
+                settled = [(unit, new) for unit, new in settled if not unit or known.get(unit.id) != new]
+                if not settled:
+                    return
+                for why in self.clashes(settled, actor).values():
+                    raise Conflict(why)
+                try:
+                    await store.write(partial(self._write, changes=settled, known=known, actor=actor))
+                    return
+                except _Outdated:
+                    await store.changes.dispatch({PROFILES: None, TOPIC: None})
+                except IntegrityError:
+                    raise Conflict("a name is in use by another unit. Rename one unit at a time") from None
+        raise Conflict("others keep changing these units, so nothing was changed. Try again")
 
     async def remove(self, unit: Unit, actor: Actor) -> None:
         def store(session: Session) -> None:
+            row = session.get_one(UnitRow, unit.id)
+            if row.removed_at or not actor.sees(_config_of(row)):
+                raise NotFound(f"there is no unit {unit.name!r}")
             _refuse_if_held(session, {unit.id: OPEN_STATES})
             _refuse_if_forced(session, [unit])
-            session.get_one(UnitRow, unit.id).removed_at = self._context.clock.now()
+            row.removed_at = self._context.clock.now()
             self._context.events.record(session, Event("unit.removed", "was removed", unit=unit, actor=actor))
             changed(session, TOPIC, unit.id)
 
         async with self._changing:
             await self._context.store.write(store)
 
-    def _write(self, session: Session, changes: Sequence[Change], actor: Actor) -> None:
+    def _write(
+        self, session: Session, changes: Sequence[Change], known: Mapping[int, UnitConfig], actor: Actor
+    ) -> None:
+        rows = _rows_as_known(session, changes, known)
+        _require_profiles(session, {new.model for _, new in changes})
+        if self._context.store.shared:
+            _require_devices_free(session, changes, known)
         # A rollout that waits for a unit can bear an edit, unless it becomes another kind of unit.
         held = {
-            unit.id: ("running",) if (unit.site, unit.config.model) == (new.site, new.model) else OPEN_STATES
+            unit.id: ("running",)
+            if (known[unit.id].site, known[unit.id].model) == (new.site, new.model)
+            else OPEN_STATES
             for unit, new in changes
             if unit
         }
@@ -174,7 +228,7 @@ class Registry:
                 fields = config.model_dump(mode="json", include=_COLUMNS)
                 fields["setup"] = config.model_dump(mode="json", exclude=_COLUMNS, exclude_defaults=True)
                 if unit:
-                    session.get_one(UnitRow, unit.id).sqlmodel_update(fields)
+                    rows[unit.id].sqlmodel_update(fields)
                 else:
                     added.append({**fields, "created_at": now, "created_by": actor.name})
         session.flush()
@@ -183,10 +237,13 @@ class Registry:
         ids = dict(session.connection().execute(adding, added).all()) if added else {}
         events = []
         for unit, config in changes:
-            kind, message = _describe(unit.config if unit else None, config)
+            kind, message = _describe(known[unit.id] if unit else None, config)
             about = About(unit.id if unit else ids[config.name], config.name, config.site or "")
             events.append(Event(kind, message, unit=about, actor=actor))
             changed(session, TOPIC, about.id)
+            if unit and known[unit.id].name != config.name:
+                for follow in self.with_rename:
+                    follow(session, known[unit.id].name, config.name)
         self._context.events.record_all(session, events, now)
 
     async def load(self, ids: Keys = None) -> None:
@@ -221,6 +278,51 @@ class Registry:
     def _announce(self, unit: Unit) -> None:
         if unit.id in self.by_id:
             self._context.signals.state.send(unit)
+
+
+def refuse_if_retired(session: Session, unit: Unit) -> None:
+    """For a transaction that relies on the unit being polled from here on."""
+    row = session.get_one(UnitRow, unit.id)
+    if row.removed_at or not _config_of(row).enabled:
+        raise Conflict(f"{unit.name}: it has just been {'removed' if row.removed_at else 'disabled'}")
+
+
+def _rows_with(session: Session, column: Any, values: Iterable[object]) -> Iterator[UnitRow]:
+    wanted = list(values)
+    for start in range(0, len(wanted), _AT_ONCE):
+        some = column.in_(wanted[start : start + _AT_ONCE])
+        yield from session.exec(select(UnitRow).where(some, col(UnitRow.removed_at).is_(None)))
+
+
+def _rows_as_known(
+    session: Session, changes: Sequence[Change], known: Mapping[int, UnitConfig]
+) -> dict[int, UnitRow]:
+    units = [unit for unit, _ in changes if unit]
+    rows = {row.id: row for row in _rows_with(session, col(UnitRow.id), (unit.id for unit in units))}
+    for unit in units:
+        if unit.id not in rows and unit.id not in known:
+            raise NotFound(f"there is no unit {unit.name!r}")
+        if unit.id not in rows or _config_of(rows[unit.id]) != known.get(unit.id):
+            raise _Outdated(f"{unit.name} was changed meanwhile")
+    return rows
+
+
+def _require_profiles(session: Session, models: set[str]) -> None:
+    for model in models - XM_MODELS - BUILT_IN.keys():
+        if session.get(ProfileRow, model) is None:
+            raise _Outdated(f"the profile {model} was removed meanwhile")
+
+
+def _require_devices_free(
+    session: Session, changes: Sequence[Change], known: Mapping[int, UnitConfig]
+) -> None:
+    """`clashes` has judged the units that this gateway knew of. Another may just have registered one."""
+    moved = (new for unit, new in changes if not unit or _device(known[unit.id]) != _device(new))
+    claimed = {_device(new): new.host for new in moved}
+    for row in _rows_with(session, col(UnitRow.host), set(claimed.values())):
+        device = _device(_config_of(row))
+        if device in claimed and (row.id not in known or _device(known[row.id]) != device):
+            raise _Outdated(f"{row.name} was registered meanwhile")
 
 
 def _refuse_if_held(session: Session, states_by_unit: Mapping[int, Sequence[str]]) -> None:

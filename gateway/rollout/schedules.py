@@ -77,6 +77,12 @@ def _served(session: Session, row: ScheduleRow, opening: Span) -> bool:
     return session.exec(made).first() is not None
 
 
+def _require_active(session: Session, row: ScheduleRow) -> None:
+    fresh = session.get(ScheduleRow, row.id)
+    if fresh is None or fresh.paused:
+        raise Conflict(f"the schedule {row.name} has just been paused or removed")
+
+
 def waves_for(waves: str, units: Sequence[Unit]) -> str:
     """Without the waves by label that have no unit this time, and still with a canary."""
 
@@ -97,6 +103,7 @@ class Schedules:
         self.wake = asyncio.Event()
         self._fleet, self._planner, self._calendar = fleet, rollouts.planner, rollouts.calendar
         self._drafts = rollouts.drafts
+        self._changing = asyncio.Lock()
         fleet.store.changes.wake(self.wake, _TOPIC)
 
     async def run(self) -> None:
@@ -124,7 +131,10 @@ class Schedules:
         draft, trouble = await self._prepare(row, arrears, units)
         if draft:
             key = _key(row, opening)
-            await self._planner.create(replace(draft, request_digest=key), _author(row), key)
+            # Preparing takes a while, and no machine may stop for a schedule that was paused meanwhile.
+            async with self._changing:
+                await store.read(lambda session: _require_active(session, row))
+                await self._planner.create(replace(draft, request_digest=key), _author(row), key)
         return trouble
 
     async def _prepare(
@@ -215,9 +225,12 @@ class Schedules:
 
     async def resume(self, name: str, actor: Actor) -> ScheduleDocument:
         """Also asks for another try of a revision that was rolled back."""
-        group = self._group(await self._fleet.store.read(lambda session: _find(session, name, actor)))
+        seen = await self._fleet.store.read(lambda session: _find(session, name, actor))
+        group = self._group(seen)
 
         def act(session: Session, row: ScheduleRow) -> None:
+            if row.id != seen.id:
+                raise Conflict(f"the schedule {name} has just been replaced. Look at it, and try again")
             row.paused, row.trouble, row.excused = False, "", survey(session, row, group).undone
 
         await self._change(name, actor, "resumed", act)
@@ -234,7 +247,8 @@ class Schedules:
             self._record(session, row, done, actor)
             act(session, row)
 
-        await self._fleet.store.write(store)
+        async with self._changing:
+            await self._fleet.store.write(store)
 
     def _record(self, session: Session, row: ScheduleRow, done: str, actor: Actor, more: str = "") -> None:
         target, data = f"schedule {row.name}", {"schedule": row.name}

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+from sqlalchemy import func
 from sqlmodel import Session, col, select
 
 from gateway.durations import Seconds
@@ -98,6 +99,17 @@ def _stored(row: TagRuleRow) -> StoredRule:
     return StoredRule(**row.rule, id=row.id, updated_at=row.updated_at, updated_by=row.updated_by)
 
 
+def _move_rules(session: Session, former: str, name: str) -> None:
+    """A rename must not silently end a unit's limits."""
+    rows = session.exec(select(TagRuleRow).where(col(TagRuleRow.target).in_([former, name]))).all()
+    taken = {row.key for row in rows if row.target == name}
+    for row in rows:
+        if row.key not in taken:
+            row.target, row.rule = name, {**row.rule, "target": name}
+    if rows:
+        changed(session, TOPIC)
+
+
 class TagRules:
     def __init__(self, fleet: Fleet, on_change: Callable[[], None]) -> None:
         self._fleet, self._on_change = fleet, on_change
@@ -106,6 +118,7 @@ class TagRules:
         self._groups: list[str] = []  # the targets that are not one unit's name, of which there may be many
         fleet.store.changes.subscribe(TOPIC, self.load)
         fleet.signals.renamed.connect(self._follow_rename)
+        fleet.units.with_rename.append(_move_rules)
 
     async def load(self, _keys: Keys = None) -> None:
         self._keep(await self._fleet.store.read(lambda s: list(map(_stored, s.exec(select(TagRuleRow))))))
@@ -140,7 +153,7 @@ class TagRules:
             key, now = rule.name.casefold(), self._fleet.clock.now()
             same = select(TagRuleRow).where(TagRuleRow.target == rule.target, TagRuleRow.key == key)
             row = session.exec(same).first()
-            if row is None and len(self._rules) >= MOST_RULES:
+            if row is None and session.exec(select(func.count(col(TagRuleRow.id)))).one() >= MOST_RULES:
                 raise Conflict(
                     f"there are {MOST_RULES} tag rules already. Choose units by label, not by name"
                 )
@@ -175,18 +188,9 @@ class TagRules:
         changed(session, TOPIC)
 
     def _follow_rename(self, unit: Unit, former: str) -> None:
-        """A rename must not silently end a unit's limits."""
-        if former not in self._by_target:
-            return
-        name = unit.name
-
-        def move(session: Session) -> None:
-            rows = session.exec(select(TagRuleRow).where(col(TagRuleRow.target).in_([former, name]))).all()
-            taken = {row.key for row in rows if row.target == name}
-            for row in rows:
-                if row.key not in taken:
-                    row.target, row.rule = name, {**row.rule, "target": name}
-            changed(session, TOPIC)
-
-        self._keep([r.model_copy(update={"target": name}) if r.target == former else r for r in self._rules])
-        self._fleet.store.defer(move)
+        """Until the moved rules are read again, so that its limits do not lapse for a moment."""
+        if former in self._by_target:
+            moved = {"target": unit.name}
+            self._keep(
+                [rule.model_copy(update=moved) if rule.target == former else rule for rule in self._rules]
+            )

@@ -70,9 +70,14 @@ async def import_units(
     dry_run: bool = False,
 ) -> ImportDocument:
     """All rows, or none. The Invalid lists each faulty one."""
-    plan = await asyncio.to_thread(lambda: _Plan(registry, actor, _read(data, name, sheet)).make())
-    if plan.changes and not dry_run:
-        await registry.apply(plan.changes, actor)
+    plan = _Plan(registry, actor, await asyncio.to_thread(_read, data, name, sheet))
+
+    async def work_out() -> list[Change]:
+        nonlocal plan
+        plan = await asyncio.to_thread(_Plan(registry, actor, plan.table).make)
+        return plan.changes
+
+    await (work_out() if dry_run else registry.change(work_out, actor))
     added = sum(unit is None for unit, _ in plan.changes)
     return {
         "dry_run": dry_run,

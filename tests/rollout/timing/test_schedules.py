@@ -124,3 +124,23 @@ async def test_limited_token_keeps_its_schedule_to_its_units_and_changes_no_stan
 def test_waves_by_a_label_that_no_due_unit_has_are_dropped(waves, left):
     config = UnitConfig(name="a", host="10.0.0.1", model="XM-14-DT", labels={"line": "3"})
     assert waves_for(waves, [SimpleNamespace(config=config)]) == left
+
+
+@pytest.mark.parametrize("action", ["pause", "remove"])
+async def test_schedule_that_is_ended_while_it_prepares_a_rollout_makes_none(plant, monkeypatch, action):
+    await plant.running("a")
+    await plant.push(small(2))
+    await plant.post("/schedules", WEEKLY)
+    schedules, drafts, ended = plant.services.schedules, plant.services.rollouts.drafts, []
+    for_request = drafts.for_request
+
+    async def overtaken(*arguments):
+        if not ended:
+            ended.append(action)
+            await getattr(schedules, action)("weekly", Actor("ann", Role.ADMIN))
+        return await for_request(*arguments)
+
+    monkeypatch.setattr(drafts, "for_request", overtaken)
+    await plant.clock.go_to("2027-03-06T22:00Z")
+
+    assert ended and len(await plant.get("/rollouts")) == 1
