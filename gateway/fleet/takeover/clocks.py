@@ -1,6 +1,8 @@
 """Setting units' clocks to the time in their zones, on request and on a schedule."""
 
+import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal, cast
 from zoneinfo import ZoneInfo
@@ -8,10 +10,11 @@ from zoneinfo import ZoneInfo
 from typing_extensions import TypedDict
 
 from gateway.devices.protocols import Reading, Refused
-from gateway.errors import GatewayError
+from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
+from gateway.fleet.takeover.own_clock import OwnClock
 from gateway.fleet.takeover.schedule import Schedule
 from gateway.fleet.takeover.turns import for_each, look, record_failure, refuse_other_device, turn
 from gateway.fleet.unit import Unit
@@ -41,12 +44,18 @@ def offset_of(fleet: Fleet, unit: Unit, reading: Reading) -> int | None:
 class Clocks:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
+        self._own = OwnClock(fleet)
         self._schedule = Schedule(
             fleet, "setting a clock", lambda: fleet.settings.clocks.interval, self._keep
         )
         fleet.relay.register("set_clock", self._set)
 
     async def run(self) -> None:
+        while True:
+            with suppress(Unavailable):
+                await self._own.compare_with_history()
+                break
+            await asyncio.sleep(1)
         await self._schedule.run()
 
     async def set_all(self, units: Sequence[Unit], actor: Actor) -> list[ClockResult]:
@@ -73,7 +82,7 @@ class Clocks:
         # Over Modbus, an XM unit without the status block shows no clock, however right it is.
         shows_clock = not unit.is_xm or unit.driver is unit.client
         unset = shows_clock and unit.reading and unit.reading.clock is None
-        if not self._why_not(unit) and (unset or abs(offset or 0) > tolerance):
+        if not self._why_not(unit) and (unset or abs(offset or 0) > tolerance) and self._own.trusted():
             try:
                 await self._set(unit, GATEWAY)
             except GatewayError as error:
@@ -100,4 +109,6 @@ class Clocks:
             allowed = fleet.settings.clocks.tolerance + fleet.clock.monotonic() - began
             if offset is None or abs(offset) > allowed:
                 raise Refused(f"{unit.name}: it confirmed the time, but its clock does not show it")
+        if actor != GATEWAY:
+            self._own.vouch()
         return done

@@ -1,6 +1,7 @@
 """Forces. A unit cannot list its own, so each is on the disk before it is sent, and until it is released."""
 
 import asyncio
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -10,6 +11,7 @@ from typing_extensions import TypedDict
 
 from compiler.model.addresses import DataType
 from compiler.model.values import Value, as_type, parse_number
+from gateway.clock import Clock
 from gateway.devices.protocols import Fault, Point, Scalar, Severity
 from gateway.devices.xm.points import force_requests
 from gateway.durations import format_duration
@@ -17,6 +19,7 @@ from gateway.errors import Conflict, Forbidden, GatewayError, Invalid
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
+from gateway.fleet.registry import refuse_if_retired
 from gateway.fleet.takeover.reads import locate
 from gateway.fleet.takeover.turns import checked_turn, failure_recorded, refuse_if_deploying
 from gateway.fleet.unit import Unit
@@ -58,6 +61,18 @@ def _value_of(row: ForceRow) -> Value:
     return as_type(row.value, DataType(row.type)) if row.type else row.value
 
 
+def _left(row: ForceRow, clock: Clock) -> float:
+    """The seconds that it may still last. After a reboot or a failover nobody knows, which counts as none."""
+    if row.ends_uptime is None or row.ends_boot != clock.boot():
+        return 0.0
+    return row.ends_uptime - clock.uptime()
+
+
+def _end_in(row: ForceRow, seconds: float, clock: Clock) -> None:
+    row.expires_at = clock.now() + timedelta(seconds=seconds)  # only for people to read
+    row.ends_boot, row.ends_uptime = clock.boot(), clock.uptime() + seconds
+
+
 def _names(rows: Sequence[ForceRow]) -> str:
     return ", ".join(row.tag or row.address for row in rows)
 
@@ -87,12 +102,23 @@ class Forces:
                 "value": _value_of(row),
                 "created_at": row.created_at,
                 "created_by": row.created_by,
-                "expires_at": row.expires_at,
-                "overdue": row.expires_at <= now,
+                "expires_at": (end := self._end_of(unit, row, now)),
+                "overdue": end <= now,
             }
             for unit in units
             for row in held.get(unit.id, ())
         ]
+
+    def _end_of(self, unit: Unit, row: ForceRow, now: datetime) -> datetime:
+        """As the wall clock stands now, which may have been stepped since the force began."""
+        clock = self._fleet.clock
+        if row.ends_boot != clock.boot():
+            return min(row.expires_at, now) if unit.local else row.expires_at
+        end = now + timedelta(seconds=_left(row, clock))
+        unmoved = abs((end - row.expires_at).total_seconds()) < _ROUND and (end <= now) == (
+            row.expires_at <= now
+        )
+        return row.expires_at if unmoved else end
 
     async def _by_unit(self) -> dict[int, list[ForceRow]]:
         query, held = select(ForceRow).order_by(col(ForceRow.address)), defaultdict(list)
@@ -115,6 +141,7 @@ class Forces:
             def declare(session: Session) -> None:
                 fleet.lease.check_in(session)
                 refuse_if_deploying(session, unit)
+                refuse_if_retired(session, unit)
                 for row in rows:
                     earlier = session.get(ForceRow, (unit.id, row.address))
                     if earlier and earlier.type != row.type:
@@ -127,7 +154,7 @@ class Forces:
 
             def expire(session: Session) -> None:
                 for row in rows:
-                    row.expires_at = fleet.clock.now()
+                    _end_in(row, 0, fleet.clock)
                     session.merge(row)
                 changed(session, TOPIC)
 
@@ -171,8 +198,9 @@ class Forces:
                 value=float(parse_number(given) if isinstance(given, str) else given),
                 created_at=now,
                 created_by=actor.name,
-                expires_at=now + timedelta(seconds=seconds),
+                expires_at=now,
             )
+            _end_in(rows[point.address], seconds, self._fleet.clock)
         return list(rows.values())
 
     async def _unforce(self, unit: Unit, actor: Actor, tags: Sequence[str], everything: bool) -> list[str]:
@@ -229,13 +257,15 @@ class Forces:
             self._outdated.clear()
             self._held = None  # if the read fails, the next round makes it again
             self._held = await self._by_unit()
-        now, shown, self._shown = self._fleet.clock.now(), self._shown, set(self._held)
+        clock, shown, self._shown = self._fleet.clock, self._shown, set(self._held)
         for id in shown | self._shown:
             unit, rows = self._fleet.units.by_id.get(id), self._held.get(id, [])
             if unit is None or not unit.local:
                 continue
-            if not any(row.expires_at <= now for row in rows):
+            if (left := min((_left(row, clock) for row in rows), default=math.inf)) > 0:
                 self._stuck.discard(id)
+                if left < _ROUND:
+                    asyncio.get_running_loop().call_later(left, self._changed.set)
             elif id not in self._releasing:
                 self._releasing.add(id)
                 tasks.start(self._expire(unit))
@@ -257,7 +287,7 @@ class Forces:
             async with checked_turn(fleet, unit):
                 # Read again, as someone may have renewed it while we waited for our turn.
                 rows = await fleet.store.read(lambda session: _rows_of(session, unit))
-                if rows := [row for row in rows if row.expires_at <= fleet.clock.now()]:
+                if rows := [row for row in rows if _left(row, fleet.clock) <= 0]:
                     message = f"the force on {_names(rows)} expired, and was released"
                     await self._release(unit, rows, Event("force.expired", message, unit=unit, actor=GATEWAY))
         except GatewayError as error:

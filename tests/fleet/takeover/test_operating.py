@@ -31,6 +31,9 @@ class Later(Clock):
     def now(self):
         return super().now() + timedelta(hours=2)
 
+    def uptime(self):
+        return super().uptime() + 7200
+
 
 @pytest.fixture
 async def plant(idle_plant):
