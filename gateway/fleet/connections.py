@@ -99,6 +99,8 @@ class Connections:
         for driver in (unit.driver, unit.client):
             if driver:
                 driver.close()
+        since = unit.offline_since or unit.was_offline_since
+        unit.was_offline_since = since if unit.config.enabled else None
         unit.driver = unit.client = unit.reading = unit.checked_at = unit.offline_since = unit.error = None
         unit.check_due = 0.0
 

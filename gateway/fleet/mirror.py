@@ -42,6 +42,11 @@ def _unattended(state: dict[str, Any], why: str) -> dict[str, Any]:
     }
 
 
+def _to_store(unit: Unit) -> dict[str, Any]:
+    """An outage stays on record while the first polls after a start are still to fail."""
+    return {**state_document(unit), "offline_since": unit.offline_since or unit.was_offline_since}
+
+
 def _essence(state: dict[str, Any] | None) -> object:
     if state is None:
         return None
@@ -52,6 +57,7 @@ class Mirror:
     def __init__(self, context: Context, registry: Registry) -> None:
         self._context, self._registry, self._store = context, registry, context.store
         self._dirty: dict[int, Unit] = {}
+        self._stored_offline: set[int] = set()  # the end of an outage must be stored as soon as its start
         self._wake = asyncio.Event()
         self._held: set[str] | None = None  # None: the database has not said
         self._arrived: set[int] = set()  # units of other gateways, whose states are still to be read
@@ -78,7 +84,11 @@ class Mirror:
             self._look.set()
 
     def _note(self, unit: Unit) -> None:
-        if unit.local and (self._store.shared or unit.offline_since):
+        if unit.local and (self._store.shared or unit.offline_since or unit.id in self._stored_offline):
+            if unit.offline_since:
+                self._stored_offline.add(unit.id)
+            elif not unit.was_offline_since:
+                self._stored_offline.discard(unit.id)
             self._dirty[unit.id] = unit
             self._wake.set()
 
@@ -101,7 +111,7 @@ class Mirror:
 
     async def _write_part(self, units: list[Unit]) -> None:
         units = [unit for unit in units if unit.local]
-        rows = [{"unit_id": unit.id, "state": state_document(unit)} for unit in units]
+        rows = [{"unit_id": unit.id, "state": _to_store(unit)} for unit in units]
         insert = (postgresql if self._store.shared else sqlite).insert(StateRow)
         upsert = insert.on_conflict_do_update(
             index_elements=["unit_id"], set_={"state": insert.excluded.state}
@@ -158,6 +168,10 @@ class Mirror:
         shown = unit.mirrored
         if state and state["read_at"]:
             unit.read_at = datetime.fromisoformat(state["read_at"])
+        since = state and state["offline_since"]
+        unit.was_offline_since = datetime.fromisoformat(since) if since else None
+        if since:
+            self._stored_offline.add(unit.id)
         if state is None:
             unit.mirrored = None
             state = orjson.loads(orjson.dumps(state_document(unit)))

@@ -148,6 +148,8 @@ class Poller:
                 with suppress(GatewayError):
                     await self._programs.check(unit, reading)
         unit.reading, unit.read_at = reading, now
+        if reading.scan_time and reading.scan_time > unit.longest_scan:
+            unit.longest_scan = reading.scan_time
         if reading.clock is None:
             unit.clock_offset = contact.clock = None
         elif reading.clock is not contact.clock:
@@ -200,7 +202,7 @@ class Poller:
     def _changed(self, unit: Unit, before: Reading | None, reading: Reading) -> None:
         if unit.offline_since:
             log.info("a unit answers again", unit=unit.name)
-        unit.offline_since = unit.error = None
+        unit.offline_since = unit.was_offline_since = unit.error = None
         known = before is not None and Mode.UNKNOWN not in (before.mode, reading.mode)
         if known and before and before.mode is not reading.mode and not unit.activity:
             message = "is running" if reading.mode is Mode.RUN else "has stopped"
@@ -224,6 +226,6 @@ class Poller:
         if not unit.offline_since:
             log.warning("a unit is offline", unit=unit.name, cause=reason, exc_info=not expected and error)
             unit.reading = unit.checked_at = unit.latency = None
-            unit.offline_since = self._clock.now()
+            unit.offline_since = unit.was_offline_since or self._clock.now()
             unit.changed()
         return interval if unit.program.stranded else wait  # it may come back running

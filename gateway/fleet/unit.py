@@ -74,9 +74,11 @@ class Unit:
         self.reading: Reading | None = None  # None unless it is online
         self.read_at: datetime | None = None
         self.offline_since: datetime | None = None
+        self.was_offline_since: datetime | None = None  # before polling began anew; until it answers
         self.error: str | None = None  # why it is offline, or not polled
         self.clock_offset: float | None = None  # seconds that its clock is ahead
         self.latency: float | None = None
+        self.longest_scan = 0.0  # of the polls since the history last took it
         self.poll_errors = 0
         self.conditions: Mapping[str, Fault] = {}  # faults that the gateway found, not the unit
 

@@ -1,4 +1,5 @@
 from gateway.clock import Clock
+from gateway.store.tables.units import StateRow
 from tests.programs import image_of, small
 from tests.support import until
 
@@ -14,10 +15,27 @@ async def test_offline_unit_shows_nothing_as_live_and_keeps_its_last_seen_time(p
     assert (unit["online"], unit["mode"], unit["faults"], unit["scan_time"]) == (False, "unknown", [], None)
     assert (unit["program"]["state"], unit["program"]["since"]) == ("unknown", unit["offline_since"])
     assert "cannot connect" in unit["error"]
-    await plant.start()
-    assert (await plant.unit_with("a", health="offline"))["read_at"] == unit["read_at"]
+    for _ in range(2):
+        await plant.start()
+        again = await plant.unit_with("a", health="offline")
+        assert (again["read_at"], again["offline_since"]) == (unit["read_at"], unit["offline_since"])
     await sim.start()
     await plant.unit_with("a", online=True, mode="run", state="in_sync", error=None)
+
+
+async def test_end_of_an_outage_is_stored_at_once_so_that_a_crash_cannot_join_two(plant):
+    sim = await plant.add("a")
+
+    def stored_since():
+        return plant.fleet.store.read(lambda s: (row := s.get(StateRow, 1)) and row.state["offline_since"])
+
+    async def ended():
+        return not await stored_since()
+
+    await sim.stop()
+    await until(stored_since)
+    await sim.start()
+    await until(ended)
 
 
 async def test_silent_unit_delays_no_other(idle_plant):

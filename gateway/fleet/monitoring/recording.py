@@ -1,6 +1,7 @@
 """The rounds that write history, and that mark where it breaks off."""
 
 import asyncio
+from dataclasses import dataclass
 from datetime import datetime
 
 from gateway.fleet.fleet import Fleet
@@ -21,11 +22,23 @@ _REPEAT_EVERY = 3600.0  # so that pruning cannot take the only sample of a stead
 _NO_SCAN_TIME = Value(SCAN_TIME, "float64", quality=Quality.STALE)
 
 
+@dataclass(slots=True)
+class _Interval:
+    """Its one sample is stored as it begins, and raised with each new peak."""
+
+    start: datetime
+    ends: float  # on the monotonic clock
+    longest: float
+
+
+def _scan_time(seconds: float) -> Value:
+    return Value(SCAN_TIME, "float64", "s", seconds, quality=Quality.GOOD)
+
+
 class Recording:
     def __init__(self, fleet: Fleet, tags: Tags, samples: Samples, availability: Availability) -> None:
         self._fleet, self._tags, self._samples, self._availability = fleet, tags, samples, availability
-        self._scan_due: dict[int, float] = {}  # of the units whose scan time is being recorded
-        self._longest: dict[int, float] = {}
+        self._intervals: dict[int, _Interval] = {}  # of the units whose scan time is being recorded
         self._started = False
         fleet.signals.state.connect(self._sample_scan_time)
         fleet.signals.removed.connect(self._sample_scan_time)
@@ -38,10 +51,12 @@ class Recording:
                 group.create_task(repeat(lambda: prune(self._fleet), _PRUNE_EVERY))
                 group.create_task(repeat(self._repeat_values, _REPEAT_EVERY))
         finally:
+            for unit in self._fleet.units:
+                self._take_peak(unit)
             if self._started and self._fleet.lease.held:
                 self._break_off(self._fleet.clock.now())
             self._started = False
-            self._scan_due.clear()
+            self._intervals.clear()
             self._availability.stop()
             self._samples.flush_later()
 
@@ -71,17 +86,23 @@ class Recording:
                 self._samples.add(unit, value)
 
     def _sample_scan_time(self, unit: Unit) -> None:
-        """The longest of those looked at in each interval."""
         if not self._started:
             return
+        interval, clock = self._intervals.get(unit.id), self._fleet.clock
+        peak = self._take_peak(unit)
         if unit.reading is None or (seconds := unit.reading.scan_time) is None:
-            self._longest.pop(unit.id, None)
-            if self._scan_due.pop(unit.id, None) is not None:
+            if self._intervals.pop(unit.id, None):
                 self._samples.add(unit, _NO_SCAN_TIME)
-            return
-        now = self._fleet.clock.monotonic()
-        self._longest[unit.id] = max(seconds, self._longest.get(unit.id, 0.0))
-        if now >= self._scan_due.get(unit.id, now):
-            self._scan_due[unit.id] = now + self._fleet.settings.history.scan_time_interval
-            longest = self._longest.pop(unit.id)
-            self._samples.add(unit, Value(SCAN_TIME, "float64", "s", longest, quality=Quality.GOOD))
+        elif interval is None or clock.monotonic() >= interval.ends:
+            ends = clock.monotonic() + self._fleet.settings.history.scan_time_interval
+            new = self._intervals[unit.id] = _Interval(clock.now(), ends, seconds if interval else peak)
+            self._samples.add(unit, _scan_time(new.longest), new.start)
+
+    def _take_peak(self, unit: Unit) -> float:
+        """The longest scan time read since the last look, which counts for the interval that is open."""
+        peak = max(unit.longest_scan, (unit.reading and unit.reading.scan_time) or 0.0)
+        unit.longest_scan = 0.0
+        if (interval := self._intervals.get(unit.id)) and peak > interval.longest:
+            interval.longest = peak
+            self._samples.add(unit, _scan_time(peak), interval.start)
+        return peak

@@ -8,7 +8,7 @@ from typing import Any, NotRequired
 
 import orjson
 import structlog
-from sqlalchemy import BigInteger, Select, cast, func, insert, inspect, tuple_
+from sqlalchemy import BigInteger, Select, bindparam, cast, delete, func, insert, inspect, tuple_
 from sqlmodel import Session
 from typing_extensions import TypedDict
 
@@ -27,6 +27,9 @@ _MILLISECOND = timedelta(milliseconds=1)
 _MOST_WAITING = 200_000
 _BATCH = 5000  # a deployment's journal waits behind each
 _READ = (Quality.GOOD, Quality.UNCERTAIN)
+_DROP_SCAN_TIME = delete(ScanTimeRow).filter_by(
+    unit_id=bindparam("unit"), tag=SCAN_TIME, at=bindparam("time"), quality=bindparam("kind")
+)
 
 _Waiting = tuple[int, str, datetime, Scalar | None, Quality]
 
@@ -99,9 +102,14 @@ class Samples:
             }
             for unit_id, name, time, value, quality in batch
         ]
-        for table in (SampleRow, ScanTimeRow):
-            if own := [row for row in rows if (row["tag"] == SCAN_TIME) == (table is ScanTimeRow)]:
-                session.connection().execute(insert(table), own)
+        run = session.connection().execute
+        if tags := [row for row in rows if row["tag"] != SCAN_TIME]:
+            run(insert(SampleRow), tags)
+        # A second scan time for the same moment is a new peak of the interval that began then.
+        latest = {(r["unit_id"], r["at"], r["quality"]): r for r in rows if r["tag"] == SCAN_TIME}
+        if latest:
+            run(_DROP_SCAN_TIME, [{"unit": id, "time": at, "kind": quality} for id, at, quality in latest])
+            run(insert(ScanTimeRow), list(latest.values()))
         if self._fleet.lease.held:
             session.merge(WatchRow(site=self._fleet.site, until=self._fleet.clock.now()))
 

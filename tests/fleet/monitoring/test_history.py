@@ -1,10 +1,12 @@
 """Stored history: merging, pruning, and what a crash leaves."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
+import pytest
 from sqlalchemy import insert
 from sqlmodel import Session, select
 
+from gateway.clock import Clock
 from gateway.fleet.monitoring.pruning import prune
 from gateway.fleet.values import Quality, Value
 from gateway.store.tables.events import EventRow
@@ -87,3 +89,36 @@ async def test_time_after_a_crash_is_unknown_and_not_online(plant):
     assert [one["quality"] for one in await until(marked)] == ["stale"]
     report = await plant.get("/units/a/availability", until=crashed + timedelta(minutes=30))
     assert (report["online"], report["unknown"]) == (7200, 86400 - 7200)
+
+
+class Hurried(Clock):
+    ahead = 0
+
+    def monotonic(self):
+        return super().monotonic() + self.ahead
+
+
+@pytest.mark.parametrize("then", ["next interval", "offline", "restart"])
+async def test_scan_time_peak_is_kept_in_the_interval_that_it_fell_in(idle_plant, then):
+    idle_plant.clock = Hurried()
+    plant = await idle_plant.start(history={"scan_time_interval": 100}, poll={"drift_interval": 3600})
+    (sim,) = await plant.running("a")
+    unit, peaked_at = plant.fleet.units.get("a"), plant.fleet.clock.now()
+    for milliseconds in (40, 2):
+        sim.write("S3:004", milliseconds)
+        await until(lambda: unit.reading.scan_time == milliseconds / 1000)  # noqa: B023
+
+    if then == "next interval":
+        plant.clock.ahead = 100
+        unit.changed()
+    elif then == "offline":
+        await sim.stop()
+        await plant.unit_with("a", health="offline")
+    else:
+        await plant.start()
+
+    samples = await plant.get("/units/a/history", tag="scan_time")
+    (at,) = [index for index, one in enumerate(samples) if one["value"] == 0.04]
+    began, ended = (datetime.fromisoformat(one["time"]) for one in samples[at : at + 2])
+    assert began <= peaked_at < ended
+    assert samples[at + 1]["value"] == (0.002 if then == "next interval" else None)
