@@ -1,10 +1,9 @@
 """The one place where the parts are made and wired together."""
 
 import asyncio
+import sys
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack, suppress
-from datetime import timedelta
-from functools import partial
 from typing import Any, Self
 
 import structlog
@@ -19,6 +18,7 @@ from gateway.fleet.actors import GATEWAY
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.monitoring import Monitoring
+from gateway.fleet.monitoring.pruning import prune_rollouts
 from gateway.fleet.takeover import Takeover
 from gateway.fleet.tokens import Tokens
 from gateway.limits import raise_file_limit
@@ -34,7 +34,6 @@ from gateway.store.backups import backups_in, take_backup
 from gateway.store.database import Store
 from gateway.store.engine import file_of, open_engine
 from gateway.store.folder import holding, refuse_if_moved, reserve_spent
-from gateway.store.pruning import prune
 from gateway.store.schema import migrate
 from gateway.tasks import Tasks, repeat
 from gateway.web import install_console
@@ -43,6 +42,8 @@ log = structlog.get_logger()
 
 _SPARE_FILES = 512  # beside one socket for each unit
 _PRUNE_INTERVAL = 86400.0
+# A stop asks for the interpreter back some hundred times. Beside a long read, each would take Python's 5 ms.
+_SWITCH_INTERVAL = 0.0005
 
 
 class Daemon:
@@ -66,6 +67,7 @@ class Daemon:
 
     async def _start(self, stack: AsyncExitStack) -> None:
         settings, folder = self._settings, self._settings.data_dir
+        sys.setswitchinterval(_SWITCH_INTERVAL)
         engine = open_engine(settings.store_url)
         stack.enter_context(holding(folder, file := file_of(engine)))
         if file:
@@ -126,6 +128,7 @@ class Daemon:
             takeover=Takeover(fleet),
             monitoring=Monitoring(fleet),
             render_metrics=Metrics(fleet, rollouts, self._mqtt.figures).render,
+            stalled=self.stalled,
         )
 
     def _run(self, tasks: Tasks, part: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
@@ -160,7 +163,7 @@ class Daemon:
             log.info("this gateway holds its site", site=fleet.site)
             fleet.signals.site.send(True)
             self._run(acting, fleet.relay.serve())
-            self._run(acting, repeat(self._prune, _PRUNE_INTERVAL))
+            self._run(acting, repeat(lambda: prune_rollouts(fleet), _PRUNE_INTERVAL))
             for part in (services.takeover, services.rollouts.engine, services.schedules, self._webhooks):
                 self._run(acting, part.run())
             self._run(watching, services.monitoring.run())
@@ -178,13 +181,6 @@ class Daemon:
             await watching.cancel()
             fleet.signals.site.send(False)
             await fleet.connections.close()
-
-    async def _prune(self) -> None:
-        fleet = self.fleet
-        kept = min(fleet.settings.database.keep_rollouts, fleet.clock.now().timestamp())
-        before = fleet.clock.now() - timedelta(seconds=kept)
-        while count := await fleet.store.write(partial(prune, before=before)):
-            log.info("old rollouts were removed", count=count)
 
     async def _wind_down(self) -> None:
         await self.services.rollouts.engine.drain()
@@ -226,4 +222,6 @@ class Daemon:
         local = [unit for unit in fleet.units if unit.local]
         polling = f"{sum(unit.online for unit in local)} of {len(local)} units online"
         role = polling if fleet.connections.active else "standing by"
-        return "; ".join(filter(None, (f"site {fleet.site}: {role}", fleet.store.trouble)))
+        return "; ".join(
+            filter(None, (f"site {fleet.site}: {role}", fleet.store.trouble or fleet.store.stuck))
+        )

@@ -4,11 +4,11 @@ from collections.abc import AsyncIterator
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Response
+from fastapi import APIRouter, Body, Path, Response
 
 from gateway.api.auth import Operator, Viewer
 from gateway.api.histories import ALSO_CSV, Before, Format, Moment, Targets, csv_download, page_by_id, period
-from gateway.api.replies import Id, Page, reply
+from gateway.api.replies import Page, reply
 from gateway.api.services import Gateway
 from gateway.devices.protocols import Severity
 from gateway.fleet.monitoring.alarm_log import AlarmDocument, Which
@@ -49,7 +49,10 @@ async def list_alarms(
 
 @router.post("/alarms/{id}/acknowledge", response_model=AlarmDocument)
 async def acknowledge_alarm(
-    gateway: Gateway, actor: Operator, id: Id, note: Annotated[Text, Body(embed=True)] = ""
+    gateway: Gateway,
+    actor: Operator,
+    id: Annotated[int, Path(ge=0, lt=2**63)],
+    note: Annotated[Text, Body(embed=True)] = "",
 ) -> Response:
     """Record that a person has seen an alarm. It stays open until its cause is gone."""
     return reply(await gateway.monitoring.alarms.log.acknowledge(id, actor, note))

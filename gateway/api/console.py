@@ -1,6 +1,5 @@
 """What only the console needs."""
 
-import asyncio
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -13,12 +12,14 @@ from compiler.model.settings import default_settings, parse_model
 from gateway.api.auth import Viewer
 from gateway.api.ladder import ladder_document
 from gateway.api.projects import project_at
-from gateway.api.replies import Id, reply
+from gateway.api.replies import Id, encoded, reply
 from gateway.api.services import Gateway
 from gateway.api.sessions import sessions_of
 from gateway.errors import Forbidden
 from gateway.fleet.documents import state_document
+from gateway.fleet.sources import as_json
 from gateway.fleet.tokens import digest
+from gateway.worker import VIEWS
 
 router = APIRouter(tags=["console"])
 
@@ -70,7 +71,7 @@ async def show_ladder(
     """Get a revision's logic as rungs to draw."""
     parameters = gateway.fleet.units.get(unit, actor).config.parameters if unit else {}
     project = await project_at(gateway, name, number)
-    return reply(await asyncio.to_thread(ladder_document, project, parameters, expanded=expanded))
+    return encoded(await VIEWS.run(as_json, ladder_document, project, parameters, expanded=expanded))
 
 
 def _module(module: Module, place: str, project: Project | None) -> ModuleDocument:

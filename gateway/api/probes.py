@@ -22,8 +22,9 @@ async def healthz() -> Response:
 
 @router.get("/readyz", response_model=dict[str, str], openapi_extra=_PUBLIC)
 async def readyz(gateway: Gateway) -> Response:
-    """Answer 503 while the database cannot take a deployment's journal."""
-    if trouble := gateway.fleet.store.trouble:
+    """Answer 503 while the database cannot take a deployment's journal, or the gateway's work has stalled."""
+    store = gateway.fleet.store
+    if trouble := store.trouble or store.stuck or gateway.stalled():
         raise Unavailable(trouble)
     return reply({"status": "ready", "role": "active" if gateway.fleet.connections.active else "standby"})
 

@@ -1,6 +1,5 @@
 """Projects and their revisions."""
 
-import asyncio
 from collections import defaultdict
 from datetime import datetime
 from typing import Annotated, Any
@@ -9,18 +8,19 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from typing_extensions import TypedDict
 
-from compiler.diff import diff_projects
 from compiler.listing import listing
 from compiler.model.project import Project
 from compiler.readers.source import Source
 from gateway.api.auth import Operator, Viewer
-from gateway.api.replies import Id, Page, body_of, download, reply
+from gateway.api.replies import Id, Page, body_of, download, encoded, reply
 from gateway.api.services import Gateway, Services
 from gateway.fleet.actors import Actor
 from gateway.fleet.documents import state_document
-from gateway.fleet.projects import load_source, unpack
+from gateway.fleet.projects import load_source
+from gateway.fleet.sources import as_json, difference, unpack
 from gateway.names import Name, Text
 from gateway.store.tables.projects import RevisionRow
+from gateway.worker import UPLOADS, VIEWS
 
 router = APIRouter(tags=["projects"])
 
@@ -101,11 +101,11 @@ async def project_at(gateway: Services, name: str, number: int | None) -> Projec
 
 
 async def _uploaded(request: Request, file: str) -> Source:
-    return await asyncio.to_thread(unpack, file, await request.body())
+    return await UPLOADS.run(unpack, file, await request.body())
 
 
 async def _difference(old: Project, new: Project) -> Response:
-    return reply(await asyncio.to_thread(lambda: diff_projects(old, new).as_dict()))
+    return encoded(await VIEWS.run(as_json, difference, old, new))
 
 
 @router.get("/projects", response_model=list[ProjectDocument])
@@ -159,7 +159,7 @@ async def pull_revision(gateway: Gateway, actor: Viewer, name: str, number: Id) 
 @router.get("/projects/{name}/revisions/{number}/listing", response_class=PlainTextResponse)
 async def list_revision(gateway: Gateway, _actor: Viewer, name: str, number: Id) -> str:
     """Get the printable listing, with its cross-reference."""
-    return await asyncio.to_thread(listing, await project_at(gateway, name, number))
+    return await VIEWS.run(listing, await project_at(gateway, name, number))
 
 
 @router.get("/projects/{name}/revisions/{number}/diff", response_model=dict[str, Any])

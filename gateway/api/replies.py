@@ -1,11 +1,12 @@
 """JSON replies, and lists in pages."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 import orjson
 from fastapi import Depends, Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 
 T = TypeVar("T")
 
@@ -15,6 +16,10 @@ Id = Annotated[int, Path(ge=0, lt=2**31)]
 def reply(document: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     """Documents are built by our own typed code, so a route's `response_model` only describes them."""
     return Response(orjson.dumps(document), status, headers, "application/json")
+
+
+def encoded(document: bytes) -> Response:
+    return Response(document, media_type="application/json")
 
 
 def download(content: bytes | str, media_type: str, file_name: str) -> Response:
@@ -46,10 +51,22 @@ class Paging:
 
     def fetched(self, documents: Sequence[object]) -> Response:
         """A page that was fetched from `offset`, with one item more than `limit` if there is one."""
-        more = len(documents) > self.limit
-        return reply(
-            documents[: self.limit], headers=self.link(offset=self.offset + self.limit) if more else None
-        )
+        return reply(documents[: self.limit], headers=self._next(len(documents)))
+
+    async def streamed(self, found: int, documents: AsyncIterator[bytes]) -> Response:
+        """The same for documents that are large, and come as JSON. `found` counts the one more."""
+        first = await anext(documents, b"")  # so that a failure can still be answered as one
+
+        async def parts() -> AsyncIterator[bytes]:
+            yield b"[" + first
+            async for document in documents:
+                yield b"," + document
+            yield b"]"
+
+        return StreamingResponse(parts(), headers=self._next(found), media_type="application/json")
+
+    def _next(self, found: int) -> dict[str, str] | None:
+        return self.link(offset=self.offset + self.limit) if found > self.limit else None
 
 
 async def _paging(

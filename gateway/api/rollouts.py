@@ -40,7 +40,8 @@ async def list_rollouts(
 ) -> Response:
     """List rollouts, newest first. With `deployments=false`, each has only its counts."""
     records = gateway.rollouts.records
-    return page.fetched(await records.page(actor, state, page.offset, page.limit + 1, deployments))
+    ids = await records.ids(actor, state, page.offset, page.limit + 1)
+    return await page.streamed(len(ids), records.encoded(ids[: page.limit], deployments))
 
 
 @router.post("/rollouts", **_CREATES)

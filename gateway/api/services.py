@@ -25,6 +25,7 @@ class Services:
     monitoring: Monitoring
     render_metrics: Callable[[], Awaitable[bytes]]
     closing: asyncio.Event = field(default_factory=asyncio.Event)  # streams end when it is set
+    stalled: Callable[[], str | None] = lambda: None  # what the watchdog is told
 
 
 def origin_of(request: Request) -> str:

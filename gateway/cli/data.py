@@ -17,6 +17,7 @@ from gateway.rollout.restored import Settled, settle_restored
 from gateway.store.backups import backups_in, dated_name, draft_in, keep_newest, publish, seal, take_backup
 from gateway.store.engine import file_of, place_of
 from gateway.store.folder import holding
+from gateway.store.ids import continue_after
 from gateway.store.restoring import restore_backup
 from gateway.store.schema import explained
 
@@ -100,6 +101,8 @@ def restore(
     settings, outcomes = local_settings(config), list[Settled]()
 
     def amend(session: Session) -> None:
+        if (former := file_of(engine)) and former.exists():
+            continue_after(session, former)
         outcomes.append(settle_restored(session, datetime.now(UTC), resolve_stranded=resolve_stranded))
         more = ", with its stranded units resolved" * resolve_stranded
         record(session, settings, "data.restored", f"the data was restored from {file.name!a}{more}")

@@ -2,46 +2,30 @@
 
 import asyncio
 from collections import OrderedDict
-from typing import Any
 
 from sqlmodel import Session, col, select
 
-from compiler.checks import memory_use
-from compiler.load import Loaded, load
-from compiler.model.diagnostics import CompileError
+from compiler.load import Loaded
 from compiler.model.project import Project
-from compiler.readers.source import Source, holds_secrets, pack_source, source_digest, source_from_upload
-from compiler.scenarios import run_scenarios
+from compiler.readers.source import Source
 from gateway.errors import Forbidden, Invalid, NotFound
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
+from gateway.fleet.sources import accept, checked, has_secrets, read_stored
+from gateway.fleet.sources import refused as refused
+from gateway.fleet.sources import unpack as unpack
 from gateway.store.files import get_file, put_file
+from gateway.store.ids import next_number
 from gateway.store.tables.projects import RevisionRow
 from gateway.store.tables.timing import ScheduleRow
+from gateway.worker import DEPLOYMENTS, UPLOADS, VIEWS
 
 _PROJECTS_KEPT = 32
 
 
-def refused(error: CompileError, what: str = "the source") -> Invalid:
-    count = len(error.diagnostics)
-    message = f"{what} has {count} error{'s' * (count != 1)}"
-    return Invalid(message, errors=[found.as_dict() for found in error.diagnostics])
-
-
-def unpack(file_name: str, data: bytes) -> Source:
-    """An upload: a ZIP, or one file."""
-    try:
-        return source_from_upload(file_name, data)
-    except CompileError as error:
-        raise refused(error) from None
-
-
 async def load_source(source: Source, name: str = "") -> Loaded:
-    try:
-        return await asyncio.to_thread(load, source, name)
-    except CompileError as error:
-        raise refused(error) from None
+    return await UPLOADS.run(checked, source, name)
 
 
 def label_of(revision: RevisionRow) -> str:
@@ -74,9 +58,10 @@ def find_revision(session: Session, name: str, number: int | None = None) -> Rev
         raise NotFound(f"there is no project {name[:80]!r}. See `xmgw project list`")
     if number is None:
         return latest
-    if not 1 <= number <= latest.number:
+    numbered = newest_first.where(RevisionRow.number == number)
+    if not (row := session.exec(numbered).first() if 1 <= number <= latest.number else None):
         raise NotFound(f"{name} has no revision {number}. Its latest is {latest.number}")
-    return session.exec(newest_first.where(RevisionRow.number == number)).one()
+    return row
 
 
 class Projects:
@@ -90,11 +75,8 @@ class Projects:
         self, name: str, source: Source, actor: Actor, *, note: str = "", assume_unconditional: bool = False
     ) -> tuple[RevisionRow, bool]:
         """The revision, and whether it is new: the same source as the latest makes no other."""
-        loaded = await load_source(source, name)
-        _require_deployable(loaded.project, assume_unconditional)
-        scenarios = await _passed_scenarios(loaded.project, source)
-        packed = await asyncio.to_thread(pack_source, source)
-        digest, project = source_digest(source), loaded.project
+        accepted = await UPLOADS.run(accept, source, name, assume_unconditional)
+        digest, project = accepted.digest, accepted.project
 
         def store(session: Session) -> tuple[RevisionRow, bool]:
             try:
@@ -106,17 +88,17 @@ class Projects:
             _refuse_if_followed_beyond(session, name, actor)
             row = RevisionRow(
                 project=name,
-                number=latest.number + 1 if latest else 1,
+                number=next_number(session, "revisions", latest.number if latest else 0),
                 digest=digest,
-                source=put_file(session, packed),
-                kind=loaded.kind,
+                source=put_file(session, accepted.packed),
+                kind=accepted.kind,
                 model=project.model,
-                uses_mqtt=project.uses_mqtt,
+                uses_mqtt=accepted.uses_mqtt,
                 note=note,
                 parameters=[parameter.name for parameter in project.parameters],
-                warnings=[warning.as_dict() for warning in loaded.warnings],
-                scenarios=scenarios,
-                memory=dict(memory_use(project).as_dict()),
+                warnings=accepted.warnings,
+                scenarios=accepted.scenarios,
+                memory=accepted.memory,
                 created_at=self._context.clock.now(),
                 created_by=actor.name,
             )
@@ -128,7 +110,10 @@ class Projects:
             self._context.events.record(session, event)
             return row, True
 
-        return await self._store.write(store)
+        row, new = await self._store.write(store)
+        if row.id not in self._loaded:
+            self._keep(row.id, project)
+        return row, new
 
     async def revision(self, name: str, number: int | None = None) -> RevisionRow:
         return await self._store.read(lambda session: find_revision(session, name, number))
@@ -142,60 +127,38 @@ class Projects:
         if name is not None:
             await self.revision(name)
             query = query.where(RevisionRow.project == name)
-        return await self._store.read(lambda session: list(session.exec(query)))
+        return await self._store.read_long(lambda session: list(session.exec(query)))
+
+    async def _packed(self, revision: RevisionRow) -> bytes:
+        return await self._store.read(lambda session: get_file(session, revision.source))
 
     async def source(self, revision: RevisionRow) -> Source:
-        return await self._store.read(
-            lambda session: unpack("source.zip", get_file(session, revision.source))
-        )
+        return await DEPLOYMENTS.run(unpack, "source.zip", await self._packed(revision))
 
     async def pull(self, revision: RevisionRow, actor: Actor) -> bytes:
         """The source as a ZIP."""
-        source, label = await self.source(revision), label_of(revision)
-        if await asyncio.to_thread(holds_secrets, source):
+        packed, label = await self._packed(revision), label_of(revision)
+        if await VIEWS.run(has_secrets, packed):
             actor.require(Role.ADMIN, f"{label} holds MQTT settings, so pulling it")
             message = f"{label} was pulled, with its MQTT settings"
             await self._context.events.write(Event("project.pulled", message, actor=actor, target=label))
-        return await asyncio.to_thread(pack_source, source)
+        return packed
 
     async def project(self, revision_id: int) -> Project:
-        """Compiled once, however many units ask at the same moment."""
+        """Read once, however many units ask at the same moment.
+
+        Unavailable means that it may work later. Any other GatewayError means that it cannot be read.
+        """
         if revision_id not in self._loaded:
             async with self._loading:
                 if revision_id not in self._loaded:
-                    revision = await self.by_id(revision_id)
-                    loaded = await load_source(await self.source(revision), revision.project)
-                    self._loaded[revision_id] = loaded.project
-                    if len(self._loaded) > _PROJECTS_KEPT:
-                        self._loaded.popitem(last=False)
+                    row = await self.by_id(revision_id)
+                    packed = await self._packed(row)
+                    self._keep(row.id, await DEPLOYMENTS.run(read_stored, packed, row.project, label_of(row)))
         self._loaded.move_to_end(revision_id)
         return self._loaded[revision_id]
 
-
-def _require_deployable(project: Project, assume_unconditional: bool) -> None:
-    if not project.configured:
-        raise Invalid("an App.csv alone cannot go to a unit. Push the folder that also holds its Config.csv")
-    if not project.programmed:
-        raise Invalid("a Config.csv alone holds no program. Push the folder that also holds its App.csv")
-    if project.calls_unsettled and not assume_unconditional:
-        raise Invalid(
-            f"the source has {len(project.blocks)} logic blocks and does not say how Main calls them. "
-            "Give the call conditions in project.toml, or pass --assume-unconditional if there are none"
-        )
-
-
-async def _passed_scenarios(project: Project, source: Source) -> list[dict[str, Any]]:
-    try:
-        results = await asyncio.to_thread(run_scenarios, project, source)
-    except CompileError as error:
-        raise refused(error) from None
-    if failed := [result for result in results if not result.passed]:
-        errors = [
-            {"text": str(failure), "file": result.file, "scenario": result.name}
-            for result in failed
-            for failure in result.failures
-        ]
-        raise Invalid(
-            f"{len(failed)} of {len(results)} scenarios failed, so nothing was stored", errors=errors
-        )
-    return [dict(result.as_dict()) for result in results]
+    def _keep(self, revision_id: int, project: Project) -> None:
+        self._loaded[revision_id] = project
+        if len(self._loaded) > _PROJECTS_KEPT:
+            self._loaded.popitem(last=False)

@@ -32,7 +32,7 @@ class RolloutSeries:
         if (changes := self._changes) != self._changes_read:
             with suppress(Unavailable, TimeoutError):
                 async with asyncio.timeout(_READ_WITHIN):
-                    self._text, self._changes_read = await self._store.read(self._read), changes
+                    self._text, self._changes_read = await self._store.read_long(self._read), changes
         return self._text
 
     def _read(self, session: Session) -> str:

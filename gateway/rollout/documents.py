@@ -1,9 +1,11 @@
 """The record of rollouts, as JSON."""
 
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any
 
+import orjson
 from sqlalchemy import func
 from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
@@ -78,6 +80,15 @@ _DEPLOYMENTS = select_columns(
 ).join_from(DeploymentRow, RolloutRow)
 
 
+_KEPT = col(RolloutRow.pruning).is_(False)
+_SUMMARIES_AT_ONCE = 20
+_DEPLOYMENTS_AT_ONCE = 100
+
+
+def _deployments_of(rollout_id: int) -> Any:
+    return _DEPLOYMENTS.where(col(DeploymentRow.rollout_id) == rollout_id).order_by(col(DeploymentRow.id))
+
+
 def _deployments(session: Session, query: Any) -> list[Any]:
     return [row._asdict() for row in session.connection().execute(query)]
 
@@ -88,7 +99,6 @@ def rollout_document(session: Session, row: RolloutRow, with_deployments: bool) 
     groups = session.exec(tally.group_by(DeploymentRow.state)).all()
     named = select(RevisionRow.project, RevisionRow.number).where(RevisionRow.id == row.revision_id)
     project, revision = session.exec(named).first() or (None, None)
-    in_order = _DEPLOYMENTS.where(ours).order_by(col(DeploymentRow.id))
     return {
         "id": row.id,
         "kind": Kind(row.kind),
@@ -109,8 +119,24 @@ def rollout_document(session: Session, row: RolloutRow, with_deployments: bool) 
         "start_at": row.start_at,
         "started_at": row.started_at,
         "ended_at": row.ended_at,
-        "deployments": _deployments(session, in_order) if with_deployments else [],
+        "deployments": _deployments(session, _deployments_of(row.id)) if with_deployments else [],
     }
+
+
+def _encoded(session: Session, ids: Sequence[int], with_deployments: bool) -> list[bytes]:
+    """Deployments become JSON a few at a time: as objects they take ten times the room."""
+    documents = []
+    query = select(RolloutRow).where(col(RolloutRow.id).in_(ids), _KEPT).order_by(col(RolloutRow.id).desc())
+    for row in session.exec(query).all():
+        parts = []
+        if with_deployments:
+            found = session.connection().execute(_deployments_of(row.id)).mappings()
+            parts = [
+                orjson.dumps(list(map(dict, few)))[1:-1] for few in found.partitions(_DEPLOYMENTS_AT_ONCE)
+            ]
+        deployments = orjson.Fragment(b"[%b]" % b",".join(parts))
+        documents.append(orjson.dumps({**rollout_document(session, row, False), "deployments": deployments}))
+    return documents
 
 
 class Records:
@@ -120,12 +146,14 @@ class Records:
         self._fleet, self._store = fleet, fleet.store
 
     def _visible(self, actor: Actor) -> Any:
-        query = select(RolloutRow)
+        query = select(RolloutRow).where(_KEPT)
         if actor.selector is None:
             return query
         seen = [unit.id for unit in self._fleet.units.visible(actor)]
-        beyond = select(DeploymentRow.rollout_id).where(col(DeploymentRow.unit_id).not_in(seen))
-        return query.where(col(RolloutRow.id).not_in(beyond))
+        beyond = select(DeploymentRow.id).where(
+            DeploymentRow.rollout_id == RolloutRow.id, col(DeploymentRow.unit_id).not_in(seen)
+        )
+        return query.where(~beyond.exists())
 
     def _find(self, session: Session, id: int, actor: Actor) -> RolloutRow:
         row: RolloutRow | None = session.exec(self._visible(actor).where(RolloutRow.id == id)).first()
@@ -134,25 +162,42 @@ class Records:
         return row
 
     async def show(self, id: int, actor: Actor = GATEWAY, deployments: bool = True) -> RolloutDocument:
-        return await self._store.read(lambda s: rollout_document(s, self._find(s, id, actor), deployments))
+        read = self._store.read_long if deployments else self._store.read
+        return await read(lambda s: rollout_document(s, self._find(s, id, actor), deployments))
 
     async def rows(self, id: int, actor: Actor) -> tuple[RolloutRow, Sequence[DeploymentRow]]:
         query = select(DeploymentRow).where(DeploymentRow.rollout_id == id).order_by(col(DeploymentRow.id))
         return await self._store.read(lambda s: (self._find(s, id, actor), s.exec(query).all()))
 
+    def _page(self, actor: Actor, state: RolloutState | None, offset: int, limit: int) -> Any:
+        query = self._visible(actor).where(*([RolloutRow.state == state] if state else []))
+        return query.order_by(col(RolloutRow.id).desc()).offset(offset).limit(limit)
+
     async def page(
         self, actor: Actor, state: RolloutState | None, offset: int, limit: int, deployments: bool
     ) -> list[RolloutDocument]:
-        query = self._visible(actor).where(*([RolloutRow.state == state] if state else []))
-        query = query.order_by(col(RolloutRow.id).desc()).offset(offset).limit(limit)
-        return await self._store.read(
+        query = self._page(actor, state, offset, limit)
+        return await self._store.read_long(
             lambda s: [rollout_document(s, row, deployments) for row in s.exec(query).all()]
         )
 
+    async def ids(self, actor: Actor, state: RolloutState | None, offset: int, limit: int) -> list[int]:
+        """Of the same page."""
+        query = self._page(actor, state, offset, limit).with_only_columns(RolloutRow.id)
+        return await self._store.read_long(lambda session: list(session.scalars(query)))
+
+    async def encoded(self, ids: Sequence[int], deployments: bool) -> AsyncIterator[bytes]:
+        """Each rollout's JSON, newest first. The next is read only when it is asked for."""
+        step = 1 if deployments else _SUMMARIES_AT_ONCE
+        for start in range(0, len(ids), step):
+            read = partial(_encoded, ids=ids[start : start + step], with_deployments=deployments)
+            for document in await self._store.read_long(read):
+                yield document
+
     async def of_unit(self, unit: Unit, offset: int, limit: int) -> list[DeploymentDocument]:
-        query = _DEPLOYMENTS.where(col(DeploymentRow.unit_id) == unit.id).order_by(
+        query = _DEPLOYMENTS.where(col(DeploymentRow.unit_id) == unit.id, _KEPT).order_by(
             col(DeploymentRow.id).desc()
         )
-        return await self._store.read(
+        return await self._store.read_long(
             lambda session: _deployments(session, query.offset(offset).limit(limit))
         )

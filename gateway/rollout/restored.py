@@ -6,6 +6,7 @@ from datetime import datetime
 from sqlmodel import Session, col, select
 
 from gateway.rollout.states import RolloutState, State
+from gateway.store.ids import skip_seen_ids
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.store.tables.units import ProgramRow, UnitRow
 
@@ -22,9 +23,10 @@ class Settled:
 
 def settle_restored(session: Session, now: datetime, *, resolve_stranded: bool) -> Settled:
     """Recovery would send last week's image to a machine at work. So nothing goes on without a person."""
+    skip_seen_ids(session, now)
     running = session.exec(select(DeploymentRow).where(col(DeploymentRow.state) == State.RUNNING)).all()
     for row in running:
-        row.state, row.ended_at = State.FAILED, now
+        row.state, row.ended_at, row.holds = State.FAILED, now, "unknown"
         row.reason = "it was under way when the backup was taken, so its outcome is not known"
     going = session.exec(select(RolloutRow).where(col(RolloutRow.state).in_(_GOING))).all()
     for rollout in going:

@@ -2,10 +2,11 @@
 
 import asyncio
 import shutil
+import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import orjson
@@ -16,7 +17,15 @@ from sqlmodel import Session
 
 from gateway.errors import GatewayError, Invalid, Unavailable
 from gateway.store.changes import Changes, Keys, merge
-from gateway.store.engine import POSTGRES_LINK, cause_of, evict_frozen_writer, file_of, for_writing, is_outage
+from gateway.store.engine import (
+    LOCK_WAIT,
+    POSTGRES_LINK,
+    cause_of,
+    evict_frozen_writer,
+    file_of,
+    for_writing,
+    is_outage,
+)
 from gateway.store.schema import VERSION, known_versions
 from gateway.store.tables.events import CursorRow
 from gateway.tasks import Tasks, repeat
@@ -30,6 +39,8 @@ _MOST_DEFERRED = 100_000
 _BATCH = 500
 _BATCH_DELAY = 0.05
 _CHECK_INTERVAL = 2.0
+_STUCK_AFTER = 2 * LOCK_WAIT
+_LONGEST_REST = 1.0
 
 
 def _for_caller(error: Exception, verb: str) -> Exception:
@@ -60,6 +71,8 @@ class Store:
         self._writing = for_writing(engine)
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._readers = ThreadPoolExecutor(4, "store-read")
+        self._long_readers = ThreadPoolExecutor(2, "store-long-read")
+        self._unanswered: dict[object, float] = {}  # since when
         self._aside = ThreadPoolExecutor(1, "store-aside")
         self._deferred: deque[Work[object]] = deque()
         self._waiting = asyncio.Event()
@@ -74,8 +87,28 @@ class Store:
     def unwritable(self) -> bool:
         return self._outage is not None
 
+    @property
+    def stuck(self) -> str | None:
+        """Set while work that a stop may need hangs, without having failed."""
+        waited = time.monotonic() - min(self._unanswered.values(), default=time.monotonic())
+        return f"the database has not answered for {waited:.0f} s" if waited > _STUCK_AFTER else None
+
+    @contextmanager
+    def _awaited(self) -> Iterator[None]:
+        self._unanswered[key := object()] = time.monotonic()
+        try:
+            yield
+        finally:
+            del self._unanswered[key]
+
     async def read(self, work: Work[T]) -> T:
-        return await self._in_session(self._readers, self.engine, work)
+        """For a few rows. A stop and a deployment wait in this queue."""
+        with self._awaited():
+            return await self._in_session(self._readers, self.engine, work)
+
+    async def read_long(self, work: Work[T]) -> T:
+        """For lists, searches and exports, whose cost grows with the history."""
+        return await self._in_session(self._long_readers, self.engine, work)
 
     async def aside(self, work: Work[T]) -> T:
         """For PostgreSQL: statements that each commit at once, and queue behind no reader or writer."""
@@ -99,6 +132,13 @@ class Store:
         if isinstance(outcome, Exception):
             raise outcome
         result: T = outcome[0]
+        return result
+
+    async def write_step(self, work: Work[T]) -> T:
+        """One small step of a long job. It then rests as long as it took, to leave the writer to others."""
+        began = time.monotonic()
+        result = await self.write(work)
+        await asyncio.sleep(min(time.monotonic() - began, _LONGEST_REST))
         return result
 
     def defer(self, work: Work[object]) -> None:
@@ -130,7 +170,8 @@ class Store:
                     self._note_outage(str(told))
                 return told
 
-        outcome = await asyncio.get_running_loop().run_in_executor(self._writer, run)
+        with self._awaited():
+            outcome = await asyncio.get_running_loop().run_in_executor(self._writer, run)
         await self.changes.dispatch(changes)
         return outcome
 
@@ -222,6 +263,6 @@ class Store:
         with suppress(Unavailable):
             await self.flush()
         await self._tasks.finish()
-        for threads in (self._writer, self._readers, self._aside):
+        for threads in (self._writer, self._readers, self._long_readers, self._aside):
             await asyncio.to_thread(threads.shutdown, cancel_futures=True)
         self.engine.dispose()

@@ -31,7 +31,7 @@ def read_only(file: Path, *, in_use: bool = False) -> closing[sqlite3.Connection
     """An ordinary connection would rewrite the file's header, and fold its write-ahead log into it."""
     logs = any(Path(f"{file.resolve()}-{kind}").exists() for kind in ("wal", "journal"))
     uri = f"{file.resolve().as_uri()}?{'mode=ro' if in_use or logs else 'immutable=1'}"
-    return closing(sqlite3.connect(uri, LOCK_WAIT, uri=True))
+    return closing(sqlite3.connect(uri, timeout=LOCK_WAIT, uri=True))
 
 
 def version_of_file(file: Path) -> str | None:

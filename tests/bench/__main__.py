@@ -9,7 +9,7 @@ import uvloop
 from gateway.limits import raise_file_limit
 
 SCRIPTS = ("compiler", "runtime", "takeover")  # these print their own figures
-DAEMON = ("modbus", "polling", "scale", "silence", "rollout", "startup", "soak")
+DAEMON = ("modbus", "polling", "scale", "silence", "rollout", "stop", "failover", "startup", "soak")
 
 
 def missed(name):

@@ -227,6 +227,7 @@ async def test_pruning_never_removes_a_baseline(backup, database_url, stores, tm
 
 async def test_gateway_prunes_by_itself(idle_plant, backup):
     alter(backup, "UPDATE rollouts SET ended_at = '2001-01-01 00:00:00.000000' WHERE ended_at IS NOT NULL")
+    alter(backup, "DELETE FROM clocks")  # or the time since the fixture was made would count as a jump
     idle_plant.data_dir.mkdir()
     backup.rename(idle_plant.data_dir / "gateway.db")
     plant = await idle_plant.start(network={"allow": []}, database={"keep_rollouts": "365d"})

@@ -1,6 +1,7 @@
 """How long each unit was online. Time in which no gateway looked counts neither for it nor against it."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -19,6 +20,7 @@ _OPEN = col(SpanRow.ended_at).is_(None)
 _END = update(SpanRow).filter_by(unit_id=bindparam("of_unit"), site=bindparam("at_site")).where(_OPEN)
 _BEGIN = insert(SpanRow)
 _MOST_SPANS = 1000  # that one reply lists; the totals count them all
+_UNITS_AT_ONCE = 20
 
 
 class SpanDocument(TypedDict):
@@ -101,36 +103,42 @@ class Availability:
         self, units: Sequence[Unit], since: datetime, until: datetime, with_spans: bool = True
     ) -> list[AvailabilityDocument]:
         until = max(since, min(until, self._fleet.clock.now()))
-        by_id = {unit.id: unit for unit in units}
         span = inspect(SpanRow).c
-        query = Select[*tuple[Any, ...]](
-            span.unit_id, span.site, span.state, span.started_at, span.ended_at
-        ).where(
-            span.unit_id.in_(by_id),
+        query = Select[*tuple[Any, ...]](span.site, span.state, span.started_at, span.ended_at)
+        query = query.where(
+            span.unit_id == bindparam("of_unit"),
             span.started_at < until,
             span.ended_at.is_(None) | (span.ended_at > since),
-        )
+        ).order_by(span.id)
 
-        def read(session: Session) -> list[AvailabilityDocument]:
+        def read(few: Sequence[Unit], session: Session) -> list[AvailabilityDocument]:
             watched = {row.site: row.until for row in session.exec(select(WatchRow))}
-            spans: dict[int, list[SpanDocument]] = {id: [] for id in by_id}
-            for id, site, state, start, end in session.connection().execute(query.order_by(span.id)):
-                end = end or (until if by_id[id].local else watched.get(site, start))
-                if (start := max(start, since)) < (end := min(end, until)):
-                    spans[id].append({"state": state, "start": start, "end": end})
-            return [_summary(unit, since, until, spans[unit.id], with_spans) for unit in units]
+            run = session.connection().execute
+
+            def spans(unit: Unit) -> Iterator[SpanDocument]:
+                for site, state, start, end in run(query, {"of_unit": unit.id}):
+                    end = end or (until if unit.local else watched.get(site, start))
+                    if (start := max(start, since)) < (end := min(end, until)):
+                        yield {"state": state, "start": start, "end": end}
+
+            return [_summary(unit, since, until, spans(unit), with_spans) for unit in few]
 
         with suppress(Unavailable):
             await self._store.flush()
-        return await self._store.read(read)
+        documents: list[AvailabilityDocument] = []
+        for first in range(0, len(units), _UNITS_AT_ONCE):
+            documents += await self._store.read_long(partial(read, units[first : first + _UNITS_AT_ONCE]))
+        return documents
 
 
 def _summary(
-    unit: Unit, since: datetime, until: datetime, spans: list[SpanDocument], with_spans: bool
+    unit: Unit, since: datetime, until: datetime, spans: Iterable[SpanDocument], with_spans: bool
 ) -> AvailabilityDocument:
+    listed: deque[SpanDocument] = deque(maxlen=_MOST_SPANS if with_spans else 0)
     seconds = dict.fromkeys(("online", "offline", "deploying"), 0.0)
     outages, before = 0, None
     for span in spans:
+        listed.append(span)
         seconds[span["state"]] += (span["end"] - span["start"]).total_seconds()
         outages += span["state"] == "offline" != before  # a restart of the gateway makes no second outage
         before = span["state"]
@@ -145,5 +153,5 @@ def _summary(
         "deploying": round(seconds["deploying"], 3),
         "unknown": round(max(0.0, (until - since).total_seconds() - sum(seconds.values())), 3),
         "outages": outages,
-        "spans": spans[-_MOST_SPANS:] if with_spans else [],
+        "spans": list(listed),
     }

@@ -15,6 +15,7 @@ from gateway.store.tables.events import EventRow
 from gateway.store.tables.units import UnitRow
 
 _EVENT = inspect(EventRow).c
+_FEW = 1000  # a live stream that is no further behind does not wait for searches
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +55,12 @@ class EventSearch:
         self, wanted: EventFilter, actor: Actor, after: int, last: int, limit: int
     ) -> list[EventDocument]:
         query = self._query(wanted, actor).where(_EVENT.id > after, _EVENT.id <= last)
-        return await self._run(query.order_by(_EVENT.id).limit(limit))
+        return await self._run(query.order_by(_EVENT.id).limit(limit), few=last - after <= _FEW)
 
-    async def _run(self, query: Select[Any]) -> list[EventDocument]:
+    async def _run(self, query: Select[Any], few: bool = False) -> list[EventDocument]:
+        read = self._fleet.store.read if few else self._fleet.store.read_long
         # Plain rows have the attributes of an EventRow, at a fraction of its cost.
-        return await self._fleet.store.read(
+        return await read(
             lambda session: [event_document(row) for row in session.connection().execute(query)]  # type: ignore[arg-type]
         )
 

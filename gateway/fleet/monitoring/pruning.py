@@ -1,49 +1,72 @@
 """Keeps history within its age and size, in small steps between which the journal can be written."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Select, delete, func, inspect
+import structlog
+from sqlalchemy import Select, delete, false, func, inspect
 from sqlmodel import Session
 
 from gateway.fleet.context import Context
+from gateway.fleet.monitoring.clock_jumps import trusted_now
 from gateway.fleet.monitoring.samples import milliseconds
+from gateway.store.pruning import prune_in_steps
 from gateway.store.tables.events import EventRow
 from gateway.store.tables.history import AlarmRow, SampleRow, ScanTimeRow, SpanRow
 
-_BATCH = 2000
+log = structlog.get_logger()
+
+_BATCH = 500
+_WITH_GAPS = (EventRow, AlarmRow)  # a restore skips some of their ids
+
+
+async def _oldest_kept(context: Context, seconds: float) -> datetime | None:
+    """None while the clock is in doubt."""
+    now = await trusted_now(context)
+    return now and now - timedelta(seconds=min(seconds, now.timestamp()))
+
+
+async def prune_rollouts(context: Context) -> None:
+    before = await _oldest_kept(context, context.settings.database.keep_rollouts)
+    if before and (count := await prune_in_steps(context.store, before)):
+        log.info("old rollouts were removed", count=count)
 
 
 async def prune(context: Context) -> None:
     limits = context.settings.history
-    oldest = context.clock.now() - timedelta(seconds=limits.max_age)
+    oldest = await _oldest_kept(context, limits.max_age)
     # An open alarm or span has no end, and so stays.
     for table, time, before, most in (
         (EventRow, "time", oldest, limits.max_events),
         (AlarmRow, "cleared_at", oldest, limits.max_events),
         (SpanRow, "ended_at", oldest, limits.max_events),
-        (SampleRow, "at", milliseconds(oldest), limits.max_samples),
-        (ScanTimeRow, "at", milliseconds(oldest), limits.max_samples),
+        (SampleRow, "at", oldest and milliseconds(oldest), limits.max_samples),
+        (ScanTimeRow, "at", oldest and milliseconds(oldest), limits.max_samples),
     ):
-        while await _prune_batch(context, table, time, before, most):
-            pass
+        await _prune_table(context, table, time, before, most)
 
 
-async def _prune_batch(context: Context, table: Any, time: str, before: object, most: int) -> bool:
-    """Ids rise with time, so only the lowest are looked at, and nothing is ever counted."""
-    columns = inspect(table).c
+def _ends(table: Any, most: int, session: Session) -> tuple[int, int]:
+    """The highest id that is over the limit of size, and the highest of all."""
+    id = inspect(table).c.id
+    first, last = (session.scalar(Select[Any](end(id))) or 0 for end in (func.min, func.max))
+    if table not in _WITH_GAPS or last - first < most:
+        return last - most, last
+    excess = (session.scalar(Select[Any](func.count()).select_from(table)) or 0) - most
+    highest = Select[Any](id).order_by(id).offset(excess - 1).limit(1)
+    return (session.scalar(highest) or 0) if excess > 0 else 0, last
+
+
+async def _prune_table(context: Context, table: Any, time: str, before: object, most: int) -> None:
+    """Ids rise with time, so only the lowest are looked at."""
+    store, columns = context.store, inspect(table).c
     id, ended = columns.id, columns[time]
-
-    def find(session: Session) -> list[int]:
-        run = session.connection().execute
-        last = run(Select[Any](func.max(id))).scalar() or 0
-        # The newest row stays: readers of events learn from it where the ids have got to.
-        lowest = Select[Any](id, ended.label("ended")).where(ended.is_not(None), id < last)
-        head = lowest.order_by(id).limit(_BATCH).subquery().c
-        return list(
-            run(Select[Any](head.id).where((head.id <= last - most) | (head.ended < before))).scalars()
-        )
-
-    if ids := await context.store.read(find):
-        await context.store.write(lambda session: session.exec(delete(table).where(id.in_(ids))))
-    return bool(ids)
+    excess, last = await store.read_long(partial(_ends, table, most))
+    # The newest row stays: readers of events learn from it where the ids have got to.
+    lowest = Select[Any](id, ended.label("ended")).where(ended.is_not(None), id < last)
+    head = lowest.order_by(id).limit(_BATCH).subquery().c
+    too_old = false() if before is None else head.ended < before
+    due = Select[Any](head.id).where((head.id <= excess) | too_old)
+    while ids := await store.read_long(lambda session: session.scalars(due).all()):
+        await store.write_step(lambda session: session.exec(delete(table).where(id.in_(ids))))

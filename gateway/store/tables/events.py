@@ -33,3 +33,12 @@ class CursorRow(SQLModel, table=True):
 
     name: str = Field(primary_key=True)
     position: int = Field(sa_type=BigInteger)  # the id of the last event delivered
+
+
+class FloorRow(SQLModel, table=True):
+    """After a restore: the last number that may have been seen, of a kind that has no counter."""
+
+    __tablename__ = "floors"
+
+    name: str = Field(primary_key=True)  # of the table
+    number: int

@@ -97,3 +97,16 @@ class WatchRow(SQLModel, table=True):
 
     site: str = Field(primary_key=True)
     until: datetime
+
+
+class ClockRow(SQLModel, table=True):
+    """What a site's clock said when pruning last looked at it."""
+
+    __tablename__ = "clocks"
+
+    site: str = Field(primary_key=True)
+    wall: datetime
+    boot: str
+    uptime: float
+    jumped: float = 0.0  # the seconds by which it has been stepped since it was last trusted
+    wait: float = 0.0  # the seconds that the gateway must still run before it is trusted again

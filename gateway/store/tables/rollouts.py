@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON
+from sqlalchemy import JSON, false
 from sqlmodel import Field, SQLModel
 
 from gateway.store.tables.columns import json_array, json_object, serial, unique_where
@@ -34,6 +34,8 @@ class RolloutRow(SQLModel, table=True):
     start_at: datetime | None = None
     started_at: datetime | None = None
     ended_at: datetime | None = None
+    # Its deployments are being removed a few at a time, so it is no longer shown.
+    pruning: bool = Field(default=False, sa_column_kwargs={"server_default": false()})
 
 
 class DeploymentRow(SQLModel, table=True):

@@ -1,6 +1,7 @@
-"""A deployment's record, a force's end by uptime, an index on every foreign key, and lasting rollout ids."""
+"""A deployment's record, an index on every foreign key, and guards against wrong clocks and reused ids."""
 
 import sqlalchemy as sa
+import sqlmodel
 from alembic import op
 
 revision = "0002"
@@ -21,6 +22,23 @@ def upgrade() -> None:
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
     op.add_column("forces", sa.Column("ends_boot", sa.String(), nullable=True))
     op.add_column("forces", sa.Column("ends_uptime", sa.Float(), nullable=True))
+    op.add_column("rollouts", sa.Column("pruning", sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.create_table(
+        "floors",
+        sa.Column("name", sa.String(), primary_key=True),
+        sa.Column("number", sa.Integer(), nullable=False),
+    )
+    op.create_table(
+        "clocks",
+        sa.Column("site", sa.String(), primary_key=True),
+        sa.Column("wall", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("boot", sa.String(), nullable=False),
+        sa.Column("uptime", sa.Float(), nullable=False),
+        sa.Column("jumped", sa.Float(), nullable=False),
+        sa.Column("wait", sa.Float(), nullable=False),
+    )
+    # The first start of this release may itself have a wrong clock.
+    op.execute("INSERT INTO clocks SELECT site, time, '', 0, 0, 0 FROM events ORDER BY id DESC LIMIT 1")
     if op.get_bind().dialect.name == "sqlite":
         with op.batch_alter_table("rollouts", recreate="always", table_kwargs={"sqlite_autoincrement": True}):
             pass

@@ -98,7 +98,7 @@ export async function diffPage(view, name) {
   const project = await get(base);
   const body = h(".stack");
   view.remember({
-    from: view.query.from ?? Math.max(1, project.revision - 1),
+    from: view.query.from ?? project.revisions.at(-2)?.revision ?? project.revision,
     to: view.query.to ?? project.revision,
   });
 

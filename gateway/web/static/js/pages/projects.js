@@ -133,10 +133,12 @@ export async function projectPage(view, name) {
         },
         { "aria-pressed": String(one === chosen) },
       );
+    const before = (revision) => project.revisions.findLast((one) => one.revision < revision)?.revision;
     const routes = ({ revision }) =>
       h(
         ".links",
-        revision > 1 && ui.link(`${base}/diff?from=${revision - 1}&to=${revision}`, "Changes"),
+        Boolean(before(revision)) &&
+          ui.link(`${base}/diff?from=${before(revision)}&to=${revision}`, "Changes"),
         ui.link(`${base}/${revision}/program`, "Ladder"),
       );
     const columns = [
