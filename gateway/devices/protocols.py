@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Protocol
 
 from compiler.codes.image import Image
+from compiler.model.project import Network, ParameterValue, Project
 from gateway.errors import GatewayError
 
 Scalar = bool | int | float | str
@@ -29,7 +30,7 @@ class Refused(DeviceError):
 
 
 class NothingSent(DeviceError):
-    """A download failed before any byte of a file had left, so the unit's program is as it was."""
+    """It failed before anything that changes the unit had left, so the unit is as it was."""
 
 
 class Mode(StrEnum):
@@ -154,3 +155,60 @@ class Transport(Protocol):
 
     def duration(self, image: Image) -> float:
         """The seconds that one try is expected to take."""
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """Which device answers, and the network values that it reports."""
+
+    mac: str
+    network: Network
+
+
+class Programmer(Protocol):
+    """All that a deployment asks of a unit, whatever its family. Failures are DeviceErrors."""
+
+    @property
+    def host(self) -> str: ...
+
+    @property
+    def driver(self) -> Driver:
+        """For its status and values, on a path that does not depend on its program."""
+
+    @property
+    def atomic(self) -> bool:
+        """True where a failed send leaves the old image or the new one, never a mix of the two."""
+
+    def at(self, host: str) -> "Programmer":
+        """The same unit at another address. The caller closes its driver."""
+
+    async def identify(self) -> Identity: ...
+
+    async def require_model(self) -> None:
+        """Raises Refused if the device is not of the model that it is registered as."""
+
+    def build(
+        self, source: Project | Image, network: Network, parameters: Mapping[str, ParameterValue]
+    ) -> Image:
+        """This unit's image of a project, or an earlier image with these network values."""
+
+    async def distinguish(self, image: Image, others: Sequence[Image]) -> Image:
+        """The same program, in a form that `verify` cannot take for these or for what the unit holds."""
+
+    async def probe(self, image: Image, *, try_file_path: bool) -> float:
+        """Read only. Raises unless the unit can take an image; returns the seconds that a send will take."""
+
+    async def send(self, image: Image) -> None:
+        """One whole try. Returns once the unit has confirmed every file; it may then restart."""
+
+    async def verify(self, image: Image) -> Verified | None:
+        """After a whole send: how far the unit is shown to hold this image, or None if it holds another."""
+
+    async def may_hold(self, checksum: int | None) -> bool:
+        """False only if the unit's program certainly is not the one with this checksum."""
+
+    async def set_mode(self, mode: Mode) -> Mode:
+        """One command, never repeated, and the mode that the unit is then in. May raise NothingSent."""
+
+    async def store_source(self, source: Mapping[str, bytes], image: Image) -> bool:
+        """Leave the source on the unit for the vendor's tool. False for one that the tool cannot open."""

@@ -75,9 +75,12 @@ class Control:
             if rollout.state not in allowed or rollout.ending:
                 state = f"about to be {rollout.ending}" if rollout.ending else rollout.state.replace("_", " ")
                 raise Conflict(f"rollout {id} is {state}, so it cannot be {done}")
+            progress = Progress(self._fleet, self._calendar, session, rollout, self._fleet.clock.now())
+            if progress.unreadable and done in ("approved", "resumed"):
+                raise Conflict(f"rollout {id} cannot be {done}: {progress.unreadable}")
             event = Event(kind or f"rollout.{done}", f"rollout {id} {by}", actor=actor, rollout_id=id)
             self._fleet.events.record(session, event)
-            act(Progress(self._fleet, self._calendar, session, rollout, self._fleet.clock.now()), by)
+            act(progress, by)
             changed(session, CHANGED, id)
 
         await self._fleet.store.write(store)

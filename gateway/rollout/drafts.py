@@ -12,7 +12,7 @@ from gateway.fleet.fleet import Fleet
 from gateway.fleet.projects import label_of, split_reference
 from gateway.fleet.unit import Unit
 from gateway.rollout.documents import Records
-from gateway.rollout.options import NewAddress, Orders, RolloutOptions, RolloutRequest
+from gateway.rollout.options import NewAddress, RolloutOptions, RolloutRequest, whole_orders
 from gateway.rollout.states import ENDED, FAILURES, Kind, State
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -100,7 +100,7 @@ class Drafts:
 
     async def for_retry(self, id: int, actor: Actor) -> Draft:
         rollout, rows = await self._ended(id, actor)
-        by_id, orders = self._fleet.units.by_id, Orders.model_validate(rollout.options)
+        by_id, orders = self._fleet.units.by_id, whole_orders(rollout.id, rollout.options)
         rows = [row for row in rows if row.state in _UNDONE and row.unit_id in by_id]
         if not rows:
             raise Conflict(f"rollout {id} left no unit undone")
@@ -150,7 +150,7 @@ class Drafts:
             for row, held in session.exec(query)
             if row.previous_image_id and row.image_sha256 == held and row.unit_id in by_id
         }
-        orders = Orders.model_validate(rollout.options)
+        orders = whole_orders(rollout.id, rollout.options)
         kept = {
             "soak",
             "allow_retain_change",

@@ -15,7 +15,8 @@ from gateway.rollout.contact import Contact
 from gateway.rollout.journal import Also, Journal
 from gateway.rollout.options import Orders
 from gateway.rollout.preflight import Findings
-from gateway.rollout.states import State
+from gateway.rollout.record import Machine
+from gateway.rollout.states import HOLDS, State
 from gateway.store.changes import changed
 from gateway.store.tables.units import UnitRow
 
@@ -29,18 +30,19 @@ _SEVERITIES = {
 class Endings:
     def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, orders: Orders) -> None:
         self._fleet, self._unit, self._journal, self._orders = fleet, unit, journal, orders
+        self._record = journal.record
 
-    async def wait(self, state: State, reason: str, needed: float | None = None) -> None:
+    async def wait(
+        self, state: State, reason: str, needed: float | None = None, also: Also | None = None
+    ) -> None:
         """Back into the queue, with the unit as it was."""
-        journal, now = self._journal, self._fleet.clock.now()
-        journal.set(state=state, reason=reason, step=None, steps=[], stopped_at=None, started_at=None)
-        journal.set(canary=False, may_run=True, needed=needed or journal.row.needed)
-        journal.set(image_id=None, image_sha256=None, previous_image_id=None, previous_sha256=None)
+        record, now = self._record, self._fleet.clock.now()
+        record.begin_anew()
+        record.state, record.reason, record.needed = state, reason, needed or record.needed
         if state is State.DEFERRED:
-            expires_at = journal.row.expires_at or now + timedelta(seconds=self._orders.defer_for)
-            retry_at = now + timedelta(seconds=self._fleet.settings.rollout.retry_interval)
-            journal.set(expires_at=expires_at, retry_at=retry_at)
-        await journal.insist()
+            record.expires_at = record.expires_at or now + timedelta(seconds=self._orders.defer_for)
+            record.retry_at = now + timedelta(seconds=self._fleet.settings.rollout.retry_interval)
+        await self._journal.insist(also)
 
     async def unchanged(self, found: Findings) -> None:
         """A revision that differs only in names or comments becomes the baseline's."""
@@ -52,14 +54,15 @@ class Endings:
             image = save_image(session, self._unit.id, found.revision_id, held, self._fleet.clock.now())
             return replace(program, baseline=baseline_of(session, image.id))
 
-        self._journal.set(image_sha256=held.digest, previous_sha256=held.digest, verified=program.verified)
+        self._record.image_sha256 = self._record.previous_sha256 = held.digest
+        self._record.verified = program.verified
         await self.end(State.UNCHANGED, "it already holds this image", None if same_revision else relabel)
 
     async def holding(
         self, state: State, reason: str, image_id: int, verified: str | None, at: Contact
     ) -> None:
         """The unit is proven to hold this image, which becomes its baseline."""
-        unit, host, now = self._unit, at.client.endpoint.host, self._fleet.clock.now()
+        unit, host, now = self._unit, at.device.host, self._fleet.clock.now()
 
         def commit(session: Session) -> Program:
             if host != unit.config.host:
@@ -68,23 +71,38 @@ class Endings:
             baseline = baseline_of(session, image_id)
             return Program(ProgramState.IN_SYNC, now, baseline, verified, mac=unit.program.mac)
 
-        self._journal.set(verified=verified)
+        self._record.verified = verified
         await self.end(state, reason, commit)
 
     async def stranded(self, reason: str) -> None:
-        why = f"{reason} (rollout {self._journal.row.rollout_id})"
+        why = f"{reason} (rollout {self._record.rollout_id})"
         program = replace(self._unit.program, state=ProgramState.UNKNOWN, mixed=True, stranded=why)
-        self._journal.set(verified=None)
+        self._record.verified = None
         await self.end(State.STRANDED, reason, lambda _session: program)
 
+    async def replaced(self, reason: str) -> None:
+        """Someone has given it a whole program of their own."""
+        now = self._fleet.clock.now()
+        drifted = replace(self._unit.program, state=ProgramState.DRIFTED, since=now, mixed=False)
+        self._record.verified = None
+        await self.untouched(State.FAILED, reason, drifted)
+
+    async def untouched(self, state: State, reason: str, program: Program | None = None) -> None:
+        """It has none of this deployment's work. `program` is what it has, if the unit's record differs."""
+        known = (program or self._unit.program).state in (ProgramState.IN_SYNC, ProgramState.BLANK)
+        self._record.holds = "old" if known else "unknown"
+        await self.end(state, reason, lambda _session: program)
+
     async def end(self, state: State, reason: str, also: Also | None = None) -> None:
-        journal = self._journal
-        journal.set(state=state, reason=reason, ended_at=self._fleet.clock.now())
+        record, clock = self._record, self._fleet.clock
+        record.count_standstill(clock, stood=record.machine is not Machine.RELEASED)
+        record.state, record.reason, record.ended_at, record.stop = state, reason, clock.now(), None
+        record.holds = record.holds or HOLDS[state]
         event = Event(
             f"deployment.{state}",
             ": ".join(filter(None, (state.replace("_", " "), reason))),
             _SEVERITIES.get(state, Severity.INFO),
             self._unit,
-            rollout_id=journal.row.rollout_id,
+            rollout_id=record.rollout_id,
         )
-        await journal.insist(also, event)
+        await self._journal.insist(also, event)

@@ -1,13 +1,14 @@
 """Runs this site's deployments. All its decisions are made from the database, so a restart loses none."""
 
 import asyncio
-from datetime import UTC, datetime
+from collections.abc import Callable, Mapping
+from datetime import datetime, timedelta
 
 import structlog
-from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from sqlalchemy import literal_column
 from sqlmodel import Session, col, select
 
-from gateway.errors import Unavailable
+from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.lease import LeaseLost
 from gateway.fleet.unit import Unit
@@ -19,7 +20,10 @@ from gateway.rollout.planning import Planner
 from gateway.rollout.preflight import Preflight
 from gateway.rollout.progress import Progress
 from gateway.rollout.recovery import recover
-from gateway.rollout.states import CHANGED, ENDED, RolloutState, State
+from gateway.rollout.scheduling import UnitSnapshot
+from gateway.rollout.states import CHANGED, ENDED, OPEN, RolloutState, State
+from gateway.rollout.timer import wake_timer
+from gateway.store.engine import is_outage
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.tasks import Tasks, repeat
 
@@ -31,6 +35,10 @@ _PAUSE_AFTER_ERROR = 1.0
 _REST, _LONGEST_REST = 10, 0.25  # times a round's length, and seconds
 _START_GAP = 0.14  # a little more than the CPU time of one deployment on a small box
 _OPEN_ROLLOUTS = select(RolloutRow).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
+# Not bound, so that SQLite can tell that its index of open deployments applies.
+_HELD_UNITS = select(DeploymentRow.unit_id).where(
+    col(DeploymentRow.state).in_([literal_column(f"'{state}'") for state in OPEN])
+)
 
 # A deployment to work on, and whether it has only now been admitted.
 Job = tuple[RolloutRow, DeploymentRow, bool]
@@ -45,21 +53,23 @@ class Engine:
         self._at_work: set[int] = set()  # units
         self._draining = False
         self._turn_at = 0.0
-        self._round_at = fleet.clock.monotonic()
+        self._went_round_at = fleet.clock.monotonic()
+        self.timer = wake_timer
         fleet.store.changes.wake(self.wake, CHANGED, CALENDAR)
 
     def alive(self) -> bool:
-        return self._fleet.clock.monotonic() - self._round_at < _STALLED_AFTER
+        """Whether a round has succeeded of late. A database in trouble is no fault of the engine's."""
+        if self._fleet.store.trouble:
+            self._went_round_at = self._fleet.clock.monotonic()
+        return self._fleet.clock.monotonic() - self._went_round_at < _STALLED_AFTER
 
     async def run(self) -> None:
         """For as long as this gateway holds its site."""
-        # Only date triggers: APScheduler's cron is wrong on the nights when the clocks change.
-        timer = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        timer.start()
+        self._went_round_at = self._fleet.clock.monotonic()
         try:
-            await repeat(lambda: self._round(timer), _ROUND, self.wake)
+            with self.timer(self.wake) as wake_in:
+                await repeat(lambda: self._round(wake_in), _ROUND, self.wake)
         finally:
-            timer.shutdown(wait=False)
             await self._tasks.cancel()
 
     async def drain(self) -> None:
@@ -69,49 +79,59 @@ class Engine:
             log.info("waiting for deployments to reach a safe point", count=len(self._tasks))
         await self._tasks.finish()
 
-    async def _round(self, timer: AsyncIOScheduler) -> None:
-        fleet = self._fleet
-        self._round_at = fleet.clock.monotonic()
-        if self._draining or not await fleet.store.read(lambda s: s.exec(_OPEN_ROLLOUTS.limit(1)).first()):
+    async def _round(self, wake_in: Callable[[timedelta], None]) -> None:
+        fleet, clock = self._fleet, self._fleet.clock
+        held = None if self._draining else await fleet.store.read(_held_units)
+        if held is None:
+            self._went_round_at = clock.monotonic()
             return
-        at_work, began = set(self._at_work), fleet.clock.monotonic()
+        units = {id: UnitSnapshot.of(unit) for id in held if (unit := fleet.units.by_id.get(id))}
+        at_work, began = set(self._at_work), clock.monotonic()
         try:
-            jobs, wake_at = await fleet.store.write(lambda session: self._advance(session, at_work))
+            jobs, wake_at = await fleet.store.write(lambda session: self._advance(session, units, at_work))
         except LeaseLost:
             return
+        self._went_round_at = clock.monotonic()
         for rollout, row, admitted in jobs:
             if not self._draining:
                 self._at_work.add(row.unit_id)
                 self._tasks.start(self._work(fleet.units.by_id[row.unit_id], rollout, row, admitted))
         if wake_at:
-            when = datetime.now(UTC) + (wake_at - fleet.clock.now())
-            timer.add_job(self._ring, "date", run_date=when, id="wake", replace_existing=True)
+            wake_in(wake_at - clock.now())
         # A round reads whole rollouts. However large they are, it leaves the writer to the journals.
-        await fleet.clock.sleep(min(_REST * (fleet.clock.monotonic() - began), _LONGEST_REST))
+        await clock.sleep(min(_REST * (clock.monotonic() - began), _LONGEST_REST))
 
-    async def _ring(self) -> None:
-        self.wake.set()
-
-    def _advance(self, session: Session, at_work: set[int]) -> tuple[list[Job], datetime | None]:
+    def _advance(
+        self, session: Session, units: Mapping[int, UnitSnapshot], at_work: set[int]
+    ) -> tuple[list[Job], datetime | None]:
         fleet, now = self._fleet, self._fleet.clock.now()
         fleet.lease.check_in(session)
         jobs: list[Job] = []
         wake_times: list[datetime] = []
         for rollout in session.exec(_OPEN_ROLLOUTS).all():
-            progress = Progress(fleet, self._calendar, session, rollout, now)
-            admitted: list[int] = []
-            paused = rollout.state == RolloutState.PAUSED
-            if progress.advance():
-                progress.explain(fleet.store.trouble or "")
-                admitted = [] if fleet.store.trouble or self._draining else admit(progress, at_work)
-            elif progress.must_revert:
-                self._planner.revert_by_policy(session, rollout, paused=paused)
+            progress = Progress(fleet, self._calendar, session, rollout, now, wake_times, units)
+            try:
+                with session.begin_nested():  # one rollout's trouble is no other's
+                    admitted = self._move_on(progress, at_work)
+            except Exception as error:
+                if is_outage(error):
+                    raise
+                progress, admitted = Progress(fleet, self._calendar, session, rollout, now), []
+                _pause_for(error, progress)
             for entry in progress.those([State.RUNNING]):
-                unit = fleet.units.by_id.get(entry.unit_id)
-                if unit and unit.local and unit.id not in at_work:
+                unit = units.get(entry.unit_id)
+                if unit and unit.local and entry.unit_id not in at_work:
                     jobs.append((rollout, session.get_one(DeploymentRow, entry.id), entry.id in admitted))
-            wake_times += progress.wake_times
         return jobs, min(wake_times, default=None)
+
+    def _move_on(self, progress: Progress, at_work: set[int]) -> list[int]:
+        trouble, paused = self._fleet.store.trouble, progress.rollout.state == RolloutState.PAUSED
+        if progress.advance():
+            progress.explain(trouble or "")
+            return [] if trouble or self._draining else admit(progress, at_work)
+        if progress.must_revert and not progress.unreadable:
+            self._planner.revert_by_policy(progress.session, progress.rollout, paused=paused)
+        return []
 
     async def _take_turn(self) -> None:
         """A hundred deployments that began together would queue for the CPU while their machines stood."""
@@ -138,3 +158,17 @@ class Engine:
         finally:
             self._at_work.discard(unit.id)
             self.wake.set()
+
+
+def _held_units(session: Session) -> list[int] | None:
+    """The units of all open rollouts, or None if no rollout is open."""
+    held = list(session.exec(_HELD_UNITS))
+    return held if held or session.exec(_OPEN_ROLLOUTS.limit(1)).first() else None
+
+
+def _pause_for(error: Exception, progress: Progress) -> None:
+    cause = str(error) if isinstance(error, GatewayError) else f"an internal error, {type(error).__name__}"
+    reason = f"the gateway cannot go on with it: {cause}. Resume it to try again, or cancel it"
+    if progress.rollout.reason != reason:
+        log.error("a rollout was paused", rollout=progress.rollout.id, exc_info=error)
+    progress.pause(reason)

@@ -3,12 +3,22 @@
 import ipaddress
 import math
 import re
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from compiler.model.settings import NO_ADDRESS, parse_ip
 from gateway.durations import Seconds
+from gateway.errors import Conflict
 from gateway.fleet.unit_config import Host
 from gateway.names import Key, Text
 
@@ -114,3 +124,23 @@ class Orders(RolloutOptions):
     max_in_flight: int = 1
     defer_for: float = 0.0
     new_address: NewAddress | None = None
+
+
+def read_orders(stored: Mapping[str, Any]) -> tuple[Orders, str]:
+    """As much of them as this release understands, and why that is not all, if it is not."""
+    try:
+        return Orders.model_validate(stored), ""
+    except ValidationError as error:
+        names = sorted({str(found["loc"][0]) for found in error.errors() if found["loc"]})
+    rest = {name: value for name, value in stored.items() if names and name not in names}
+    which = f"option {', '.join(names)}" if names else "options"
+    advice = "Run the release that made it, or cancel it and start it anew"
+    return read_orders(rest)[0], f"this release cannot read its {which}. {advice}"
+
+
+def whole_orders(rollout_id: int, stored: Mapping[str, Any]) -> Orders:
+    """For work that goes on from a rollout. An option that is left out might have been a safeguard."""
+    orders, problem = read_orders(stored)
+    if problem:
+        raise Conflict(f"rollout {rollout_id}: {problem}")
+    return orders

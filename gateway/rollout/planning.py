@@ -18,12 +18,14 @@ from gateway.rollout.calendar import Calendar
 from gateway.rollout.drafts import Draft, Drafts, digest_of, some_names
 from gateway.rollout.estimates import guessed_transfer, needed_seconds
 from gateway.rollout.gates import bind
-from gateway.rollout.options import Orders, RolloutRequest
+from gateway.rollout.options import Orders, RolloutRequest, whole_orders
+from gateway.rollout.preflight import readable_project
 from gateway.rollout.states import CHANGED, OPEN, RolloutState, State
 from gateway.rollout.waves import plan_waves
 from gateway.store.changes import changed
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.units import UnitRow
 
 _DEFER_FOR = 3600.0
 _DEFER_WITH_WINDOWS = 8 * 86400.0  # long enough to see a weekly window again
@@ -50,7 +52,7 @@ class Planner:
             needed = session.exec(
                 select(DeploymentRow.needed).where(DeploymentRow.rollout_id == rollout.id)
             ).first()
-            defer_for = Orders.model_validate(rollout.options).defer_for
+            defer_for = whole_orders(rollout.id, rollout.options).defer_for
             orders = Orders(**{**draft.options.model_dump(), "defer_for": defer_for})
             plan = Plan(replace(draft, units=units), orders, {unit.name: 1 for unit in units}, needed or 0)
             revert = session.get_one(RolloutRow, self._store(session, plan, GATEWAY, None))
@@ -65,7 +67,7 @@ class Planner:
             raise Invalid(f"the start time {options.at.isoformat(timespec='seconds')} is in the past")
         waves = plan_waves(options.waves, configs)
         projects = await self._check_gates(draft)
-        transfer = guessed_transfer(max(len(project.rows) for project in projects), settings)
+        transfer = guessed_transfer(max(len(one.rows) if one else 0 for one in projects), settings)
         needed, standing = needed_seconds(transfer, options.soak, settings), not options.ignore_windows
         for config in configs:
             if not self._calendar.next_start(
@@ -88,8 +90,8 @@ class Planner:
         numbers = {config.name: number for number, wave in enumerate(waves, 1) for config in wave}
         return Plan(draft, Orders.model_validate({**options.model_dump(), **filled}), numbers, needed)
 
-    async def _check_gates(self, draft: Draft) -> list[Project]:
-        """Returns the projects that the rollout sends."""
+    async def _check_gates(self, draft: Draft) -> list[Project | None]:
+        """Returns the projects that the rollout sends, with None for a stored image's unreadable one."""
 
         def read(session: Session) -> tuple[set[int], dict[int | None, str]]:
             images = select(ImageRow.revision_id).where(col(ImageRow.id).in_(draft.images.values()))
@@ -99,12 +101,14 @@ class Planner:
             return {draft.revision_id} if draft.revision_id else set(session.exec(images)), held
 
         sent, held = await self._fleet.store.read(read)
-        projects = [await self._fleet.projects.project(id) for id in sent]
+        if draft.revision_id:
+            await self._fleet.projects.project(draft.revision_id)
+        projects = [await readable_project(self._fleet, id) for id in sent]
         for project in projects:
             bind(draft.options.check, project)
         for id, name in held.items():
             try:
-                bind(draft.options.require, await self._fleet.projects.project(id) if id else None)
+                bind(draft.options.require, await readable_project(self._fleet, id) if id else None)
             except Invalid as error:
                 raise Invalid(f"{name}: {error}. Interlocks use the program that the unit holds") from None
         return projects
@@ -119,6 +123,7 @@ class Planner:
         def store(session: Session) -> int:
             if key and (id := _repeat_of(session, key, draft.request_digest)):
                 return id
+            _refuse_if_removed(session, draft.units)
             if held := self._held(session, draft.units):
                 names = some_names([unit.name for unit in draft.units if unit.id in held])
                 raise Conflict(
@@ -184,6 +189,13 @@ class Planner:
             events.record(session, Event("rollout.awaiting_approval", message, rollout_id=rollout.id))
         changed(session, CHANGED, rollout.id)
         return rollout.id
+
+
+def _refuse_if_removed(session: Session, units: Sequence[Unit]) -> None:
+    """The draft was made before this transaction."""
+    removed = set(session.exec(select(UnitRow.id).where(col(UnitRow.removed_at).is_not(None))))
+    if names := [unit.name for unit in units if unit.id in removed]:
+        raise Conflict(f"{some_names(names)}: has just been removed, so no rollout was made")
 
 
 def _repeat_of(session: Session, key: str, digest: str) -> int | None:

@@ -8,19 +8,27 @@ from typing import Any
 
 from sqlmodel import Session, select
 
-from compiler.codes.image import Image, build_image, flip_toggle, readdress
+from compiler.codes.image import Image
 from compiler.diff import Diff, diff_projects
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
 from compiler.model.settings import NO_ADDRESS
-from gateway.devices.protocols import BadReply, DeviceError, Mode, Point, Reading, Unreachable, Unreadable
-from gateway.devices.xm.archive import check_tftp_path
-from gateway.devices.xm.client import XmClient
-from gateway.devices.xm.transports import make_transport
+from gateway.devices.protocols import (
+    BadReply,
+    DeviceError,
+    Driver,
+    Mode,
+    Point,
+    Programmer,
+    Unreachable,
+    Unreadable,
+)
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.images import load_image
 from gateway.fleet.lease import LeaseLost
+from gateway.fleet.programming import programmer_of
+from gateway.fleet.takeover.clocks import offset_of
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.rollout.gates import Gate, bind, first_objection, points_of
 from gateway.rollout.options import NewAddress, Orders
@@ -53,6 +61,7 @@ class Findings:
     """Filled in as far as preflight comes."""
 
     mode: Mode = Mode.UNKNOWN
+    clock_ahead: int | None = None
     network: Network | None = None
     revision_id: int = 0
     image: Image | None = None
@@ -62,17 +71,23 @@ class Findings:
     changes: str = ""
     transfer: float = 0.0  # seconds
     interlocks: Sequence[Gate] = ()
+    checks: Sequence[Gate] = ()
     faults: list[str] = field(default_factory=list)
     retained: dict[str, Any] = field(default_factory=dict)
 
 
-def flag_points(fleet: Fleet, client: XmClient) -> tuple[Point, ...]:
+def flag_points(fleet: Fleet, client: Driver) -> tuple[Point, ...]:
     return tuple(map(client.point, fleet.settings.rollout.soak_flags))
 
 
-def client_at(client: XmClient, host: str) -> XmClient:
-    endpoint = replace(client.endpoint, host=host)
-    return XmClient(endpoint, client.model, timing=client.timing, guards=client.guards, clock=client.clock)
+async def readable_project(fleet: Fleet, revision_id: int) -> Project | None:
+    """A stored image is whole without its source, which a later compiler may no longer accept."""
+    try:
+        return await fleet.projects.project(revision_id)
+    except (Unavailable, LeaseLost):
+        raise
+    except GatewayError:
+        return None
 
 
 @contextmanager
@@ -99,58 +114,64 @@ class Preflight:
     async def run(self, unit: Unit, goal: Goal, orders: Orders, found: Findings) -> None:
         """With the unit's lock held. Raises Refusal or NotNow."""
         with _verdict():
-            client = unit.require_client()
-            await self._identify(unit, client, found)
-            project = await self._build(unit, goal, orders, found)
+            device = programmer_of(unit)
+            await self._identify(unit, device, found)
+            project = await self._build(unit, device, goal, orders, found)
             if found.unchanged:
                 return
             assert found.image is not None
-            transport = make_transport(unit.config.transport, client)
-            await transport.probe()
-            if unit.config.transport == "tftp" and self._fleet.settings.rollout.check_tftp:
-                await check_tftp_path(client)
-            found.transfer = transport.duration(found.image)
+            try_file_path = self._fleet.settings.rollout.check_tftp
+            found.transfer = await device.probe(found.image, try_file_path=try_file_path)
             await self._require_no_force(unit)
-            await self._require_safe_change(unit, orders, project, found)
+            program, before = unit.program, None
+            if program.baseline and program.state is not ProgramState.BLANK:
+                before = await readable_project(self._fleet, program.baseline.revision_id)
+            await self._require_safe_change(unit, orders, before, project, found)
             if orders.new_address:
-                await self._require_free_address(client, orders.new_address)
-            found.interlocks = bind(orders.require, await self._held_project(unit))
-            bind(orders.check, project)
-            await self._record_retained(unit, client, found)
+                await _require_free_address(device, orders.new_address)
+            # Tag names mean something only while the unit is known to hold their program.
+            holds_it = program.state is ProgramState.IN_SYNC or program.stranded
+            found.interlocks = bind(orders.require, before if holds_it else None)
+            found.checks = bind(orders.check, project)
+            found.retained = await _read_retained(device.driver, before) if before else {}
         await self.look_again(unit, found)
 
     async def look_again(self, unit: Unit, found: Findings) -> None:
         """Read the mode, the faults and the interlocks."""
         with _verdict():
-            client = unit.require_client()
-            flags = flag_points(self._fleet, client)
+            driver = programmer_of(unit).driver
+            flags = flag_points(self._fleet, driver)
             points = tuple(dict.fromkeys((*flags, *points_of(found.interlocks))))
-            reading = await client.poll(points)
+            reading = await driver.poll(points)
         values = dict(zip(points, reading.values, strict=True))
         raised = [flag.address for flag in flags if values[flag] and not isinstance(values[flag], Unreadable)]
         found.mode, found.faults = reading.mode, [*(fault.code for fault in reading.faults), *raised]
+        found.clock_ahead = offset_of(self._fleet, unit, reading)
         if reading.mode is Mode.UNKNOWN:
             raise NotNow("its mode cannot be read")
         if why := first_objection(found.interlocks, values):
             raise NotNow(f"interlocked: {why}")
 
-    async def _identify(self, unit: Unit, client: XmClient, found: Findings) -> None:
-        await client.require_model()
-        reading: Reading = await client.poll()
+    async def _identify(self, unit: Unit, device: Programmer, found: Findings) -> None:
+        await device.require_model()
+        reading = await device.driver.poll()
         await self._fleet.programs.check(unit, reading)
         self._fleet.poller.publish(unit, reading)
         found.mode = reading.mode
-        details = await client.network_details()
-        if details.mac != unit.program.mac:
+        identity = await device.identify()
+        if identity.mac != unit.program.mac:
             raise Refusal(
-                f"its MAC is {details.mac}, not {unit.program.mac}. "
+                f"its MAC is {identity.mac}, not {unit.program.mac}. "
                 "If the device was replaced on purpose, run `xmgw unit accept`"
             )
-        if details.address == NO_ADDRESS:
+        if identity.network.address == NO_ADDRESS:
             raise Refusal("it reports no address of its own, and every image must carry one")
-        found.network = Network(details.address, details.mask, details.router, bool(unit.config.dhcp))
+        found.network = replace(identity.network, dhcp=bool(unit.config.dhcp))
 
-    async def _build(self, unit: Unit, goal: Goal, orders: Orders, found: Findings) -> Project:
+    async def _build(
+        self, unit: Unit, device: Programmer, goal: Goal, orders: Orders, found: Findings
+    ) -> Project | None:
+        """Returns the image's project. An image that the unit once held can go out without it."""
         config, program, baseline = unit.config, unit.program, unit.program.baseline
         in_sync = program.state is ProgramState.IN_SYNC
         network = found.network
@@ -166,37 +187,26 @@ class Preflight:
             return held, load_image(session, goal.image_id), revision_id
 
         held, wanted, found.revision_id = await self._fleet.store.read(read)
-        project = await self._fleet.projects.project(found.revision_id)
-        if project.model != config.model:
-            raise Refusal(f"the program is for an {project.model}, and the unit is an {config.model}")
-        if project.network.dhcp and config.dhcp is None:
+        source = wanted or await self._fleet.projects.project(found.revision_id)
+        project = await readable_project(self._fleet, found.revision_id)
+        if source.model != config.model:
+            raise Refusal(f"the program is for an {source.model}, and the unit is an {config.model}")
+        if project and project.network.dhcp and config.dhcp is None:
             raise Refusal(
                 "the project asks for DHCP, and a unit cannot report whether it uses it. "
                 f"Say so with `xmgw unit edit {unit.name} --dhcp` or `--static`"
             )
-        if wanted:
-            image = readdress(wanted, _moved(network, orders.new_address))
-        else:
-            image = build_image(
-                project, network, dialect=config.dialect, binary=config.binary, parameters=config.parameters
-            )
+        image = device.build(source, _moved(network, orders.new_address), config.parameters)
         # A stranded unit's content is our own unfinished work, which its baseline may replace.
         if held and (in_sync or program.stranded):
-            found.previous = readdress(held, network)
+            found.previous = device.build(held, network, {})
         if held and found.previous and in_sync:
             found.held = held
             same_program = found.previous.content_digest == image.content_digest
             found.unchanged = same_program and held.network.dhcp == network.dhcp
-        found.image = image if goal.kind is Kind.RESTORE else await self._told_apart(unit, image, held, found)
+        others = [other for other in (held, found.previous) if other]
+        found.image = image if goal.kind is Kind.RESTORE else await device.distinguish(image, others)
         return project
-
-    async def _told_apart(self, unit: Unit, image: Image, held: Image | None, found: Findings) -> Image:
-        """The checksum is an XOR. A login must never take the old program for the new one."""
-        if image.checksum is None:
-            return image
-        known = [other.checksum for other in (held, found.previous) if other]
-        taken = image.checksum in known or (await unit.require_client().login(image.checksum)).program_matches
-        return flip_toggle(image) if taken else image
 
     async def _require_no_force(self, unit: Unit) -> None:
         query = select(ForceRow.address).where(ForceRow.unit_id == unit.id)
@@ -204,16 +214,19 @@ class Preflight:
             raise Refusal(f"{', '.join(forced)} is forced. Release it with `xmgw unit unforce`")
 
     async def _require_safe_change(
-        self, unit: Unit, orders: Orders, project: Project, found: Findings
+        self, unit: Unit, orders: Orders, before: Project | None, project: Project | None, found: Findings
     ) -> None:
         program, baseline = unit.program, unit.program.baseline
-        blank = program.state is ProgramState.BLANK
-        diff = None if blank or not baseline else await self._diff(baseline.revision_id, found, project)
-        if diff and program.state is ProgramState.IN_SYNC:
+        blank, diff = program.state is ProgramState.BLANK, None
+        if baseline and before and project:
+            diff = await self._diff((baseline.revision_id, found.revision_id), before, project)
+        if program.state is not ProgramState.IN_SYNC:
+            found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
+        elif diff:
             found.changes = "its network values, parameters or dialect" if diff.empty else diff.summary()
         else:
-            found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
-        if unused := unit.config.parameters.keys() - {parameter.name for parameter in project.parameters}:
+            found.changes = "not known, for retained values too: this release cannot read one of the sources"
+        if project and (unused := unit.config.parameters.keys() - {one.name for one in project.parameters}):
             found.changes += f"; the project has no parameter {', '.join(sorted(unused))}"
         if not (found.previous or blank or program.stranded or orders.allow_no_rollback):
             raise Refusal(
@@ -224,38 +237,29 @@ class Preflight:
             moves = "; ".join(diff.retentive_moves[:3])
             raise Refusal(f"retained values would pass to other tags: {moves}. Pass --allow-retain-change")
 
-    async def _diff(self, old_id: int, found: Findings, new: Project) -> Diff:
-        old, key = await self._fleet.projects.project(old_id), (old_id, found.revision_id)
+    async def _diff(self, key: tuple[int, int], old: Project, new: Project) -> Diff:
         if key not in self._diffs:
             if len(self._diffs) >= _DIFFS_KEPT:
                 self._diffs.clear()
             self._diffs[key] = asyncio.get_running_loop().run_in_executor(None, diff_projects, old, new)
         return await asyncio.shield(self._diffs[key])
 
-    async def _require_free_address(self, client: XmClient, new: NewAddress) -> None:
-        host = new.host or new.address
-        if host != client.endpoint.host:
-            with suppress(DeviceError):
-                mac = (await client_at(client, host).network_details()).mac
-                raise Refusal(f"another unit, {mac}, answers at {host}")
 
-    async def _held_project(self, unit: Unit) -> Project | None:
-        """Tag names mean something only while the unit is known to hold their program."""
-        program = unit.program
-        if program.baseline and (program.state is ProgramState.IN_SYNC or program.stranded):
-            return await self._fleet.projects.project(program.baseline.revision_id)
-        return None
+async def _require_free_address(device: Programmer, new: NewAddress) -> None:
+    host = new.host or new.address
+    if host != device.host:
+        with suppress(DeviceError):
+            mac = (await device.at(host).identify()).mac
+            raise Refusal(f"another unit, {mac}, answers at {host}")
 
-    async def _record_retained(self, unit: Unit, client: XmClient, found: Findings) -> None:
-        baseline = unit.program.baseline
-        if baseline and unit.program.state is not ProgramState.BLANK:
-            project = await self._fleet.projects.project(baseline.revision_id)
-            tags = [tag for tag in project.tags if tag.retentive]
-            values = await client.read(tuple(Point(str(tag.address), tag.type.value) for tag in tags))
-            found.retained = {
-                tag.name: None if isinstance(value, Unreadable) else value
-                for tag, value in zip(tags, values, strict=True)
-            }
+
+async def _read_retained(driver: Driver, project: Project) -> dict[str, Any]:
+    tags = [tag for tag in project.tags if tag.retentive]
+    values = await driver.read(tuple(Point(str(tag.address), tag.type.value) for tag in tags))
+    return {
+        tag.name: None if isinstance(value, Unreadable) else value
+        for tag, value in zip(tags, values, strict=True)
+    }
 
 
 def _moved(network: Network, new: NewAddress | None) -> Network:

@@ -1,11 +1,12 @@
 """Moves one rollout on, inside a transaction, from what its deployments have done. Any gateway may."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
+from functools import cached_property
 
-from sqlalchemy import func, select, update
+from sqlalchemy import bindparam, func, select, update
 from sqlmodel import Session, col
 
 from gateway.devices.protocols import Severity
@@ -13,36 +14,21 @@ from gateway.durations import format_duration
 from gateway.fleet.events import About, Event
 from gateway.fleet.fleet import Fleet
 from gateway.rollout.calendar import Calendar
-from gateway.rollout.options import Orders
+from gateway.rollout.options import Orders, read_orders
+from gateway.rollout.scheduling import NO_WINDOW, Entry, UnitSnapshot, waits_for
 from gateway.rollout.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.units import UnitRow
 
-NO_WINDOW = "no coming window leaves room for it. See `xmgw window list`, then resume or cancel it"
 _NEEDS_A_PERSON = (RolloutState.HALTED, RolloutState.PAUSED, RolloutState.AWAITING_APPROVAL)
 
 
-@dataclass(slots=True)
-class Entry:
-    """The part of a deployment that scheduling needs. A thousand whole rows would load too slowly."""
-
-    id: int
-    unit_id: int
-    unit: str
-    site: str
-    wave: int
-    state: str
-    reason: str
-    needed: float
-    canary: bool
-    soaked_in_run: bool
-    stay_stopped: bool
-    expired: bool
-    retry_at: datetime | None
-    expires_at: datetime | None
-
-
+_OURS = col(DeploymentRow.rollout_id) == bindparam("rollout")
 _COLUMNS = [getattr(DeploymentRow, one.name) for one in fields(Entry)]
+_ENTRIES = select(*_COLUMNS).where(_OURS).order_by(col(DeploymentRow.id))
+_GONE_WRONG = col(DeploymentRow.state).in_(FAILURES) | col(DeploymentRow.rolling_back)
+_FAILING = select(func.count().filter(_GONE_WRONG & ~col(DeploymentRow.expired)), func.count()).where(_OURS)
 
 
 @dataclass
@@ -53,12 +39,18 @@ class Progress:
     rollout: RolloutRow
     now: datetime
     wake_times: list[datetime] = field(default_factory=list)
+    snapshots: Mapping[int, UnitSnapshot] | None = None  # of its units; the engine takes them beforehand
 
     def __post_init__(self) -> None:
-        self.orders = Orders.model_validate(self.rollout.options)
-        query = select(*_COLUMNS).where(col(DeploymentRow.rollout_id) == self.rollout.id)
-        rows = self.session.connection().execute(query.order_by(col(DeploymentRow.id)))
+        self.orders, self.unreadable = read_orders(self.rollout.options)
+        rows = self.session.connection().execute(_ENTRIES, {"rollout": self.rollout.id})
         self.entries = [Entry(*row) for row in rows]
+
+    @cached_property
+    def units(self) -> Mapping[int, UnitSnapshot]:
+        if self.snapshots is not None:
+            return self.snapshots
+        return {unit.id: UnitSnapshot.of(unit) for unit in self.fleet.units}
 
     def those(self, states: Sequence[State]) -> list[Entry]:
         return [entry for entry in self.entries if entry.state in states]
@@ -103,7 +95,7 @@ class Progress:
 
     def opening(self, entry: Entry) -> datetime | None:
         """When its windows next leave room for it."""
-        unit, orders = self.fleet.units.by_id.get(entry.unit_id), self.orders
+        unit, orders = self.units.get(entry.unit_id), self.orders
         if unit is None:
             return None
         standing = not orders.ignore_windows
@@ -114,6 +106,11 @@ class Progress:
         rollout = self.rollout
         if rollout.ending:
             self.wind_up(RolloutState(rollout.ending), rollout.reason)
+            return False
+        if self.unreadable:
+            self.pause(self.unreadable)
+            return False
+        if not self._knows_its_units():
             return False
         self._expire()
         all_ended = not self.those(OPEN)
@@ -130,6 +127,28 @@ class Progress:
             self._open_waves()
         return rollout.state == RolloutState.RUNNING and not rollout.ending
 
+    def pause(self, reason: str) -> None:
+        if (self.rollout.state, self.rollout.reason) != (RolloutState.PAUSED, reason):
+            self.become(RolloutState.PAUSED, reason)
+
+    def _knows_its_units(self) -> bool:
+        """A unit that has been removed ends here. One that is newer than the snapshot is in the next."""
+        if not (unknown := [entry for entry in self.those(WAITING) if entry.unit_id not in self.units]):
+            return True
+        removed = set(
+            self.session.scalars(select(col(UnitRow.id)).where(col(UnitRow.removed_at).is_not(None)))
+        )
+        for entry in unknown:
+            if entry.unit_id in removed:
+                self._excuse(entry, "not changed: the unit was removed")
+        return all(entry.unit_id in removed for entry in unknown)
+
+    def _excuse(self, entry: Entry, reason: str) -> None:
+        self.change([entry], state=State.FAILED, reason=reason, expired=True, ended_at=self.now)
+        about = About(entry.unit_id, entry.unit, entry.site)
+        event = Event("deployment.failed", reason, Severity.WARNING, about, rollout_id=self.rollout.id)
+        self.fleet.events.record(self.session, event)
+
     def _expire(self) -> None:
         if self.rollout.state != RolloutState.RUNNING:
             return  # while it waits for a person, nobody tries its units
@@ -137,11 +156,8 @@ class Progress:
             if entry.expires_at and entry.expires_at > self.now:
                 self.wake_times.append(entry.expires_at)
                 continue
-            reason = f"not changed: after {format_duration(self.orders.defer_for)} it is still {entry.reason}"
-            self.change([entry], state=State.FAILED, reason=reason, expired=True, ended_at=self.now)
-            about = About(entry.unit_id, entry.unit, entry.site)
-            event = Event("deployment.failed", reason, Severity.WARNING, about, rollout_id=self.rollout.id)
-            self.fleet.events.record(self.session, event)
+            waited = format_duration(self.orders.defer_for)
+            self._excuse(entry, f"not changed: after {waited} it is still {entry.reason}")
 
     def _cause_to_halt(self, all_ended: bool) -> str | None:
         failures = self.those(FAILURES)
@@ -149,7 +165,7 @@ class Progress:
         ended = (entry for entry in self.entries if entry.state not in OPEN)
         grave = [entry for entry in ended if entry.state == State.STRANDED or entry.stay_stopped]
         if not all_ended:
-            # A unit that stayed away says nothing about the program, and must not hold up the others.
+            # A failure that says nothing about the program must not hold up the others.
             failures = [] if self.orders.on_failure == "continue" else [e for e in failures if not e.expired]
         if not grave and len(failures) <= self.orders.tolerated(len(self.entries)):
             return None
@@ -159,7 +175,7 @@ class Progress:
 
     @property
     def must_revert(self) -> bool:
-        """Only for what the program did. A unit that stayed away is no reason to stop all others again."""
+        """Only for what the program did: nothing else is a reason to stop all the others again."""
         blamed = [entry for entry in self.those(FAILURES) if not entry.expired]
         halted = self.rollout.state == RolloutState.HALTED and self.orders.on_failure == "revert"
         return halted and len(blamed) > self.orders.tolerated(len(self.entries))
@@ -187,7 +203,7 @@ class Progress:
         self.become(RolloutState.RUNNING)
 
     def _has_window(self, entry: Entry) -> bool:
-        unit, orders = self.fleet.units.by_id.get(entry.unit_id), self.orders
+        unit, orders = self.units.get(entry.unit_id), self.orders
         return bool(
             unit and self.calendar.has_window(unit.config, orders.window, standing=not orders.ignore_windows)
         )
@@ -209,12 +225,5 @@ class Progress:
 
 def too_many_failing(session: Session, rollout_id: int, orders: Orders) -> bool:
     """A rollback takes a while. No other unit gets the program meanwhile, if that one will halt it."""
-    failed = col(DeploymentRow.state).in_(FAILURES) & ~col(DeploymentRow.expired)
-    failing = func.count().filter(failed | col(DeploymentRow.rolling_back))
-    query = select(failing, func.count()).where(col(DeploymentRow.rollout_id) == rollout_id)
-    count, units = session.connection().execute(query).one()
+    count, units = session.connection().execute(_FAILING, {"rollout": rollout_id}).one()
     return orders.on_failure != "continue" and count > orders.tolerated(units)
-
-
-def waits_for(opening: datetime) -> str:
-    return f"it waits for the window at {opening.isoformat(timespec='minutes')}"

@@ -1,179 +1,144 @@
-"""Settling a deployment that the gateway left unfinished. The journal names the step that may have begun.
-
-preflight         nothing was touched: queue it again
-stop              the program is whole: restore the mode, and queue it again
-transfer          no login proves anything: send the new image again, or else the baseline
-verify, resume    the whole image went through: go on from the verification
-soak              soak it again, unless it has stopped since
-in a rollback     finish the rollback
-"""
-
-from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
+"""Takes up a deployment that the gateway left unfinished: one look at the unit, and then the table."""
 
 from sqlmodel import Session
 
 from compiler.codes.image import Image
-from gateway.devices.protocols import Mode
+from gateway.devices.protocols import Mode, Reading
+from gateway.errors import Invalid
 from gateway.fleet.images import load_image
-from gateway.fleet.unit import ProgramState
-from gateway.rollout.contact import Failure, Lost
-from gateway.rollout.deployment import LEFT_STOPPED, Deployment
+from gateway.rollout.deployment import INTERRUPTED, Deployment
+from gateway.rollout.download import MAY_BE_A_PERSON
 from gateway.rollout.gates import bind
-from gateway.rollout.states import State, Step
+from gateway.rollout.preflight import readable_project
+from gateway.rollout.record import Machine, Record, Stage
+from gateway.rollout.soak import ShuttingDown, new_faults
+from gateway.rollout.states import Step
+from gateway.rollout.table import (
+    TABLE,
+    Action,
+    CrashLoop,
+    Failure,
+    Lost,
+    Missing,
+    Overdue,
+    Shows,
+    StoppedByPerson,
+    Untouched,
+)
 from gateway.store.files import Damaged
 from gateway.store.tables.projects import ImageRow
-from gateway.store.tables.rollouts import RolloutRow
 
-_CAUSE = "the gateway was interrupted"
 _LONGEST_SEARCH = 3600.0
+_TRYING = (Stage.RESUME, Stage.SOAK)  # the new program is whole, and may be at work
 
 
 async def recover(deployment: Deployment) -> None:
-    journal, endings = deployment.journal, deployment.endings
-    step, rolling_back = journal.row.step, journal.row.rolling_back
-    touched = rolling_back or step not in (None, Step.PREFLIGHT, Step.STOP)
-    # Counted first, so that a crash in what follows counts too.
-    journal.set(recoveries=journal.row.recoveries + 1)
+    journal, record = deployment.journal, deployment.record
+    record.recoveries += 1  # first, so that a crash in what follows counts too
     await journal.insist()
     journal.interrupted = True
-    capped = journal.row.recoveries > deployment.fleet.settings.rollout.max_recoveries
-    too_often = f"{_CAUSE} {journal.row.recoveries} times in this deployment"
-    if not touched:
-        if step == Step.STOP and not await _mode_restored(deployment):
-            return None
-        if capped:
-            return await endings.end(State.FAILED, f"not changed: {too_often}")
-        return await endings.wait(State.PENDING, "")
-    soaking = step == Step.SOAK and not rolling_back
-    if capped and not soaking:
-        return await endings.stranded(too_often)
+    outcome: Shows | Failure
     try:
-        may_go_on = await _load(deployment)
-        if soaking and not await _found_again(deployment):
-            return await deployment.leave_soak()
-        if await _replaced_by_hand(deployment):
-            return await _leave_to_the_technician(deployment)
+        outcome = await _look(deployment)
+    except ShuttingDown:
+        return await deployment.leave_soak()
     except Damaged as error:
-        return await deployment.strand(f"{_CAUSE}, and {error}")
+        outcome = Missing(f"{INTERRUPTED}, and {error}", excused=True)
     except Lost as lost:
-        return await deployment.strand(f"{_CAUSE} in its {step}, and then: {lost}", out_of_reach=True)
-    if capped:
-        return await deployment.roll_back(Failure(too_often))
-    if rolling_back:
-        sent = step in (Step.VERIFY, Step.RESUME)
-        return await deployment.restore(Step.VERIFY if sent else Step.TRANSFER)
-    if step == Step.TRANSFER:
-        return await _after_cut_transfer(deployment, may_go_on)
-    if step in (Step.VERIFY, Step.RESUME):
-        return await deployment.go_on(Step.VERIFY)
-    return await _soak_again(deployment)
+        outcome = Missing(f"{INTERRUPTED}, and then: {lost}", excused=True)
+    except Failure as failure:
+        outcome = failure
+    return await deployment.follow(outcome)
 
 
-async def _load(deployment: Deployment) -> bool:
-    """Read the images. True if the rollout still wants the new one."""
-    row, fleet = deployment.journal.row, deployment.fleet
-
-    def read(session: Session) -> tuple[Image, Image | None, int, bool]:
-        image = session.get_one(ImageRow, row.image_id)
-        previous = load_image(session, row.previous_image_id) if row.previous_image_id else None
-        wanted = not session.get_one(RolloutRow, row.rollout_id).ending
-        return load_image(session, image.id), previous, image.revision_id, wanted
-
-    deployment.image, deployment.previous, deployment.revision_id, wanted = await fleet.store.read(read)
-    deployment.checks = bind(deployment.orders.check, await fleet.projects.project(deployment.revision_id))
-    return wanted
+def mode_shows(record: Record, mode: Mode, *, due: Mode, too_late: bool) -> Shows:
+    """What a unit's mode means, for a unit that has none but the deployment's programs."""
+    running, to_run = mode is Mode.RUN, due is Mode.RUN
+    if to_run and record.machine is Machine.RELEASED and not running:
+        return Shows.STOPPED_SINCE
+    # One that runs needs no start, unless another transfer will stop it first.
+    needs_start = not running or record.stage.step is Step.TRANSFER
+    if to_run and record.machine is Machine.HELD and needs_start and too_late:
+        return Shows.OVERDUE
+    return Shows.RUNNING if running else Shows.STOPPED
 
 
-async def _found_again(deployment: Deployment) -> bool:
-    """Wait for a unit that runs a whole program: after a power cut, the network may be the last to return.
+async def _look(deployment: Deployment) -> Shows:
+    """Raises a Failure where the unit, or the journal, shows something that belongs in the reason."""
+    record, fleet = deployment.record, deployment.fleet
+    stage = record.stage
+    if stage is Stage.PREFLIGHT:
+        raise Untouched(INTERRUPTED, excused=True)
+    crash_loop = record.recoveries > fleet.settings.rollout.max_recoveries
+    too_often = CrashLoop(f"{INTERRUPTED} {record.recoveries} times in this deployment", excused=True)
+    if crash_loop and TABLE.get((stage, Shows.CRASH_LOOP)) is Action.STRAND:
+        raise too_often  # before anything is read or asked, which may be what crashes
+    await _load(deployment)
+    reading = await _find_again(deployment)
+    _settle_time(deployment, reading)
+    half_written = stage.step is Step.TRANSFER or (stage is Stage.ROLLBACK_STOP and not record.verified)
+    if reading.mode is Mode.RUN or not half_written:  # what a cut transfer left may have any checksum
+        await deployment.require_own_program()
+    shows = mode_shows(record, reading.mode, due=deployment.due_mode, too_late=deployment.download.too_late)
+    if shows is Shows.STOPPED_SINCE:
+        faults = new_faults(reading, record.former_faults)
+        raise StoppedByPerson(
+            "; ".join([*faults, f"{INTERRUPTED}, and {MAY_BE_A_PERSON}"]), excused=not faults
+        )
+    if shows is Shows.OVERDUE:
+        raise Overdue(f"{INTERRUPTED}; {deployment.download.why_too_late}", excused=True)
+    if crash_loop and stage in _TRYING:
+        raise too_often
+    if stage is Stage.STOP:
+        record.reason, record.excused = f"stop: {INTERRUPTED}", True
+    elif stage in (Stage.TRANSFER, Stage.VERIFY, *_TRYING):
+        await _bind_checks(deployment)
+    return shows
 
-    False if the gateway is stopping. Raises Lost if it stays away.
-    """
-    contact, clock = deployment.contact, deployment.fleet.clock
-    deadline = clock.monotonic() + min(deployment.orders.defer_for, _LONGEST_SEARCH)
-    while not deployment.workplace.shutting_down():
+
+async def _load(deployment: Deployment) -> None:
+    record = deployment.record
+
+    def read(session: Session) -> tuple[Image, Image | None, int]:
+        image = session.get_one(ImageRow, record.image_id)
+        previous = load_image(session, record.previous_image_id) if record.previous_image_id else None
+        return load_image(session, image.id), previous, image.revision_id
+
+    deployment.image, deployment.previous, deployment.revision_id = await deployment.fleet.store.read(read)
+
+
+async def _bind_checks(deployment: Deployment) -> None:
+    if texts := deployment.orders.check:
         try:
-            return bool(await contact.persist(contact.look))
+            deployment.checks = bind(texts, await readable_project(deployment.fleet, deployment.revision_id))
+        except Invalid as error:
+            raise Failure(
+                f"{INTERRUPTED}, and its checks can no longer be made: {error}", excused=True
+            ) from None
+
+
+async def _find_again(deployment: Deployment) -> Reading:
+    """One in its soak is waited for: after a power cut, the network may be the last to return."""
+    contact, clock = deployment.contact, deployment.fleet.clock
+    patience = min(deployment.orders.defer_for, _LONGEST_SEARCH) * (deployment.record.stage is Stage.SOAK)
+    deadline = clock.monotonic() + patience
+    while True:
+        try:
+            return await contact.persist(contact.look)
         except Lost:
             if clock.monotonic() >= deadline:
                 raise
-    return False
+        if deployment.workplace.shutting_down():
+            raise ShuttingDown
 
 
-async def _leave_to_the_technician(deployment: Deployment) -> None:
-    reason = f"{_CAUSE}, and it now holds a program that the gateway did not send"
-    if deployment.journal.row.step == Step.TRANSFER:  # that may also be what a cut transfer left
-        return await deployment.strand(reason)
-    now = deployment.fleet.clock.now()
-    drifted = replace(deployment.unit.program, state=ProgramState.DRIFTED, since=now, mixed=False)
-    deployment.download.count_standstill()
-    return await deployment.endings.end(State.FAILED, reason, lambda _session: drifted)
-
-
-async def _replaced_by_hand(deployment: Deployment) -> bool:
-    """A program with none of our checksums is someone's repair, which nothing could bring back."""
-    contact, baseline = deployment.contact, deployment.unit.program.baseline
-    reading = await contact.persist(contact.look)
-    half_written = deployment.journal.row.step == Step.TRANSFER and reading.mode is not Mode.RUN
-    if half_written or not reading.program_present or deployment.previous is None or baseline is None:
-        return False
-    for checksum in {deployment.image.checksum, deployment.previous.checksum, baseline.checksum}:
-        if checksum is None or await _has_checksum(deployment, checksum):
-            return False
-    return True
-
-
-async def _has_checksum(deployment: Deployment, checksum: int) -> bool:
-    contact = deployment.contact
-    return (await contact.persist(lambda: contact.client.login(checksum))).program_matches
-
-
-async def _mode_restored(deployment: Deployment) -> bool:
-    """Otherwise the deployment has ended."""
-    program, journal = deployment.unit.program, deployment.journal
-    reason = f"not changed: {_CAUSE} as it stopped the unit"
-    try:
-        checksum = program.baseline.checksum if program.baseline and journal.row.previous_image_id else None
-        if checksum is not None and not program.mixed and not await _has_checksum(deployment, checksum):
-            reason = f"{reason}, and someone has since changed its program"
-        elif (
-            deployment.former_mode is Mode.STOP
-            or await deployment.download.restore_mode(Mode.RUN) is Mode.RUN
-        ):
-            return True
-        else:
-            reason = f"{reason}; {LEFT_STOPPED}"
-    except Failure as failure:
-        reason = f"{reason}; it may have been left stopped: {failure}"
-    journal.set(stay_stopped=deployment.former_mode is Mode.RUN)
-    deployment.download.count_standstill()
-    await deployment.endings.end(State.FAILED, reason)
-    return False
-
-
-async def _after_cut_transfer(deployment: Deployment, wanted: bool) -> None:
-    row = deployment.journal.row
-    fresh = row.recoveries == 1 and not deployment.download.too_late
-    if wanted and fresh and deployment.fits_window(row.needed):
-        await deployment.go_on(Step.TRANSFER, f"again, as {_CAUSE}")
-    else:
-        await deployment.roll_back(Failure(_CAUSE))
-
-
-async def _soak_again(deployment: Deployment) -> None:
-    journal = deployment.journal
-    # stopped_at is cleared when the unit is told to run.
-    mode = Mode.STOP if journal.row.stopped_at else Mode.RUN
-    try:
-        if mode is Mode.RUN and deployment.unit.mode is not Mode.RUN:
-            # Nobody saw it stop, so count from the last moment at which it was known to run.
-            journal.set(stopped_at=datetime.fromisoformat(journal.row.steps[-1]["at"]))
-        if not await deployment.contact.holds(deployment.image):
-            raise Failure(f"{_CAUSE}, and the unit no longer holds the image")
-        with suppress(Lost):
-            await deployment.watcher(mode).judge_once()
-        await deployment.soak(mode)
-    except Failure as failure:
-        await deployment.roll_back(failure)
+def _settle_time(deployment: Deployment, reading: Reading) -> None:
+    """Find out how long the machine has been held, and count only the standstill that is certain."""
+    record, clock, running = deployment.record, deployment.fleet.clock, reading.mode is Mode.RUN
+    if record.stop:
+        if record.machine is Machine.RELEASED and deployment.due_mode is Mode.STOP:
+            record.machine = Machine.HELD  # format 0001 left it open, but no `run` was ever due
+        record.stop = record.stop.after_interruption(clock, deployment.contact.clock_ahead)
+        record.count_standstill(clock, stood=not running and record.machine is not Machine.RELEASED)
+    if running and record.stage.step is not Step.TRANSFER:
+        record.seen_running()

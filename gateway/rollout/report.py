@@ -2,7 +2,7 @@
 
 import json
 from datetime import datetime
-from typing import Literal
+from typing import cast
 
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
@@ -10,19 +10,14 @@ from typing_extensions import TypedDict
 from gateway.fleet.actors import Actor
 from gateway.fleet.fleet import Fleet
 from gateway.rollout.documents import DeploymentDocument, Records, RolloutDocument
-from gateway.rollout.states import State
+from gateway.rollout.states import HOLDS, Holds, State
 from gateway.spreadsheet import csv_text
 from gateway.store.tables.projects import ImageRow, RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow
 
-Holds = Literal["new", "old", "unknown"]
+# Format 0001 did not store what a unit held. These words in a reason say that nobody knows.
+_NOT_KNOWN = ("outcome is not known", "did not send", "since changed its program", "restored (drifted)")
 
-_HOLDS: dict[State, Holds] = {
-    State.DEPLOYED: "new",
-    State.UNCHANGED: "new",
-    State.RUNNING: "unknown",
-    State.STRANDED: "unknown",
-}
 COLUMNS = (
     *("rollout_id", "unit", "site", "labels", "wave", "state", "holds", "reason", "program"),
     *("previous_program", "verified", "former_mode", "soaked_in_run", "standstill", "started_at", "ended_at"),
@@ -48,6 +43,11 @@ class Report(TypedDict):
     deployments: list[ReportedDeployment]
 
 
+def _holds_by_state(one: DeploymentDocument) -> Holds:
+    unknown = one["state"] == State.FAILED and any(words in one["reason"] for words in _NOT_KNOWN)
+    return "unknown" if unknown else HOLDS[one["state"]]
+
+
 async def report_of(fleet: Fleet, records: Records, id: int, actor: Actor) -> Report:
     rollout = await records.show(id, actor)
     ours = col(DeploymentRow.rollout_id) == id
@@ -61,12 +61,13 @@ async def report_of(fleet: Fleet, records: Records, id: int, actor: Actor) -> Re
 
         wanted, previous = programs(DeploymentRow.wanted_image_id), programs(DeploymentRow.previous_image_id)
         labels = dict(session.exec(select(DeploymentRow.unit, DeploymentRow.labels).where(ours)).all())
+        holds = dict(session.exec(select(DeploymentRow.unit, DeploymentRow.holds).where(ours)).all())
         revision = f"{rollout['project']}@{rollout['revision']}" if rollout["project"] else None
         return [
             {
                 **one,
                 "labels": dict(labels[one["unit"]]),
-                "holds": _HOLDS.get(one["state"], "old"),
+                "holds": cast(Holds, holds[one["unit"]] or _holds_by_state(one)),
                 "program": wanted.get(one["unit"], revision),
                 "previous_program": previous.get(one["unit"]),
             }

@@ -1,6 +1,7 @@
 """The states of rollouts and deployments, and a deployment's steps."""
 
 from enum import StrEnum
+from typing import Literal
 
 from gateway.store.tables.rollouts import OPEN_STATES
 
@@ -44,6 +45,14 @@ class Step(StrEnum):
     SOAK = "soak"
     COMMIT = "commit"
 
+
+# Which program a unit had when its deployment ended.
+Holds = Literal["new", "old", "unknown"]
+HOLDS: dict[State, Holds] = {
+    **dict.fromkeys(State, "old"),
+    **dict.fromkeys((State.DEPLOYED, State.UNCHANGED), "new"),
+    **dict.fromkeys((State.RUNNING, State.STRANDED), "unknown"),
+}
 
 ENDED = (RolloutState.SUCCEEDED, RolloutState.HALTED, RolloutState.CANCELLED)
 WAITING = (State.PENDING, State.DEFERRED)

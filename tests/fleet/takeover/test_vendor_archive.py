@@ -9,8 +9,8 @@ import pytest
 from compiler.codes.image import build_image
 from compiler.load import load
 from compiler.model.project import Network
+from gateway.devices.xm.vendor_archive import archive_for
 from gateway.errors import Conflict
-from gateway.fleet.takeover.vendor_archive import archive_for
 from tests.compiler.xmprj_builder import project_zip, small_xmprj
 from tests.programs import small
 
