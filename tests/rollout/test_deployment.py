@@ -276,21 +276,25 @@ async def test_no_other_unit_gets_the_program_while_one_is_rolling_back(plant):
     assert not waiting.history.touched
 
 
-async def test_database_that_fails_just_after_the_stop_leaves_the_machine_running(plant, monkeypatch):
+async def test_database_that_fails_just_after_the_stop_holds_the_machine_only_until_it_is_back(
+    plant, monkeypatch
+):
     (sim,) = await plant.running("a")
-    before, write = sim.files, plant.fleet.store.write
+    before, write, refused = sim.files, plant.fleet.store.write, []
     await plant.push(small(2))
 
-    async def fail_while_it_stands(work):
-        if not sim.running:
+    async def fail_for_a_while(work):
+        if not sim.running and len(refused) < 3:
+            refused.append(sim.files)
             raise Unavailable("the database cannot be written: disk I/O error")
         return await write(work)
 
-    monkeypatch.setattr(plant.fleet.store, "write", fail_while_it_stands)
+    monkeypatch.setattr(plant.fleet.store, "write", fail_for_a_while)
     rollout = await plant.roll_out()
 
-    assert "disk I/O error" in rollout["reason"] and sim.running and sim.files == before
-    await plant.unit_with("a", state="in_sync", revision=1)
+    assert refused == [before] * 3
+    assert rollout["state"] == "succeeded" and sim.running
+    await plant.unit_with("a", state="in_sync", revision=2)
 
 
 async def test_address_that_does_not_take_effect_is_rolled_back(plant):

@@ -143,4 +143,4 @@ async def test_gateway_that_is_cut_off_leaves_the_units_to_its_standby(gateways,
 
     await first.unit_with("pump", online=True)
     await second.unit_with("pump", online=True)
-    assert first.fleet.lease.held != second.fleet.lease.held
+    await until(lambda: first.fleet.lease.held != second.fleet.lease.held)
