@@ -54,7 +54,14 @@ def _mcode(name: str, data: bytes) -> dict[str, Any]:
                 "instructions": steps,
             }
         )
-    return {"kind": "mcode", "dialect": code.dialect, "binary": code.binary, "rows": rows, "blocks": blocks}
+    return {
+        "kind": "mcode",
+        "dialect": code.dialect,
+        "binary": code.binary,
+        "rows": rows,
+        "blocks": blocks,
+        "warnings": [warning.as_dict() for warning in code.warnings],
+    }
 
 
 def _ccode(name: str, data: bytes) -> dict[str, Any]:
@@ -77,6 +84,7 @@ def _ccode(name: str, data: bytes) -> dict[str, Any]:
             }
             for tag in code.tags
         ],
+        "warnings": [warning.as_dict() for warning in code.warnings],
     }
 
 

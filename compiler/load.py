@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from compiler.checks import check
+from compiler.checks.tool import check_against_tool
 from compiler.codes import mqtt
 from compiler.codes.ccode.sections import initial_values, retained
 from compiler.codes.image import MQTT, build_image
@@ -34,6 +35,8 @@ def load(source: Source, name: str = "", *, use: str | None = None) -> Loaded:
     try:
         project, chosen, files = _read(source, use, report)
         check(project, report, vendor=chosen.kind != "text")
+        if chosen.kind in ("xmprj", "csv"):
+            check_against_tool(project, report)
     except CompileError as error:
         errors = dict.fromkeys((*report.errors, *error.diagnostics))
         raise CompileError(errors, report.warnings) from None

@@ -197,5 +197,12 @@ def decode_files(
         mqtt_configured=mqtt.is_configured(mqtt_file),
         toggle=rest & 1,
         mqtt_term=rest & ~1,
-        compiled=CompiledFiles(program, configuration, logic.dialect, logic.binary, config.early),
+        compiled=CompiledFiles(
+            program,
+            configuration,
+            logic.dialect,
+            logic.binary,
+            config.early,
+            logic.warnings + config.warnings,
+        ),
     )

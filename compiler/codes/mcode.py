@@ -1,12 +1,14 @@
 """MCode, the program: logic blocks to bytes and back, in the three dialects."""
 
 import struct
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from compiler.codes.stream import Reader, as_lines
 from compiler.model.addresses import TYPES_BY_CODE, DataType
-from compiler.model.diagnostics import Report, refusal
+from compiler.model.diagnostics import Diagnostic, Report, refusal
 from compiler.model.instructions import BY_NAME, INSTRUCTIONS, ROW_INPUTS, XMPS1000_ONLY, XMPS1000_ROW_INPUTS
 from compiler.model.project import MAX_CALL_CONDITIONS, Dialect, LogicBlock
 from compiler.model.rows import Literal, Operand, Ref, Row, operations, trimmed
@@ -16,6 +18,7 @@ SPECIFIED_ROWS = 1000  # the cap of both specifications
 
 _CALL_TABLE, _START, _INTERRUPTS, _END = 8484, 36, 15, 35
 _NO_CONTACT = 2
+_MOST_ROWS_IN_A_SCAN = 100_000  # calls that overlap multiply the rows of a small file
 _INTERRUPT_BLOCKS = range(1, 5)
 _MQTT = (BY_NAME["PUBLISH"].opcode, BY_NAME["SUBSCRIBE"].opcode)
 _ALARMS = (BY_NAME["ALARM_OVER"].opcode, BY_NAME["ALARM_UNDER"].opcode)
@@ -44,6 +47,7 @@ class MCode:
     blocks: tuple[LogicBlock, ...]
     dialect: Dialect
     binary: bool
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def require_form(dialect: Dialect, binary: bool) -> None:
@@ -138,9 +142,10 @@ def mcode_bytes(words: Sequence[int], dialect: Dialect, binary: bool) -> bytes:
 def _read_operand(reader: Reader, form: _Record, opcode: int) -> Operand | None:
     kind, value = reader.below(4, "an operand's type"), reader.take()
     if kind == form.unused:
-        if value:
-            raise reader.damaged("an operand is marked unused but has a value (was it typed as .5 or +5?)")
-        return None
+        if not value:
+            return None
+        reader.odd("a constant is marked as unused, as happens when it is typed as .5 or +5")
+        return Literal(value)
     if kind == form.constant or opcode in _MQTT:
         return Literal(value)
     return Ref(reader.as_address(value), kind == form.negated)
@@ -169,27 +174,43 @@ def _read_rows(reader: Reader, count: int, form: _Record) -> tuple[Row, ...]:
     return tuple(_read_row(reader, number, form) for number in range(1, count + 1))
 
 
-def _read_call(reader: Reader, number: int, following: int) -> tuple[int, tuple[Ref, ...]]:
-    """A call's row count and conditions."""
+def _read_call(reader: Reader, number: int) -> tuple[LogicBlock, range]:
+    """A call, still without its rows, and their numbers."""
     reader.expect(number, "the block number")
     first, count = reader.take(), reader.take()
-    if count and first != following:
-        raise reader.damaged(f"block {number} should start at rung {following} (is a block called twice?)")
     contacts = [(reader.below(3, "a call contact's type"), reader.take()) for _ in range(MAX_CALL_CONDITIONS)]
-    return count, tuple(Ref(reader.as_address(at), kind == 1) for kind, at in contacts if kind != _NO_CONTACT)
+    when = tuple(Ref(reader.as_address(at), kind == 1) for kind, at in contacts if kind != _NO_CONTACT)
+    return LogicBlock(f"B{number:02}", (), when, place=reader.place), range(first, first + count)
+
+
+def _check_calls(reader: Reader, calls: Sequence[tuple[LogicBlock, range]], total: int) -> None:
+    """Calls follow each other, but all calls of one block run from its first copy to its last."""
+    spans = [span for _, span in calls if span]
+    repeated = {span for span, count in Counter(spans).items() if count > 1}
+    if not repeated:
+        if sum(map(len, spans)) != total:
+            raise reader.damaged(f"the rung count should be {sum(map(len, spans))}, not {total}")
+        if any(span.stop != end + 1 for span, end in zip(spans, accumulate(map(len, spans)), strict=True)):
+            raise reader.damaged("the blocks of the call table do not follow each other")
+        return
+    inside = all(span.start >= 1 and span.stop <= total + 1 for span in spans)
+    if not inside or sum(map(len, spans)) > _MOST_ROWS_IN_A_SCAN or len(set().union(*spans)) != total:
+        raise reader.damaged(f"the call table does not fit the {total} rungs")
+    for block, span in calls:
+        if span in repeated:
+            repeated.remove(span)
+            what = f"{block.name} is called twice, and each call runs the rungs {span[0]} to {span[-1]}"
+            reader.odd(what, block.place)
 
 
 def _read_current(reader: Reader) -> list[LogicBlock]:
     reader.expect(_CALL_TABLE, "the first value")
-    calls, total = [], 0
-    for number in range(1, reader.take() + 1):
-        count, conditions = _read_call(reader, number, total + 1)
-        calls.append((f"B{number:02}", slice(total, total + count), conditions, reader.place))
-        total += count
+    calls = [_read_call(reader, number) for number in range(1, reader.take() + 1)]
     reader.expect(_START, "the start mark")
-    reader.expect(total, "the rung count")
+    total = reader.take()
+    _check_calls(reader, calls, total)
     rows = _read_rows(reader, total, _NARROW)
-    blocks = [LogicBlock(name, rows[span], when, place=place) for name, span, when, place in calls]
+    blocks = [replace(block, rows=rows[span.start - 1 : span.stop - 1]) for block, span in calls]
     reader.expect(_INTERRUPTS, "the mark after the rungs")
     while (number := reader.take()) != _END:
         if number not in _INTERRUPT_BLOCKS:
@@ -223,4 +244,4 @@ def decode_mcode(data: bytes, name: str = NAME) -> MCode:
             if operation.data_type not in operation.instruction.types:
                 message = f"there is no {operation.instruction.name} for {operation.data_type}"
                 raise refusal("bad-code", f"{message}; compile the project again", operation.place)
-    return MCode(tuple(blocks), dialect, reader.packed)
+    return MCode(tuple(blocks), dialect, reader.packed, tuple(reader.oddities))

@@ -6,7 +6,7 @@ from functools import reduce
 from operator import xor
 
 from compiler.model.addresses import Address, address_at
-from compiler.model.diagnostics import CompileError, Place, refusal
+from compiler.model.diagnostics import CompileError, Diagnostic, Place, refusal
 
 MAX_FILE_BYTES = 4 * 2**20
 LINE_END = b"\r\n"
@@ -51,6 +51,7 @@ class Reader:
         self.data = data
         self.packed = is_packed(data)
         self.position = 0
+        self.oddities: list[Diagnostic] = []
         if len(data) > MAX_FILE_BYTES:
             message = f"the file is larger than {MAX_FILE_BYTES >> 20} MiB, far more than fits a unit"
             raise refusal("source-too-large", message, Place(name))
@@ -71,6 +72,11 @@ class Reader:
 
     def damaged(self, cause: str) -> CompileError:
         return refusal("bad-code", f"{cause}; compile the project again", self.place)
+
+    def odd(self, what: str, place: Place | None = None) -> None:
+        """Notes a known fault of the vendor's tool. Units run such files, so they are not refused."""
+        message = f"{what}. The vendor's tool writes this, and the file goes out unchanged"
+        self.oddities.append(Diagnostic("tool-fault", "warning", message, place or self.place))
 
     def _advance(self, steps: int) -> None:
         if steps > self.left:

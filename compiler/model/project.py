@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 from compiler.model.addresses import Address, DataType, parse_address
-from compiler.model.diagnostics import Place
+from compiler.model.diagnostics import Diagnostic, Place
 from compiler.model.instructions import INSTRUCTIONS
 from compiler.model.rows import Ref, Row
 from compiler.model.rungs import Rung
@@ -34,7 +35,7 @@ __all__ = [
 ]
 
 MAX_CALL_CONDITIONS = 2
-POWER_UP = (Ref(FIRST_SCAN),)  # the conditions of a power-up block, which is the first call
+POWER_UP = (Ref(FIRST_SCAN),)  # the conditions of a power-up block; those are the first calls
 
 ParameterValue = Value | str
 
@@ -104,6 +105,7 @@ class CompiledFiles:
     dialect: Dialect = Dialect.CURRENT
     binary: bool = False
     early: bool = False  # CCode has the layout of 2023
+    warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)  # known faults of the vendor's tool
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,11 @@ class Project(HasSettings):
     @cached_property
     def rows(self) -> tuple[Row, ...]:
         return tuple(row for block in self.blocks for row in block.rows)
+
+    @cached_property
+    def power_up_blocks(self) -> int:
+        """How many of the first calls run in the first scan alone."""
+        return sum(1 for _ in takewhile(lambda block: block.conditions[:1] == POWER_UP, self.blocks))
 
     @cached_property
     def uses_mqtt(self) -> bool:

@@ -97,20 +97,25 @@ class Coil:
 
 @dataclass(frozen=True, slots=True)
 class Rung:
-    """A condition (None: always true) that drives either coils or the enable of one block."""
+    """A condition (None: always true) that drives either coils or the enable of one block.
+
+    Only a copy of a function block's rung has `only_while`: when that is false, its coils keep their values.
+    """
 
     condition: Term | None = None
     coils: tuple[Coil, ...] = ()
     block: Block | None = None
     comment: str = field(default="", compare=False)
     place: Place | None = field(default=None, compare=False)
+    only_while: Term | None = None
 
 
 class Style(StrEnum):
-    """Which rows a condition becomes. The two differ in their temporary bits."""
+    """Which rows a condition becomes. They differ in their temporary bits and in function blocks."""
 
     EQUATION = "EQUATION"  # as the XMPS-1000 specification prints them
-    LADDER = "LADDER"  # as the vendor's present tool writes them
+    LADDER = "LADDER"  # close to the next, and kept for the projects that name it
+    XMPS2000 = "XMPS2000"  # as the vendor's present tool writes them
 
 
 COMPARISONS = {"GT": ">", "GE": ">=", "LT": "<", "LE": "<=", "EQ": "==", "NE": "<>"}
@@ -168,6 +173,7 @@ def renamed(rung: Rung, rename: Callable[[str], str]) -> Rung:
         condition=rung.condition and term(rung.condition),
         coils=tuple(Coil(rename(coil.name), coil.kind, coil.place) for coil in rung.coils),
         block=rung.block and block(rung.block),
+        only_while=rung.only_while and term(rung.only_while),
     )
 
 
@@ -175,7 +181,8 @@ def rung_text(rung: Rung) -> str:
     """One line of the text language, with its semicolon and without its comment."""
     if rung.block is None:
         coils = ", ".join(f"{coil.kind} {name_text(coil.name)}".lstrip() for coil in rung.coils)
-        return f"{coils} = {term_text(rung.condition) if rung.condition else 'TRUE'};"
+        guard = f"IF {term_text(rung.only_while)} THEN " if rung.only_while else ""
+        return f"{guard}{coils} = {term_text(rung.condition) if rung.condition else 'TRUE'};"
     enable = f"IF {term_text(rung.condition)} THEN " if rung.condition else ""
     return f"{enable}{_block_statement(rung.block)};"
 

@@ -41,6 +41,7 @@ def read_compiled(source: Source, names: tuple[str, str], mqtt_file: bytes | Non
     """`names` are those of MCode and CCode."""
     program, configuration = (read_code_file(name, source[name], report) for name in names)
     project = decode_files(program, configuration, mqtt_file or mqtt.UNUSED, names)
+    report.extend(project.compiled.warnings if project.compiled else ())
     # The layout of 2023 had another checksum.
     if project.mqtt_term and not project.uses_mqtt and project.compiled and not project.compiled.early:
         cause = f"its checksum does not fit {names[0]}"

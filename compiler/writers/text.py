@@ -8,13 +8,15 @@ from compiler.codes.image import MQTT
 from compiler.model.diagnostics import refusal
 from compiler.model.instructions import BY_NAME
 from compiler.model.lifting import Lifter
-from compiler.model.project import POWER_UP, FunctionBlock, Project
+from compiler.model.project import FunctionBlock, Project
 from compiler.model.rungs import KEYWORDS, Contact, Rung, Series, Style, name_text, rung_text, term_text
 from compiler.readers.logic import MAIN, SUFFIX
 from compiler.readers.project_toml import FILE
 from compiler.writers.proof import loss
 from compiler.writers.recovery import Recovery
 from compiler.writers.toml import write_project_toml
+
+_STYLES = (Style.EQUATION, Style.XMPS2000, Style.LADDER)  # the first that gives the same rows is used
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,13 @@ def _attempts(project: Project) -> Iterator[_Attempt]:
     """From the nearest to what its author wrote down to a rung for each row."""
     if all(block.rungs is not None for block in project.blocks):
         written = [block.written or block.rungs or () for block in project.blocks]
-        yield from (_Attempt(style, written, project.function_blocks) for style in Style)
+        yield from (_Attempt(style, written, project.function_blocks) for style in _STYLES)
         if project.function_blocks:
-            yield from (_Attempt(style, [block.rungs or () for block in project.blocks]) for style in Style)
+            yield from (_Attempt(style, [block.rungs or () for block in project.blocks]) for style in _STYLES)
     recovery = Recovery(project)
-    folded = [_Attempt(style, [recovery.folded(block, style) for block in project.blocks]) for style in Style]
+    folded = [
+        _Attempt(style, [recovery.folded(block, style) for block in project.blocks]) for style in _STYLES
+    ]
     yield from sorted(folded, key=lambda attempt: sum(map(len, attempt.blocks)))
     yield _Attempt(Style.EQUATION, [recovery.literal(block) for block in project.blocks])
 
@@ -105,15 +109,15 @@ def _logic_files(project: Project, attempt: _Attempt) -> dict[str, str]:
 def _main_text(project: Project, names: Sequence[str], style: Style) -> str:
     lifter = Lifter(project)
     lines = []
-    if style is Style.LADDER:
+    if style is not Style.EQUATION:
         lines += [
             "# Gives the rows that the vendor's tool would, and so the same checksum.",
-            "STYLE LADDER;",
+            f"STYLE {style};",
             "",
         ]
     for position, (name, block) in enumerate(zip(names, project.blocks, strict=True)):
         word, conditions = "CALL", block.conditions
-        if position == 0 and conditions[:1] == POWER_UP:
+        if position < project.power_up_blocks:
             word, conditions = "POWER_UP", conditions[1:]
         contacts = tuple(Contact(lifter.name(ref.address), ref.negated) for ref in conditions)
         guard = f"IF {term_text(Series(contacts))} THEN " if contacts else ""

@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 from compiler.codes.ccode import sections
 from compiler.codes.ccode.sections import CCode, Marker
 from compiler.codes.stream import Reader, xor_of
 from compiler.model.addresses import MEMORY_START, DataType
-from compiler.model.diagnostics import refusal
+from compiler.model.diagnostics import CompileError, refusal
 from compiler.model.modules import (
     EXPANSION_KINDS,
     LARGEST_FILTER,
     MAX_EXPANSIONS,
+    MODES,
     Channel,
     Module,
+    ModuleKind,
     channel_counts,
+    new_module,
 )
 from compiler.model.settings import Dialect, ModbusRequest, ServerMapping, Settings, Task, octets
 from compiler.model.tags import Tag
@@ -142,15 +146,48 @@ def _read_filter(reader: Reader) -> int:
     return reader.below(LARGEST_FILTER + 1, "an input filter")
 
 
-def _read_expansion(reader: Reader, early: bool) -> Module:
-    code = reader.take()
-    if (kind := next((kind for kind in EXPANSION_KINDS if kind.code == code), None)) is None:
-        raise reader.damaged(f"no expansion module has the code {code}")
+def _read_channels(reader: Reader, kind: ModuleKind) -> Module:
     place, channels = reader.place, []
     for label in kind.labels:
         address = sections.read_channel_address(reader, label)
         channels.append(Channel(label, address, 0 if label[0] == "D" else sections.read_mode(reader, label)))
-    module = _read_diagnostics(reader, Module(kind.name, tuple(channels), place))
+    return _read_diagnostics(reader, Module(kind.name, tuple(channels), place))
+
+
+def _read_short_module(reader: Reader, kind: ModuleKind) -> Module | None:
+    """The tool leaves out a channel whose tag ends in _OL or _OR. The others show where it lies."""
+    place, modes = reader.place, {}
+    while reader.peek() >= MEMORY_START:
+        address = reader.address()
+        modes[address] = reader.take() if not address.is_bit and reader.peek() < MEMORY_START else 0
+    lowest = [min((a.number for a in modes if a.area == area), default=0) for area in ("I1", "Q0")]
+    for words in product(*(range(number, max(number - 4, -1), -1) for number in lowest)):
+        try:
+            whole = new_module(kind, *words).channels
+        except ValueError:
+            continue
+        channels = tuple(Channel(c.label, c.address, modes.get(c.address, 0)) for c in whole)
+        missing = [channel.label for channel in channels if channel.address not in modes]
+        known = all(channel.mode < len(MODES.get(channel.kind, ("",))) for channel in channels)
+        if modes and missing and known and len(modes) + len(missing) == len(channels):
+            what = f"{kind.name} lacks {', '.join(missing)}, as happens when a tag's name ends in _OL or _OR"
+            reader.odd(what, place)
+            return Module(kind.name, channels, place)
+    return None
+
+
+def _read_expansion(reader: Reader, early: bool) -> Module:
+    code = reader.take()
+    if (kind := next((kind for kind in EXPANSION_KINDS if kind.code == code), None)) is None:
+        raise reader.damaged(f"no expansion module has the code {code}")
+    start = reader.position
+    try:
+        module = _read_channels(reader, kind)
+    except CompileError as error:
+        reader.position = start
+        if (short := _read_short_module(reader, kind)) is None:
+            raise error from None
+        module = short
     # What follows a filter is the next code or a marker; what follows a code is an address.
     if kind.has_filter and reader.peek() <= LARGEST_FILTER:
         value = _read_filter(reader)
@@ -162,8 +199,11 @@ def _read_expansion(reader: Reader, early: bool) -> Module:
 
 def _read_modbus(reader: Reader, settings: Settings) -> Settings:
     rtu, client, server = [], [], []
-    reader.marker(Marker.RTU)
-    for _ in range(reader.take()):
+    if lacking := reader.peek() == Marker.CLIENT:
+        reader.odd("section 8520 is missing, as happens when the RS-485 port is a master without a device")
+    else:
+        reader.marker(Marker.RTU)
+    for _ in range(0 if lacking else reader.take()):
         slave, poll, address = reader.take(), reader.take(), reader.address()
         function, start, length = reader.several(3)
         off = reader.optional_address()
@@ -194,7 +234,7 @@ def read_ccode(reader: Reader) -> CCode:
     serial = replace(serial, minimum_interface=from_word(reader.take(), DataType.REAL))
     settings = sections.read_head(reader, serial)
     on_board = _read_diagnostics(reader, settings.on_board)
-    early = reader.peek() == Marker.RTU
+    early = reader.peek() in (Marker.RTU, Marker.CLIENT)
     if not early:
         filters = {label: _read_filter(reader) for label in _FILTERED_ON_BOARD}
         channels = tuple(replace(c, filter=filters.get(c.label, 0)) for c in on_board.channels)
@@ -220,4 +260,4 @@ def read_ccode(reader: Reader) -> CCode:
         serial = replace(serial, slave_id=reader.take(1))
     reader.expect(END, "the end mark")
     settings = replace(settings, on_board=on_board, expansions=expansions, task=task, serial=serial)
-    return CCode(settings, tags, checksum, Dialect.CURRENT, early=early)
+    return CCode(settings, tags, checksum, Dialect.CURRENT, early=early, warnings=tuple(reader.oddities))

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from compiler.codes.stream import Reader
 from compiler.model.addresses import SLOT_AREAS, Address, DataType
-from compiler.model.diagnostics import refusal
+from compiler.model.diagnostics import Diagnostic, refusal
 from compiler.model.models import model_with_code
 from compiler.model.modules import CHANNEL_KINDS, MODES, MODULE_KINDS, Channel, Module, new_module
 from compiler.model.settings import (
@@ -63,6 +63,7 @@ class CCode(HasSettings):
     dialect: Dialect
     binary: bool = False
     early: bool = False
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 SERIAL_WIDTHS = (1, 1, 2, 1, 1, 1, 2)

@@ -174,14 +174,14 @@ class _Reader:
             self._report.error("call-condition", message, place)
         if directive.word == "CALL":
             return contacts
-        if position:
-            self._report.error("misplaced-statement", "POWER_UP must come first, and only once", place)
+        if any(earlier.word == "CALL" for earlier, _ in self._order[:position]):
+            self._report.error("misplaced-statement", "every POWER_UP must come before the first CALL", place)
         return (Contact(str(FIRST_SCAN)), *contacts)
 
 
 def _misplaced(word: str) -> str:
     if word in ("CALL", "POWER_UP", "STYLE"):
-        return f"{word} belongs in main.logic, as CALL Block; POWER_UP Block; or STYLE LADDER;"
+        return f"{word} belongs in main.logic, as CALL Block; POWER_UP Block; or STYLE XMPS2000;"
     if word in ("INPUT", "OUTPUT", "FUNCTION_BLOCK"):
         return f"{word} belongs in a file whose first statement is FUNCTION_BLOCK;"
     return "this is no rung; write it as: target = condition;"

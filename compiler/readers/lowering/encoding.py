@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator
 from string import ascii_letters
 
 from compiler.model.addresses import TEMPORARIES, Address, DataType
-from compiler.model.diagnostics import Place, refusal
+from compiler.model.diagnostics import Place, Report, refusal
 from compiler.model.instructions import BY_NAME, TWO_INPUT_RTON_NUMBERS, Instruction
 from compiler.model.rows import Literal, Operand, Operation, Ref, Row
 from compiler.model.rungs import Block, Constant, Contact, Rung, Style, walk
 from compiler.model.values import parse_number
 from compiler.readers.lowering.binding import Scope
 from compiler.readers.lowering.flattening import Leaf, Step, flatten
+from compiler.readers.lowering.inlining import Expansion
+from compiler.readers.lowering.xmps2000 import ToolFlattener
 
 
 def _number_of(instance: str) -> int:
@@ -20,7 +22,10 @@ def _number_of(instance: str) -> int:
 class Encoder:
     """Numbers run on through the whole program, and step over those that a rung names itself."""
 
-    def __init__(self, scope: Scope, style: Style, rungs: Iterable[Rung]) -> None:
+    def __init__(
+        self, scope: Scope, style: Style, rungs: Iterable[Rung], report: Report | None = None
+    ) -> None:
+        self._report = report or Report()
         self._scope = scope
         self._style = style
         self._taken: set[tuple[str, int]] = set()
@@ -34,7 +39,7 @@ class Encoder:
                     self._taken.add((term.name, _number_of(term.instance)))
             self._taken.update(("D10", a.number) for a in map(self.address, names) if a.area == "D10")
 
-    def rows(self, rung: Rung) -> list[Row]:
+    def rows(self, rung: Rung | Expansion) -> list[Row]:
         """CompileError where a constant does not fit or the numbers have run out."""
 
         def temporary() -> str:
@@ -43,7 +48,15 @@ class Encoder:
                 raise refusal("temporaries-exhausted", message, rung.place)
             return f"D10:{number}"
 
-        steps = flatten(rung, self._style, temporary)
+        if self._style is not Style.XMPS2000:
+            assert isinstance(rung, Rung)
+            return self._encoded(flatten(rung, self._style, temporary), rung)
+        flattener = ToolFlattener(temporary, self.address, self._report)
+        if isinstance(rung, Rung):
+            return self._encoded(flattener.rung(rung), rung)
+        return [row for inner, steps in flattener.call(rung) for row in self._encoded(steps, inner)]
+
+    def _encoded(self, steps: Iterable[Step], rung: Rung) -> list[Row]:
         return [row for step in steps for row in self._operation(step, rung).rows()]
 
     def address(self, name: str) -> Address:

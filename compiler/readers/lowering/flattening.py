@@ -1,6 +1,6 @@
 """Breaks a rung into steps of one instruction each, joined by temporary bits.
 
-A unit is adopted by its checksum, so the ladder style gives the vendor's rows exactly, even wasteful ones.
+Stored text projects rely on the rows of the equation and ladder styles, so those never change.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,7 +38,7 @@ class Step:
 
 def flatten(rung: Rung, style: Style, temporary: Callable[[], str]) -> list[Step]:
     """`temporary` hands out the next free D10 address."""
-    flattener = _Flattener(style, temporary)
+    flattener = Flattener(style, temporary)
     if rung.block:
         flattener.enabled_block(rung.block, rung.condition)
     else:
@@ -46,17 +46,17 @@ def flatten(rung: Rung, style: Style, temporary: Callable[[], str]) -> list[Step
     return flattener.steps
 
 
-def _operator(group: Series | Parallel) -> str:
+def operator_of(group: Series | Parallel) -> str:
     return "AND" if isinstance(group, Series) else "OR"
 
 
-class _Flattener:
+class Flattener:
     def __init__(self, style: Style, temporary: Callable[[], str]) -> None:
-        self._ladder = style is Style.LADDER
+        self._ladder = style is not Style.EQUATION
         self._temporary = temporary
         self.steps: list[Step] = []
 
-    def coils(self, coils: Sequence[Coil], condition: Term) -> None:
+    def coils(self, coils: Sequence[Coil], condition: Term, enable: Contact | None = None) -> None:
         name, operands = self._last_row(condition)
         if not self._ladder and len(coils) > 1:
             # Repeating the row would let one coil's new value decide the next coil.
@@ -70,6 +70,8 @@ class _Flattener:
                 self._emit(first.edge, [replace(first, edge=None)], target)
             else:
                 self._emit(name, operands, target)
+            if enable:
+                self.steps[-1] = replace(self.steps[-1], enable=enable)
 
     def enabled_block(self, block: Block, condition: Term | None) -> None:
         enable = self._operand(condition) if condition else None
@@ -81,7 +83,7 @@ class _Flattener:
         """Lower all of a condition but the row that writes the coil."""
         if not isinstance(condition, Series | Parallel):
             return "MOV", [self._operand(condition)]
-        name, operands = _operator(condition), self._chain(condition)
+        name, operands = operator_of(condition), self._chain(condition)
         adds_several = len(condition.terms) > ROW_INPUTS and len(operands) > 2
         if self._ladder and (name == "OR" or adds_several):
             return "MOV", [self._emit(name, operands)]
@@ -90,7 +92,7 @@ class _Flattener:
     def _operand(self, term: Term) -> Leaf:
         match term:
             case Series() | Parallel():
-                return self._emit(_operator(term), self._chain(term))
+                return self._emit(operator_of(term), self._chain(term))
             case Block():
                 return self._run(self._with_plain_inputs(term), None)
             case Not(inner):
@@ -101,7 +103,7 @@ class _Flattener:
 
     def _chain(self, group: Series | Parallel) -> list[Leaf]:
         """The operands of the group's last row. A block's own row waits for the groups that follow it."""
-        name = _operator(group)
+        name = operator_of(group)
         collected: list[Leaf | Block] = []
         for term in group.terms:
             if isinstance(term, Series | Parallel) and len(collected) > 1 and not self._ladder:

@@ -1,31 +1,80 @@
 """A call of a user function block becomes a copy of its rungs, as in the vendor's tool."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from compiler.model.addresses import DataType
-from compiler.model.diagnostics import Place, refusal
-from compiler.model.rungs import Block, Coil, Constant, Contact, Not, Parallel, Pin, Rung, Series, Term
+from compiler.model.diagnostics import Place, Report, refusal
+from compiler.model.rungs import Block, Coil, Constant, Contact, Not, Parallel, Pin, Rung, Series, Term, walk
 from compiler.readers.lowering.binding import Scope
 
 
-def inline(caller: Rung, call: Block, outside: Scope, inside: Scope) -> list[Rung]:
-    """The function block's rungs, each in series with the caller's condition. CompileError on a bad pin."""
+@dataclass(frozen=True)
+class Expansion:
+    """One call: its condition, and the function block's rungs with the call's arguments in them."""
+
+    condition: Term | None
+    body: tuple[Rung, ...]
+    place: Place | None
+
+    def rungs(self, *, holding: bool = False) -> list[Rung]:
+        """Each in series with the condition. `holding` marks the coils that the vendor's tool lets hold."""
+        holds = holding and bool(self.body) and self.body[0].block is None
+        return [
+            replace(
+                rung,
+                condition=in_series(self.condition, rung.condition),
+                only_while=self.condition if holds and rung.coils else None,
+            )
+            for rung in self.body
+        ]
+
+
+def expand(caller: Rung, call: Block, outside: Scope, inside: Scope) -> Expansion:
+    """CompileError on a bad pin."""
     assert inside.function is not None
     copy = _Copy(call, call.place or caller.place, outside, inside)
     copy.check_types()
-    return [
+    body = (
         Rung(
-            _in_series(caller.condition, rung.condition and copy.term(rung.condition)),
+            rung.condition and copy.term(rung.condition),
             tuple(map(copy.coil, rung.coils)),
             rung.block and copy.block(rung.block),
             rung.comment,
             rung.place,
         )
         for rung in inside.function.rungs
-    ]
+    )
+    return Expansion(caller.condition, tuple(body), caller.place)
 
 
-def _in_series(first: Term | None, second: Term | None) -> Term | None:
+def inline(caller: Rung, call: Block, outside: Scope, inside: Scope) -> list[Rung]:
+    """The function block's rungs, each in series with the caller's condition. CompileError on a bad pin."""
+    return expand(caller, call, outside, inside).rungs()
+
+
+def warn_of_tool(caller: Rung, call: Block, inside: Scope, report: Report) -> None:
+    """The calls that the vendor's tool refuses, or compiles to something else."""
+    assert inside.function is not None
+    if caller.condition is None:
+        message = f"the vendor's tool refuses a call of {call.name} with no contact before it"
+        report.warning("tool-refuses", f"{message}. Here it runs in every scan", caller.place)
+    closed = {pin.name for pin in call.inputs if isinstance(pin.value, Contact) and pin.value.negated}
+    for term in (term for rung in inside.function.rungs if closed for term in walk(rung)):
+        if not isinstance(term, Contact) or term.name not in closed:
+            continue
+        given = f"{term.name} of {call.name} is given a closed contact"
+        if term.edge:
+            message = f"{given} and is read as an edge, which the vendor's tool refuses"
+            report.warning("tool-refuses", f"{message}. It is compiled as drawn", caller.place)
+        elif term.negated:
+            message = (
+                f"{given} and is read through one. The vendor's tool would negate it once, not twice. "
+                "It is compiled as drawn, so the checksum will differ from the tool's"
+            )
+            report.warning("tool-differs", message, caller.place)
+
+
+def in_series(first: Term | None, second: Term | None) -> Term | None:
     if first is None or second is None:
         return first or second
     return Series(

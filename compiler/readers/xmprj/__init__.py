@@ -26,7 +26,7 @@ def read_xmprj(name: str, data: bytes, report: Report) -> Project:
         mqtt_term=root.number("MQTTCRC", report) % 2**64 if any(devices(root, *MQTT_DEVICES)) else 0,
     )
     calls, functions = read_ladder(root, report)
-    return lower(project, calls, functions, Style.LADDER, report)
+    return lower(project, calls, functions, Style.XMPS2000, report)
 
 
 def _project_name(file: str, root: Element) -> str:

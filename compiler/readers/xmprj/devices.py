@@ -46,6 +46,12 @@ def with_devices(settings: Settings, root: Element, report: Report) -> Settings:
         if re.search(r"0[1-4]$", root.value(name)):
             message = f"{root.value(name)} is bound to an interrupt, which an {settings.model} does not have"
             report.error("interrupt-block", message, root.place_of(name))
+    if root.value("RS485Mode").lower() == "master" and not any(devices(root, "MODBUSRTUMaster")):
+        message = (
+            "the RS-485 port is a master, but there is no master device. The vendor's tool would leave "
+            "section 8520 out of CCode. It is written here, so the checksum will differ from the tool's"
+        )
+        report.warning("tool-differs", message, root.place_of("RS485Mode"))
     return replace(
         _with_ethernet(settings, _required(root, "Ethernet", report), report),
         serial=_serial(root, _required(root, "COMDevice", report), report),

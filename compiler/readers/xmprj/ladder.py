@@ -146,9 +146,18 @@ class _Ladder:
                 raise RungSyntaxError("its MQTT topic does not exist. Choose one in the vendor's tool")
         elif instruction.family == "RTON" and all(text in _UNUSED for text in inputs[2:]):
             inputs.insert(1, "")  # the two-input form has its preset second
+        elif instruction.name == "SCALE" and len(outputs) > 1 and not outputs[0].startswith("P5:"):
+            outputs[:2] = outputs[1], outputs[0]  # the tool stores OUT between the two error bits
         elif instruction.name == "PID" and len(inputs) < len(instruction.inputs):
             message = f"PID lists only {len(inputs)} inputs; assuming that those left out are its last"
             self._report.warning("assumed", message, place)
+        for text in inputs:
+            if text.startswith(("+", ".")):
+                message = (
+                    f"the vendor's tool would mark the constant {text} as unused, since it starts with no "
+                    "digit. It is compiled as drawn, so the checksum will differ from the tool's"
+                )
+                self._report.warning("tool-differs", message, place)
         # The tool renumbers every other kind of instance when it compiles.
         keeps_number = instruction.prefix in ("PK", "UPK") and re.fullmatch(
             instruction.prefix + "[0-9]{1,4}", fields.instance

@@ -9,7 +9,7 @@ MAX_BRACKETS = 40
 
 _RUNG = re.compile(r"\(([^()=]*)\)\s*=\s*\((.*)\)\s*;?", re.DOTALL)
 _TOKEN = re.compile(r"[()]|[^\s()]+")
-_ELEMENT = re.compile(r"(~?)([^~{}]+)(?:\{([A-Z])\})?")
+_ELEMENT = re.compile(r"(~*)([^~{}]+)(?:\{([A-Z])\})?")
 _FIELD = re.compile(r"(?<!\S)(FN|TC|EN|IN|DT|DTN|OPC|OPT|OPTN|OP):(\S*)")
 _CONDITION = re.compile(r"\s*\(([^()]*)\)\s*AND")
 _EDGES = {None: None, "P": Edge.RISING, "N": Edge.FALLING}

@@ -122,9 +122,9 @@ def test_user_function_block_is_inlined_in_series_with_its_callers_contacts():
         functions={"Delay": (pins, body)},
     )
     assert row_texts(project.rows) == [
-        f"F2:020 = AND {G} ~{A}",
+        f"{G} ? F2:020 = AND {G} ~{A}",
         f"{G} ? {X} = TON1S#200 {A} 5",
-        f"F2:020 = AND {H} {B}",
+        f"{H} ? F2:020 = AND {H} {B}",
         f"{H} ? {Y} = TON1S#201 ~{B} W4:000",
     ]
     assert project.find_tag("Seen").owner == "Delay"
@@ -337,4 +337,4 @@ def test_local_tag_does_not_hide_the_global_one_of_its_name():
         tags=[tag("A", "F2:020", group="Echo Tags", key=50)],
         functions={"Echo": ([("Input", "Run", "Bool")], [" ( A ) = (Run);"])},
     )
-    assert row_texts(project.rows) == [f"{X} = MOV {A}", f"F2:020 = AND {G} {B}"]
+    assert row_texts(project.rows) == [f"{X} = MOV {A}", f"{G} ? F2:020 = AND {G} {B}"]
