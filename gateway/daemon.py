@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import structlog
 
+from gateway.access.tokens import Tokens
 from gateway.api.app import create_app
-from gateway.api.server import listen, local_url, serving
+from gateway.api.http.server import listen, local_url, serving
 from gateway.api.services import Services
 from gateway.clock import Clock
 from gateway.devices.protocols import Severity
@@ -17,17 +18,16 @@ from gateway.errors import GatewayError
 from gateway.fleet.actors import GATEWAY
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
-from gateway.fleet.monitoring import Monitoring
-from gateway.fleet.monitoring.pruning import prune_rollouts
-from gateway.fleet.takeover import Takeover
-from gateway.fleet.tokens import Tokens
 from gateway.limits import raise_file_limit
 from gateway.locations import TOKEN_FILE, URL_FILE, write_private
 from gateway.metrics import Metrics
+from gateway.monitoring import Monitoring
+from gateway.monitoring.pruning import prune_rollouts
 from gateway.mqtt import MqttOutput
+from gateway.notifications.webhooks import Webhooks
+from gateway.onboarding.tools import Takeover
 from gateway.rollout.rollouts import Rollouts
-from gateway.rollout.schedules import Schedules
-from gateway.rollout.webhooks import Webhooks
+from gateway.rollout.timing.schedules import Schedules
 from gateway.settings import Settings
 from gateway.settings.reloading import plan_reload
 from gateway.store.backups import backups_in, take_backup

@@ -11,37 +11,22 @@ from fastapi import FastAPI, Request, Response
 from fastapi.telemetry import TelemetryConfig
 from starlette.routing import Router
 
-from gateway.api import (
-    access,
-    alarms,
-    console,
-    events,
-    inventory,
-    operating,
-    probes,
-    profiles,
-    projects,
-    reports,
-    rollouts,
-    sessions,
-    sites,
-    tags,
-    takeover,
-    units,
-    windows,
-)
-from gateway.api.auditing import Auditing
-from gateway.api.bodies import BodyGuard
+from gateway.access.refusals import SUMMARY_INTERVAL, Refusals
+from gateway.api.http.auditing import Auditing
+from gateway.api.http.bodies import BodyGuard
 from gateway.api.problems import Problem, answer_with_problems
+from gateway.api.routes.admin import access, console, sessions, sites
+from gateway.api.routes.monitoring import alarms, events, probes, tags
+from gateway.api.routes.rollouts import projects, reports, rollouts, windows
+from gateway.api.routes.units import adoption, inventory, operating, profiles, registry
 from gateway.api.services import Services
-from gateway.fleet.refusals import SUMMARY_INTERVAL, Refusals
 from gateway.tasks import Tasks, repeat
 
 PREFIX = "/api/v1"
 # Nothing calls home, whatever OTEL_ variables the machine has.
 _SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 _MODULES = (
-    *(units, inventory, takeover, operating, projects, rollouts, reports, windows),
+    *(registry, inventory, adoption, operating, projects, rollouts, reports, windows),
     *(tags, alarms, events, profiles, access, sites, sessions, console),
 )
 

@@ -6,11 +6,11 @@ from fastapi import Request, Security
 from fastapi.dependencies.models import Dependant
 from fastapi.security import HTTPBearer, SecurityScopes
 
+from gateway.access.tokens import digest
+from gateway.api.routes.admin.sessions import session_token
 from gateway.api.services import origin_of, services_of
-from gateway.api.sessions import session_token
 from gateway.errors import Invalid, NotFound, Unauthenticated
 from gateway.fleet.actors import Actor, Role
-from gateway.fleet.tokens import digest
 
 _bearer = HTTPBearer(scheme_name="token", auto_error=False, description="From `xmgw token create`.")
 

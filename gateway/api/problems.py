@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from compiler.model.diagnostics import CompileError
 from gateway.errors import GatewayError
-from gateway.fleet.projects import refused
+from gateway.fleet.projects.revisions import refused
 
 MEDIA_TYPE = "application/problem+json"
 CRASHED = "the gateway failed. Its log says why"

@@ -7,12 +7,12 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from gateway.access.tokens import Tokens
 from gateway.fleet.fleet import Fleet
-from gateway.fleet.monitoring import Monitoring
-from gateway.fleet.takeover import Takeover
-from gateway.fleet.tokens import Tokens
+from gateway.monitoring import Monitoring
+from gateway.onboarding.tools import Takeover
 from gateway.rollout.rollouts import Rollouts
-from gateway.rollout.schedules import Schedules
+from gateway.rollout.timing.schedules import Schedules
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from compiler.model.settings import Model, ServerMapping
-from gateway.devices.modbus.channel import Channels
-from gateway.devices.modbus.driver import make_driver
-from gateway.devices.modbus.xm import XmModbusDriver
+from gateway.devices.modbus.drivers.driver import make_driver
+from gateway.devices.modbus.drivers.xm import XmModbusDriver
+from gateway.devices.modbus.link.channel import Channels
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.endpoint import Endpoint
 from gateway.errors import GatewayError

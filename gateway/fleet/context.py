@@ -8,8 +8,8 @@ from gateway.devices.protocols import Guards
 from gateway.devices.xm.endpoint import Timing
 from gateway.errors import Forbidden
 from gateway.fleet.events import Events
-from gateway.fleet.lease import Lease
 from gateway.fleet.signals import Signals
+from gateway.fleet.sites.lease import Lease
 from gateway.settings import Settings
 from gateway.store.database import Store
 

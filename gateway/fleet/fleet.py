@@ -4,13 +4,13 @@ from gateway.clock import Clock
 from gateway.fleet.actors import Actor
 from gateway.fleet.connections import Connections
 from gateway.fleet.context import Context
-from gateway.fleet.mirror import Mirror
 from gateway.fleet.poller import Poller
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.programs import Programs
-from gateway.fleet.projects import Projects
+from gateway.fleet.projects.revisions import Projects
 from gateway.fleet.registry import Registry
-from gateway.fleet.relay import Relay
+from gateway.fleet.sites.mirror import Mirror
+from gateway.fleet.sites.relay import Relay
 from gateway.fleet.unit import Unit
 from gateway.settings import Settings
 from gateway.store.database import Store

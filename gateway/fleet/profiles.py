@@ -3,7 +3,7 @@
 from sqlmodel import Session, col, select
 
 from compiler.model.settings import Model
-from gateway.devices.modbus.profiles import BUILT_IN, Profile, parse_profile
+from gateway.devices.modbus.models.catalog import BUILT_IN, Profile, parse_profile
 from gateway.errors import Conflict, Invalid, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.context import Context

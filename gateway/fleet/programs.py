@@ -17,8 +17,8 @@ from gateway.errors import Conflict, GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
-from gateway.fleet.images import load_image
-from gateway.fleet.projects import Projects
+from gateway.fleet.projects.images import load_image
+from gateway.fleet.projects.revisions import Projects
 from gateway.fleet.unit import Baseline, Program, ProgramState, Unit
 from gateway.store.tables.projects import ImageRow, RevisionRow
 from gateway.store.tables.units import ProgramRow

@@ -13,7 +13,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlmodel import Session, col, select
 
 from compiler.model.settings import Dialect
-from gateway.devices.modbus.profiles import BUILT_IN, check_options
+from gateway.devices.modbus.models.catalog import BUILT_IN, check_options
 from gateway.errors import Conflict, Forbidden, Invalid, NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
@@ -25,8 +25,8 @@ from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import XM_MODELS, Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.store.changes import Keys, changed
+from gateway.store.tables.operating import ForceRow
 from gateway.store.tables.rollouts import OPEN_STATES, DeploymentRow
-from gateway.store.tables.takeover import ForceRow
 from gateway.store.tables.units import ProfileRow, UnitRow
 
 TOPIC = "units"

@@ -6,10 +6,10 @@ from contextlib import suppress
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
+from gateway.deployment.states import CHANGED, ENDED, PROGRESSED, RolloutState, State
 from gateway.errors import Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.metrics.text import family
-from gateway.rollout.states import CHANGED, ENDED, PROGRESSED, RolloutState, State
 from gateway.store.changes import Keys
 from gateway.store.tables.projects import RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow

@@ -5,11 +5,11 @@ import asyncio
 import orjson
 from sqlmodel import col, select
 
+from gateway.deployment.states import CHANGED, ENDED, PROGRESSED
 from gateway.errors import Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.mqtt.link import Link
 from gateway.rollout.documents import Records
-from gateway.rollout.states import CHANGED, ENDED, PROGRESSED
 from gateway.store.changes import Keys
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.tasks import wait_for

@@ -1,1 +1,1 @@
-"""Plans, windows, waves, deployments and their recovery."""
+"""Plans, waves and schedules, and deciding which unit goes next."""

@@ -4,9 +4,9 @@ from datetime import timedelta
 
 from sqlmodel import col, select
 
+from gateway.deployment.states import WAITING, RolloutState, State
 from gateway.rollout.progress import Progress, too_many_failing
 from gateway.rollout.scheduling import Snapshot, decide
-from gateway.rollout.states import WAITING, RolloutState, State
 from gateway.store.tables.rollouts import DeploymentRow
 
 _IN_FLIGHT = select(DeploymentRow.unit_id).where(col(DeploymentRow.state) == State.RUNNING)

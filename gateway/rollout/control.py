@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 from sqlmodel import Session
 
+from gateway.calendar.rules import Calendar
+from gateway.deployment.states import CHANGED, ENDED, RolloutState, State
 from gateway.errors import Conflict, Forbidden
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
-from gateway.rollout.calendar import Calendar
 from gateway.rollout.documents import Records, RolloutDocument
 from gateway.rollout.progress import Progress
-from gateway.rollout.states import CHANGED, ENDED, RolloutState, State
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import RolloutRow
 

@@ -11,11 +11,11 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
+from gateway.deployment.states import Kind, RolloutState, State
 from gateway.errors import NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
-from gateway.rollout.states import Kind, RolloutState, State
 from gateway.store.tables.projects import RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 

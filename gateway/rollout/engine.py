@@ -8,20 +8,20 @@ import structlog
 from sqlalchemy import literal_column
 from sqlmodel import Session, col, select
 
+from gateway.calendar.rules import TOPIC as CALENDAR
+from gateway.calendar.rules import Calendar
+from gateway.deployment.deployment import Deployment, Workplace
+from gateway.deployment.preflight import Preflight
+from gateway.deployment.recovery import recover
+from gateway.deployment.states import CHANGED, ENDED, OPEN, RolloutState, State
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.fleet import Fleet
-from gateway.fleet.lease import LeaseLost
+from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Unit
 from gateway.rollout.admission import admit
-from gateway.rollout.calendar import TOPIC as CALENDAR
-from gateway.rollout.calendar import Calendar
-from gateway.rollout.deployment import Deployment, Workplace
-from gateway.rollout.planning import Planner
-from gateway.rollout.preflight import Preflight
+from gateway.rollout.plans.planning import Planner
 from gateway.rollout.progress import Progress
-from gateway.rollout.recovery import recover
 from gateway.rollout.scheduling import UnitSnapshot
-from gateway.rollout.states import CHANGED, ENDED, OPEN, RolloutState, State
 from gateway.rollout.timer import wake_timer
 from gateway.store.engine import is_outage
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow

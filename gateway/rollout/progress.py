@@ -9,14 +9,14 @@ from functools import cached_property
 from sqlalchemy import bindparam, func, select, update
 from sqlmodel import Session, col
 
+from gateway.calendar.rules import Calendar
+from gateway.deployment.options import Orders, read_orders
+from gateway.deployment.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
 from gateway.devices.protocols import Severity
 from gateway.durations import format_duration
 from gateway.fleet.events import About, Event
 from gateway.fleet.fleet import Fleet
-from gateway.rollout.calendar import Calendar
-from gateway.rollout.options import Orders, read_orders
 from gateway.rollout.scheduling import NO_WINDOW, Entry, UnitSnapshot, waits_for
-from gateway.rollout.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.store.tables.units import UnitRow

@@ -7,10 +7,10 @@ from typing import cast
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
+from gateway.deployment.states import HOLDS, Holds, State
 from gateway.fleet.actors import Actor
 from gateway.fleet.fleet import Fleet
 from gateway.rollout.documents import DeploymentDocument, Records, RolloutDocument
-from gateway.rollout.states import HOLDS, Holds, State
 from gateway.spreadsheet import csv_text
 from gateway.store.tables.projects import ImageRow, RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow

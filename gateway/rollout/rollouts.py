@@ -1,14 +1,14 @@
 """The parts of rolling out, as the outputs see them."""
 
+from gateway.calendar.rules import Calendar
+from gateway.deployment.preflight import Preflight
 from gateway.fleet.fleet import Fleet
-from gateway.rollout.calendar import Calendar
 from gateway.rollout.control import Control
 from gateway.rollout.documents import Records
-from gateway.rollout.drafts import Drafts
-from gateway.rollout.dry_run import DryRun
 from gateway.rollout.engine import Engine
-from gateway.rollout.planning import Planner
-from gateway.rollout.preflight import Preflight
+from gateway.rollout.plans.dry_run import DryRun
+from gateway.rollout.plans.planning import Planner
+from gateway.rollout.plans.resolving import Drafts
 
 
 class Rollouts:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Self
 
+from gateway.deployment.options import Orders
+from gateway.deployment.states import WAITING, State
 from gateway.devices.protocols import Mode
 from gateway.fleet.unit import Health, Unit
 from gateway.fleet.unit_config import UnitConfig
-from gateway.rollout.options import Orders
-from gateway.rollout.states import WAITING, State
 
 NO_WINDOW = "no coming window leaves room for it. See `xmgw window list`, then resume or cancel it"
 _NEVER = datetime.min.replace(tzinfo=UTC)

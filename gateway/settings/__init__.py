@@ -19,9 +19,9 @@ from gateway.locations import default_data_dir
 from gateway.names import Name, Zone
 from gateway.settings.core import Database, Http, Log, Network, Poll, Rollout, Xm
 from gateway.settings.history import Alarms, History
+from gateway.settings.operating import Archives, Clocks, Discovery, Forcing
 from gateway.settings.outputs import Metrics, Mqtt, Sparkplug
 from gateway.settings.section import FROM_FILE, FROM_SYSTEMD, Secret
-from gateway.settings.takeover import Archives, Clocks, Discovery, Forcing
 from gateway.settings.webhooks import Webhook
 
 # These are read by the command line, and are no settings of the gateway.

@@ -15,7 +15,7 @@ from gateway.fleet.actors import GATEWAY
 from gateway.fleet.events import TOPIC, Event
 from gateway.store.changes import changed
 from gateway.store.tables.events import EventRow
-from tests.fleet.monitoring.watching import client_of
+from tests.monitoring.watching import client_of
 from tests.programs import small
 
 

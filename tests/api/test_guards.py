@@ -1,7 +1,7 @@
 import asyncio
 
-from gateway.api.bodies import JSON_BYTES, PUBLIC_BYTES, UPLOAD_BYTES
-from gateway.api.connections import BoundedConnection
+from gateway.api.http.bodies import JSON_BYTES, PUBLIC_BYTES, UPLOAD_BYTES
+from gateway.api.http.connections import BoundedConnection
 from tests.api.callers import MovedClock, anonymous, connection, status_of
 
 
@@ -30,7 +30,7 @@ async def test_body_is_asked_for_only_from_a_caller_with_the_role_and_within_the
     chunked, endless = "Transfer-Encoding: chunked", chunk(JSON_BYTES // 4) * 4 + chunk(1)
     assert await status_of(plant, "/units", chunked, token=plant.token, body=endless) == 413
     assert await status_of(plant, "/units", chunked, body=chunk(1)) == 401
-    monkeypatch.setattr("gateway.api.bodies._STALL", 0.05)
+    monkeypatch.setattr("gateway.api.http.bodies._STALL", 0.05)
     assert await status_of(plant, "/units", chunked, token=plant.token, body=chunk(1)) == 408
 
 

@@ -8,7 +8,7 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from gateway.api.tls import valid_until
+from gateway.api.http.tls import valid_until
 from gateway.errors import Invalid
 from gateway.settings.core import Http
 from tests.support import xmgw

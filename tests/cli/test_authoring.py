@@ -8,7 +8,7 @@ from compiler.codes.image import build_image
 from compiler.load import load
 from compiler.readers.source import read_source
 from compiler.scenarios import run_scenarios
-from gateway.cli.authoring import app
+from gateway.cli.commands.projects.authoring import app
 from gateway.errors import Conflict, Invalid
 from tests.compiler.xmprj_builder import project_zip, small_xmprj
 from tests.support import ROOT, xmgw

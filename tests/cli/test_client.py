@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 from compiler.readers.source import pack_source
 from gateway.cli.client import Client, connect
+from gateway.cli.commands.rollouts.views import conclude
 from gateway.cli.main import app
-from gateway.cli.rollout_views import conclude
 from gateway.errors import GatewayError
 from tests.compiler.samples import BROKER
 from tests.programs import small

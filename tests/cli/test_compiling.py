@@ -3,7 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli.compiling import app
+from gateway.cli.commands.projects.compiling import app
 from tests.compiler.samples import BROKER, UNIT, app_csv, compiled_source, csv_source, full_source, image_of
 from tests.support import xmgw
 

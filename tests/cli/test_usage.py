@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gateway.api.app import describe_api
-from gateway.cli import demo
+from gateway.cli.commands import demo
 from gateway.cli.main import app, load_command
 from gateway.errors import GatewayError
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-import gateway.cli.serve  # noqa: F401  so that all it needs is in sys.modules
+import gateway.cli.commands.admin.serve  # noqa: F401  so that all it needs is in sys.modules
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -7,9 +7,9 @@ from sqlmodel import select
 
 from gateway.errors import Conflict, GatewayError, NotFound
 from gateway.fleet.actors import GATEWAY, Actor, Role
-from gateway.fleet.monitoring import rules
-from gateway.fleet.takeover.inventory import import_units
 from gateway.fleet.unit_config import parse_config
+from gateway.monitoring import rules
+from gateway.onboarding.inventory import import_units
 from gateway.store.tables.history import TagRuleRow
 from gateway.store.tables.units import UnitRow
 from tests.plant import Plant

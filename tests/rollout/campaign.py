@@ -14,9 +14,9 @@ from collections import Counter
 from pathlib import Path
 
 from gateway.simulator.xm.quirks import Quirks
+from tests.deployment.oracle import digest_held, disagreement
 from tests.plant import ProcessPlant
 from tests.programs import overflowing, small
-from tests.rollout.oracle import digest_held, disagreement
 
 FILES = ("mcode", "ccode", "mqtt")
 COMMON_STEPS = ("login", "details", "stop", "run", "poll")

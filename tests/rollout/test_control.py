@@ -4,9 +4,9 @@ import asyncio
 import json
 
 from gateway.fleet.actors import GATEWAY, Role
+from tests.deployment.oracle import on_reaching
 from tests.plant import states
 from tests.programs import image_of, overflowing, small
-from tests.rollout.oracle import on_reaching
 from tests.support import until
 
 

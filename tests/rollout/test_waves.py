@@ -2,7 +2,7 @@ import pytest
 
 from gateway.errors import Invalid
 from gateway.fleet.unit_config import UnitConfig
-from gateway.rollout.waves import plan_waves
+from gateway.rollout.plans.waves import plan_waves
 
 LINES = {0: "b", 1: "b", 2: "a", 9: "a"}
 UNITS = [

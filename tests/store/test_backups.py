@@ -14,9 +14,9 @@ import pytest
 from sqlalchemy import select, text
 from sqlmodel import Session
 
+from gateway.deployment.restored import settle_restored
 from gateway.errors import Conflict, GatewayError, Invalid
-from gateway.fleet.images import load_image
-from gateway.rollout.restored import settle_restored
+from gateway.fleet.projects.images import load_image
 from gateway.store.backups import keep_newest, take_backup
 from gateway.store.copying import PASSING
 from gateway.store.engine import open_engine, open_file

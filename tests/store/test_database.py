@@ -11,7 +11,7 @@ from sqlalchemy import text
 from sqlmodel import select
 
 from gateway.errors import Invalid, Unavailable
-from gateway.fleet.lease import Lease, LeaseLost
+from gateway.fleet.sites.lease import Lease, LeaseLost
 from gateway.store.changes import changed
 from gateway.store.engine import for_writing
 from gateway.store.files import Damaged, get_file, put_file

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from sqlmodel import Session
 
-from gateway.fleet.monitoring.pruning import prune
+from gateway.monitoring.pruning import prune
 from gateway.store.backups import take_backup
 from gateway.store.engine import for_writing, open_file
 from gateway.store.ids import continue_after, next_number, skip_seen_ids

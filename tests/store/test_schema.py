@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import inspect, text
 
 from gateway.errors import Conflict, Unavailable
-from gateway.fleet.lease import Lease
+from gateway.fleet.sites.lease import Lease
 from gateway.store import schema
 from gateway.store.engine import open_engine, open_file
 from gateway.store.schema import known_versions, migrate, version_of, version_of_file

@@ -3,9 +3,9 @@
 import struct
 from collections.abc import Sequence
 
-from gateway.devices.modbus.locations import Location
-from gateway.devices.modbus.profile import Profile
-from gateway.devices.modbus.wall_clock import DATE_AND_TIME
+from gateway.devices.modbus.models.profile import Profile
+from gateway.devices.modbus.models.wall_clock import DATE_AND_TIME
+from gateway.devices.modbus.reading.locations import Location
 from gateway.devices.protocols import Point
 from gateway.simulator.modbus.functions import DISCRETE_INPUTS, HOLDING_REGISTERS, data_functions
 from gateway.simulator.modbus.server import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReply, ModbusServer

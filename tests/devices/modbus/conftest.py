@@ -1,9 +1,9 @@
 import pytest
 
 from gateway.clock import Clock
-from gateway.devices.modbus.channel import Channels
-from gateway.devices.modbus.driver import make_driver
-from gateway.devices.modbus.profiles import BUILT_IN
+from gateway.devices.modbus.drivers.driver import make_driver
+from gateway.devices.modbus.link.channel import Channels
+from gateway.devices.modbus.models.catalog import BUILT_IN
 
 
 class SteppedClock(Clock):

@@ -1,6 +1,6 @@
 import struct
 
-from gateway.devices.modbus.profiles import parse_profile
+from gateway.devices.modbus.models.catalog import parse_profile
 
 
 def profile(text):

@@ -9,8 +9,8 @@ import pytest
 from gateway.errors import Forbidden, NotFound
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.unit_config import UnitConfig
-from gateway.rollout.schedules import NewSchedule, Schedules, waves_for
-from gateway.rollout.standing import NewWindow, StandingRules
+from gateway.rollout.timing.schedules import NewSchedule, Schedules, waves_for
+from gateway.rollout.timing.window_edits import NewWindow, StandingRules
 from tests.plant import states
 from tests.programs import overflowing, small
 

@@ -3,7 +3,7 @@
 import asyncio
 import re
 
-from gateway.devices.modbus.profiles import load_profiles
+from gateway.devices.modbus.models.catalog import load_profiles
 from gateway.simulator.modbus.generic import SimDevice
 from gateway.simulator.modbus.mcp4 import SimMcp4
 from gateway.simulator.modbus.xlogic import SimXLogic

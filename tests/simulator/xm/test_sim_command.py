@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli.sim import app
+from gateway.cli.commands.sim import app
 from gateway.errors import GatewayError
 from tests.simulator.xm.bench import MODE, RUN, ask, image, line_to
 from tests.support import XMGW, clean_environment

@@ -1,0 +1,1 @@
+"""Routes for access, sites and the console."""

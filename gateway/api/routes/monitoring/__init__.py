@@ -1,0 +1,1 @@
+"""Routes for tags, alarms, events and health."""

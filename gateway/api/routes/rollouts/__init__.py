@@ -1,0 +1,1 @@
+"""Routes for projects, and for rolling them out."""

@@ -1,0 +1,139 @@
+"""Rollouts and their deployments."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Header, Response
+
+from gateway.api.auth import Admin, Operator, Viewer
+from gateway.api.replies import Id, Page, reply
+from gateway.api.services import Gateway, Services
+from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest
+from gateway.deployment.states import RolloutState
+from gateway.errors import Invalid
+from gateway.fleet.actors import Actor
+from gateway.names import Name, Text
+from gateway.rollout.documents import DeploymentDocument, RolloutDocument
+from gateway.rollout.plans.dry_run import PlanDocument
+from gateway.rollout.plans.resolving import Draft
+
+router = APIRouter(tags=["rollouts"])
+
+_CREATES: dict[str, Any] = {
+    "response_model": RolloutDocument,
+    "status_code": 201,
+    "responses": {200: {"model": PlanDocument | RolloutDocument, "description": "A dry run, or a repeat."}},
+}
+Key = Annotated[Text | None, Header(alias="Idempotency-Key")]
+Reason = Annotated[Text, Body(embed=True)]
+
+
+async def _create(gateway: Services, draft: Draft, actor: Actor, dry_run: bool, key: str | None) -> Response:
+    if dry_run:
+        return reply(await gateway.rollouts.dry_run(draft, actor))
+    id = await gateway.rollouts.planner.create(draft, actor, key)
+    return reply(await gateway.rollouts.records.show(id), 201, {"Location": f"/api/v1/rollouts/{id}"})
+
+
+@router.get("/rollouts", response_model=list[RolloutDocument])
+async def list_rollouts(
+    gateway: Gateway, actor: Viewer, page: Page, state: RolloutState | None = None, deployments: bool = True
+) -> Response:
+    """List rollouts, newest first. With `deployments=false`, each has only its counts."""
+    records = gateway.rollouts.records
+    ids = await records.ids(actor, state, page.offset, page.limit + 1)
+    return await page.streamed(len(ids), records.encoded(ids[: page.limit], deployments))
+
+
+@router.post("/rollouts", **_CREATES)
+async def start_rollout(
+    gateway: Gateway, actor: Operator, request: RolloutRequest, key: Key = None
+) -> Response:
+    """Create a rollout, or with `dry_run` only plan it. The same Idempotency-Key gives the same rollout."""
+    drafts, planner = gateway.rollouts.drafts, gateway.rollouts.planner
+    if key and key.startswith("schedule:"):  # it would pass for the rollout that a schedule has yet to make
+        raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
+    if key and not request.dry_run and (id := await planner.created_with(key, request)):
+        return reply(await gateway.rollouts.records.show(id, actor))
+    return await _create(gateway, await drafts.for_request(request, actor), actor, request.dry_run, key)
+
+
+@router.get("/rollouts/{id}", response_model=RolloutDocument)
+async def show_rollout(gateway: Gateway, actor: Viewer, id: Id, deployments: bool = True) -> Response:
+    """Show a rollout, with each deployment's record."""
+    return reply(await gateway.rollouts.records.show(id, actor, deployments))
+
+
+@router.post("/rollouts/{id}/approve", response_model=RolloutDocument)
+async def approve_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reason = "") -> Response:
+    """Approve the start, or the next wave."""
+    return reply(await gateway.rollouts.control.approve(id, actor, reason))
+
+
+@router.post("/rollouts/{id}/pause", response_model=RolloutDocument)
+async def pause_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reason = "") -> Response:
+    """Stop no further unit. Deployments under way go on to their end."""
+    return reply(await gateway.rollouts.control.pause(id, actor, reason))
+
+
+@router.post("/rollouts/{id}/resume", response_model=RolloutDocument)
+async def resume_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reason = "") -> Response:
+    """Go on with a paused rollout."""
+    return reply(await gateway.rollouts.control.resume(id, actor, reason))
+
+
+@router.post("/rollouts/{id}/cancel", response_model=RolloutDocument)
+async def cancel_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reason = "") -> Response:
+    """Cancel what has not begun. The rollout is `cancelled` once its running deployments have ended."""
+    return reply(await gateway.rollouts.control.cancel(id, actor, reason))
+
+
+@router.post("/rollouts/{id}/retry", **_CREATES)
+async def retry_rollout(gateway: Gateway, actor: Operator, id: Id, dry_run: bool = False) -> Response:
+    """Make a new rollout for the units that an ended one failed on or never reached."""
+    return await _create(gateway, await gateway.rollouts.drafts.for_retry(id, actor), actor, dry_run, None)
+
+
+@router.post("/rollouts/{id}/revert", **_CREATES)
+async def revert_rollout(
+    gateway: Gateway,
+    actor: Operator,
+    id: Id,
+    units: Annotated[list[Name] | None, Body(description="All that it changed, if left out.")] = None,
+    ignore_windows: Annotated[bool, Body()] = False,
+    dry_run: bool = False,
+) -> Response:
+    """Make a new rollout that gives units back what they held before this one."""
+    draft = await gateway.rollouts.drafts.for_revert(id, actor, units, ignore_windows)
+    return await _create(gateway, draft, actor, dry_run, None)
+
+
+@router.post("/units/{name}/restore", **_CREATES)
+async def restore_unit(
+    gateway: Gateway, actor: Operator, name: str, options: RolloutOptions | None = None, dry_run: bool = False
+) -> Response:
+    """Put a unit's baseline back, as an ordinary deployment."""
+    unit = gateway.fleet.units.get(name, actor)
+    draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions())
+    return await _create(gateway, draft, actor, dry_run, None)
+
+
+@router.post("/units/{name}/address", **_CREATES)
+async def change_address(
+    gateway: Gateway,
+    actor: Admin,
+    name: str,
+    network: NewAddress,
+    options: RolloutOptions | None = None,
+    dry_run: bool = False,
+) -> Response:
+    """Give one unit another IP address, by deploying its baseline with new network values."""
+    unit = gateway.fleet.units.get(name, actor)
+    draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions(), network, actor)
+    return await _create(gateway, draft, actor, dry_run, None)
+
+
+@router.get("/units/{name}/deployments", response_model=list[DeploymentDocument])
+async def list_deployments(gateway: Gateway, actor: Viewer, page: Page, name: str) -> Response:
+    """List a unit's deployments, newest first."""
+    unit = gateway.fleet.units.get(name, actor)
+    return page.fetched(await gateway.rollouts.records.of_unit(unit, page.offset, page.limit + 1))

@@ -1,0 +1,1 @@
+"""Routes that register, adopt and operate units."""

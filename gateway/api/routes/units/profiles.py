@@ -1,0 +1,109 @@
+"""Modbus profiles, and what a Modbus device can tell beyond its polls."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from typing_extensions import TypedDict
+
+from gateway.api.auth import Admin, Operator, Viewer
+from gateway.api.replies import Page, body_of, reply
+from gateway.api.services import Gateway
+from gateway.devices.modbus.models.profile import Profile
+from gateway.devices.modbus.models.profile_reader import profile_text
+from gateway.devices.protocols import Scalar
+from gateway.fleet.actors import Actor
+from gateway.fleet.fleet import Fleet
+from gateway.monitoring.devices import DEVICE_LOG, IDENTITY
+from gateway.names import Text
+
+router = APIRouter(tags=["profiles"])
+
+
+class ProfileDocument(TypedDict):
+    name: str
+    description: str
+    family: str
+    built_in: bool
+    port: int
+    device_id: int
+    units: int
+    tags: list[dict[str, Scalar | None]]
+    faults: list[dict[str, str]]
+    clock: str  # none, read or set
+    no_rollout_reason: str
+    text: str | None  # a user's profile, as it was stored
+
+
+def _document(fleet: Fleet, profile: Profile, actor: Actor) -> ProfileDocument:
+    shown = ("scale", "offset", "unit", "deadband", "interval")
+    return {
+        "name": profile.name,
+        "description": profile.description,
+        "family": profile.family,
+        "built_in": profile.name not in fleet.profiles.texts,
+        "port": profile.port,
+        "device_id": profile.device_id,
+        "units": sum(unit.config.model == profile.name for unit in fleet.units.visible(actor)),
+        "tags": [
+            {"name": tag.name, "address": tag.point.address, "type": tag.point.type}
+            | {field: getattr(tag, field) for field in shown}
+            for tag in profile.tags
+        ],
+        "faults": [
+            {field: getattr(rule.fault, field) for field in ("code", "severity", "message", "advice")}
+            for rule in profile.rules
+        ],
+        "clock": "none" if profile.clock is None else "set" if profile.clock.writable else "read",
+        "no_rollout_reason": profile.no_rollout_reason,
+        "text": fleet.profiles.texts.get(profile.name),
+    }
+
+
+@router.get("/profiles", response_model=list[ProfileDocument])
+async def list_profiles(gateway: Gateway, actor: Viewer, page: Page) -> Response:
+    """List the Modbus profiles: the built-in ones, then the users' own."""
+    fleet = gateway.fleet
+    return page.of(list(fleet.profiles.by_name.values()), lambda one: _document(fleet, one, actor))
+
+
+@router.post(
+    "/profiles", response_model=ProfileDocument, status_code=201, openapi_extra=body_of("application/toml")
+)
+async def store_profile(
+    gateway: Gateway,
+    actor: Admin,
+    request: Request,
+    file: Annotated[Text, Query(description="The file's name, for error messages.")] = "profile.toml",
+) -> Response:
+    """Store a profile, or replace the one of its name. Its units follow at once."""
+    fleet = gateway.fleet
+    text = profile_text(await request.body(), file)
+    profile = await fleet.profiles.put(text, file, actor)
+    return reply(_document(fleet, profile, actor), 201, {"Location": f"/api/v1/profiles/{profile.name}"})
+
+
+@router.get("/profiles/{name}", response_model=ProfileDocument)
+async def show_profile(gateway: Gateway, actor: Viewer, name: str) -> Response:
+    """Show a profile's tags and faults."""
+    return reply(_document(gateway.fleet, gateway.fleet.profiles.get(name), actor))
+
+
+@router.delete("/profiles/{name}", status_code=204)
+async def remove_profile(gateway: Gateway, actor: Admin, name: str) -> None:
+    """Remove a profile that no unit uses."""
+    await gateway.fleet.profiles.remove(name, actor)
+
+
+@router.get("/units/{name}/identity", response_model=dict[str, Scalar])
+async def show_device_identity(gateway: Gateway, actor: Operator, name: str) -> Response:
+    """Ask an MCP 4 for its firmware versions and its program's id."""
+    return reply(await gateway.fleet.relay.call(IDENTITY, gateway.fleet.units.get(name, actor), actor))
+
+
+@router.get("/units/{name}/log", response_model=list[dict[str, Scalar]])
+async def show_device_log(
+    gateway: Gateway, actor: Operator, name: str, limit: Annotated[int, Query(ge=1, le=2048)] = 100
+) -> Response:
+    """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
+    unit = gateway.fleet.units.get(name, actor)
+    return reply(await gateway.fleet.relay.call(DEVICE_LOG, unit, actor, limit=limit))

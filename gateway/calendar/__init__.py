@@ -1,0 +1,1 @@
+"""When a unit may be stopped: windows and blackout dates."""

@@ -1,0 +1,1 @@
+"""Commands for tags, alarms and events."""

@@ -1,0 +1,1 @@
+"""Commands for rollouts, and for when they may run."""

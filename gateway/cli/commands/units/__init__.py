@@ -1,0 +1,1 @@
+"""Commands that register, adopt and operate units."""

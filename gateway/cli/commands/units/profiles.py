@@ -1,0 +1,123 @@
+"""`xmgw profile`: Modbus profiles, and what a Modbus device can tell beyond its polls."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.arguments import unit_names
+from gateway.cli.client import connect, segment
+from gateway.cli.output import AsJson, print_fields, print_json, print_table, printable, say
+from gateway.errors import Conflict
+
+app = typer.Typer()
+
+File = Annotated[Path, typer.Argument(metavar="FILE")]
+Name = Annotated[str, typer.Argument(metavar="NAME")]
+Unit = Annotated[str, typer.Argument(metavar="UNIT", autocompletion=unit_names)]
+_MORE_THAN_ANY = 1 << 20  # the profile's reader states the limit
+
+
+def _content(file: Path) -> tuple[bytes, str]:
+    with file.open("rb") as opened:
+        return opened.read(_MORE_THAN_ANY), file.name if file.name.isprintable() else "the profile"
+
+
+@app.command()
+def check(file: File, as_json: AsJson = False) -> None:
+    """Check a profile. This needs no gateway."""
+    from gateway.devices.modbus.models.catalog import parse_profile
+
+    profile = parse_profile(*_content(file))
+    if as_json:
+        print_json({"name": profile.name, "tags": len(profile.tags), "faults": len(profile.rules)})
+    else:
+        say(f"{profile.name}: no mistakes. Tags: {len(profile.tags)}, faults: {len(profile.rules)}")
+
+
+@app.command()
+def add(file: File, as_json: AsJson = False) -> None:
+    """Store a profile, or replace the one of its name. Its units follow at once."""
+    content, name = _content(file)
+    profile = connect().request("POST", "/profiles", content=content, params={"file": name}).json()
+    if as_json:
+        print_json(profile)
+    else:
+        say(f"{profile['name']}: stored. Register units with `xmgw unit add --model {profile['name']}`")
+
+
+@app.command()
+def remove(name: Name, as_json: AsJson = False) -> None:
+    """Remove a profile that no unit uses."""
+    connect().request("DELETE", f"/profiles/{segment(name)}")
+    if as_json:
+        print_json({"name": name, "removed": True})
+    else:
+        say(f"{name}: removed")
+
+
+@app.command("list")
+def list_profiles(as_json: AsJson = False) -> None:
+    """List the built-in profiles and your own."""
+    profiles = connect().all("/profiles")
+    if as_json:
+        print_json(profiles)
+        return
+    rows = [
+        (one["name"], "built in" if one["built_in"] else "own", one["units"], one["description"])
+        for one in profiles
+    ]
+    print_table(("NAME", "KIND", "UNITS", "DESCRIPTION"), rows)
+
+
+@app.command()
+def show(
+    name: Name,
+    toml: Annotated[bool, typer.Option("--toml", help="Print your own profile's file.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show a profile's tags and faults."""
+    profile = connect().get(f"/profiles/{segment(name)}")
+    if as_json:
+        print_json(profile)
+    elif toml and profile["built_in"]:
+        raise Conflict(
+            f'{name} is built in. To change it, write a profile with extends = "{profile["name"]}"'
+        )
+    elif toml:
+        print(printable(profile["text"].replace("\r\n", "\n")), end="")
+    else:
+        fields = ("name", "description", "port", "device_id", "clock", "units")
+        print_fields((field.replace("_", " "), profile[field]) for field in fields)
+        for entries, columns in (
+            (profile["tags"], ("name", "address", "type", "scale", "offset", "unit", "deadband", "interval")),
+            (profile["faults"], ("code", "severity", "message")),
+        ):
+            if entries:
+                say("")
+                print_table([name.upper() for name in columns], ([e[c] for c in columns] for e in entries))
+
+
+@app.command()
+def identify(unit: Unit, as_json: AsJson = False) -> None:
+    """Ask an MCP 4 for its firmware versions and its program's id."""
+    identity = connect().get(f"/units/{segment(unit)}/identity")
+    if as_json:
+        print_json(identity)
+    else:
+        print_fields((key.replace("_", " "), value) for key, value in identity.items())
+
+
+@app.command()
+def log(
+    unit: Unit,
+    limit: Annotated[int, typer.Option(min=1, help="The most to read.")] = 100,
+    as_json: AsJson = False,
+) -> None:
+    """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
+    entries = connect().get(f"/units/{segment(unit)}/log", limit=limit)
+    if as_json:
+        print_json(entries)
+    else:
+        rows = [(entry["time"], entry["kind"], entry["message"]) for entry in entries]
+        print_table(("TIME", "KIND", "MESSAGE"), rows, empty="Its log is empty.")

@@ -1,0 +1,1 @@
+"""One unit's part in a rollout: its steps, its record and its recovery."""

@@ -1,0 +1,366 @@
+"""One unit's part in a rollout: the seven steps and the rollback, in the order that the table gives."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from sqlmodel import Session
+
+from compiler.codes.image import Image
+from gateway.calendar.rules import Calendar
+from gateway.deployment.download import Download
+from gateway.deployment.estimates import needed_seconds
+from gateway.deployment.gates import Gate
+from gateway.deployment.journal import Journal
+from gateway.deployment.link import MODE_TRIES, PROBE_INTERVAL, Contact
+from gateway.deployment.options import read_orders
+from gateway.deployment.outcomes import Endings
+from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
+from gateway.deployment.record import Machine, Stage
+from gateway.deployment.soak import ShuttingDown, Soak, StoppedByFault
+from gateway.deployment.states import Kind, RolloutState, State, Step
+from gateway.deployment.table import TABLE, Action, Failure, Replaced, Shows
+from gateway.devices.protocols import DeviceError, Mode, NothingSent
+from gateway.errors import Forbidden, GatewayError, Unavailable
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.projects.images import save_image
+from gateway.fleet.sites.lease import LeaseLost
+from gateway.fleet.unit import Program, Unit
+from gateway.rollout.progress import too_many_failing
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+
+INTERRUPTED = "the gateway was interrupted"
+_STALE = 5.0  # seconds after which a look at the interlocks no longer allows a stop
+
+
+class Withdrawn(Exception):
+    """The unit may not be stopped after all, and waits for its turn again."""
+
+
+@dataclass(frozen=True, slots=True)
+class Workplace:
+    fleet: Fleet
+    preflight: Preflight
+    calendar: Calendar
+    shutting_down: Callable[[], bool]
+
+
+class Deployment:
+    """Its caller holds the unit. LeaseLost passes through every step: the next holder settles the rest."""
+
+    def __init__(self, workplace: Workplace, unit: Unit, rollout: RolloutRow, row: DeploymentRow) -> None:
+        self.workplace, self.fleet, self.unit = workplace, workplace.fleet, unit
+        self.orders, unreadable = read_orders(rollout.options)
+        self.wanted = not (rollout.ending or unreadable)
+        self.goal = Goal(Kind(rollout.kind), rollout.revision_id, row.wanted_image_id)
+        self.journal = Journal(self.fleet, unit, row)
+        self.record = self.journal.record
+        self.endings = Endings(self.fleet, unit, self.journal, self.orders)
+        self.image: Image
+        self.previous: Image | None = None
+        self.revision_id = 0
+        self.checks: Sequence[Gate] = ()
+        self.program_before: Program | None = None  # not known after a restart
+        self._found = Findings()
+        self._shown = Shows.DONE
+
+    @cached_property
+    def contact(self) -> Contact:
+        return Contact(self.fleet, self.unit, self.orders.new_address)
+
+    @cached_property
+    def download(self) -> Download:
+        return Download(self.fleet, self.unit, self.journal, self.contact, whole=not self.unit.program.mixed)
+
+    @property
+    def former_mode(self) -> Mode:
+        return self.record.former_mode
+
+    @property
+    def wanted_mode(self) -> Mode:
+        return self.former_mode if self.orders.mode == "keep" else Mode(self.orders.mode)
+
+    @property
+    def due_mode(self) -> Mode:
+        """The mode that the present stage leads to."""
+        stage = self.record.stage
+        going_back = stage.rolling_back or stage in (Stage.STOP, Stage.PUT_BACK)
+        return self.former_mode if going_back else self.wanted_mode
+
+    def close(self) -> None:
+        self.journal.close()
+        if "contact" in vars(self):
+            self.contact.close()
+
+    async def run(self) -> None:
+        found = self._found
+        try:
+            self.journal.enter(Step.PREFLIGHT)
+            await self.workplace.preflight.run(self.unit, self.goal, self.orders, found)
+            await (self.endings.unchanged(found) if found.unchanged else self.follow(Shows.DONE))
+        except Refusal as refusal:
+            await self.endings.untouched(State.FAILED, f"not changed: {refusal}")
+        except NotNow as obstacle:
+            await self.endings.wait(State.DEFERRED, str(obstacle))
+        except Withdrawn as why:
+            await self.endings.wait(State.PENDING, str(why), self._needed())
+
+    async def follow(self, outcome: Shows | Failure) -> None:
+        """Do what the table says, step after step, until the deployment has ended."""
+        actions: dict[Action, Callable[[], Awaitable[None]]] = {
+            Action.STOP: self._stop,
+            Action.SEND: self._send,
+            Action.SEND_AGAIN: self._send_again,
+            Action.VERIFY: self._verify,
+            Action.RESUME: self._resume,
+            Action.SOAK: self.soak,
+            Action.COMMIT: self._commit,
+            Action.PUT_BACK: self._put_back,
+            Action.ROLL_BACK: self._roll_back,
+            Action.DROP_UNTRIED: self._drop_untried,
+            Action.END_UNTOUCHED: self._end_untouched,
+            Action.END_ROLLED_BACK: self._end_rolled_back,
+            Action.END_REPLACED: self._end_replaced,
+            Action.STRAND: self._strand,
+        }
+        with self.journal.stalls:
+            while self.record.state is State.RUNNING:
+                self._shown = self._note(outcome) if isinstance(outcome, Failure) else outcome
+                try:
+                    await actions[TABLE[self.record.stage, self._shown]]()
+                    outcome = Shows.DONE
+                except Failure as failure:
+                    outcome = failure
+                except ShuttingDown:
+                    return await self.leave_soak()
+        return None
+
+    def _note(self, failure: Failure) -> Shows:
+        """The first thing that went wrong says whose trouble it is. The others add to the reason."""
+        record, shows, stage = self.record, failure.shows, self.record.stage
+        if shows in (Shows.STOPPED_SINCE, Shows.OVERDUE):
+            record.machine = Machine.LEFT_STOPPED
+        if not (stage.rolling_back or stage is Stage.PUT_BACK):
+            record.reason, record.excused = f"{stage.step}: {failure}", failure.excused
+        elif stage.rolling_back and shows in (Shows.FAILED, Shows.SILENT, Shows.UNTOUCHED):
+            record.reason = f"{record.reason}. The rollback failed too, in its {stage.step}: {failure}"
+        else:
+            record.reason = "; ".join(filter(None, (record.reason, str(failure))))
+        return shows
+
+    async def _stop(self) -> None:
+        found, contact, clock = self._found, self.contact, self.fleet.clock
+        await self._declare_intent()
+        for _ in range(MODE_TRIES):
+            await self._require_stoppable()
+            self.record.hold(clock.moment(), found.clock_ahead)
+            try:
+                if await contact.tell(Mode.STOP):
+                    return
+            except (NothingSent, Forbidden) as error:
+                raise NotNow(f"offline: {error}") from None
+            except DeviceError:  # only the reply may have been lost
+                if (await contact.persist(contact.look)).mode is Mode.STOP:
+                    return
+            await clock.sleep(PROBE_INTERVAL)
+        raise Failure("it refuses to stop")
+
+    async def _declare_intent(self) -> None:
+        """Step 2's first half. No unit is stopped before this is on the disk."""
+        found, record, now = self._found, self.record, self.fleet.clock.now()
+        assert found.image is not None
+        self.image, self.previous, self.revision_id = found.image, found.previous, found.revision_id
+        self.checks, self.program_before = found.checks, self.unit.program
+        record.former_mode, record.former_faults, record.retained = found.mode, found.faults, found.retained
+        record.reason = ""
+        if self.wanted_mode is Mode.RUN and not record.may_run:
+            raise Withdrawn("it is running after all, so it goes alone")
+        if why := self.fleet.store.trouble or ("the gateway is stopping" * self.workplace.shutting_down()):
+            raise Withdrawn(why)
+        self._require_window()
+
+        def declare(session: Session) -> None:
+            rollout = session.get_one(RolloutRow, record.rollout_id)
+            going = rollout.state == RolloutState.RUNNING and not rollout.ending
+            if not going or too_many_failing(session, rollout.id, self.orders):
+                raise Withdrawn("")
+            image = save_image(session, self.unit.id, found.revision_id, self.image, now)
+            record.image_id, record.image_sha256 = image.id, image.sha256
+            if self.previous and (baseline := self.unit.program.baseline):
+                record.previous_image_id, record.previous_sha256 = baseline.image_id, self.previous.digest
+                if self.previous.digest != baseline.sha256:  # it has other network values today
+                    today = save_image(session, self.unit.id, baseline.revision_id, self.previous, now)
+                    record.previous_image_id = today.id
+
+        record.hold(self.fleet.clock.moment(), found.clock_ahead)
+        self.journal.enter(Step.STOP)
+        try:
+            await self.journal.write(declare)
+        except Unavailable as error:
+            raise Withdrawn(str(error)) from None
+
+    async def _require_stoppable(self) -> None:
+        """The write may have taken seconds, and interlocks and windows count only just before the stop."""
+        found, began = self._found, self.fleet.clock.uptime()
+        await self.workplace.preflight.look_again(self.unit, found)
+        if found.mode is not self.former_mode:
+            raise NotNow(f"someone has just put it in {found.mode}")
+        if self.fleet.clock.uptime() - began > _STALE:
+            raise NotNow(f"reading its mode and interlocks took over {_STALE:g} s")
+        self._require_window()
+
+    def _require_window(self) -> None:
+        if not self.fits_window(self._needed()):
+            raise Withdrawn("it no longer fits in the window")
+
+    def _needed(self) -> float:
+        needed = needed_seconds(self._found.transfer, self.orders.soak, self.fleet.settings)
+        return max(self.record.needed, needed)
+
+    def fits_window(self, needed: float) -> bool:
+        now, orders = self.fleet.clock.now(), self.orders
+        calendar, standing = self.workplace.calendar, not orders.ignore_windows
+        start = calendar.next_start(self.unit.config, orders.window, needed, now, standing=standing)
+        return start is not None and start <= now
+
+    @property
+    def _target(self) -> Image:
+        return self.previous if self.previous and self.record.stage.rolling_back else self.image
+
+    async def _send(self) -> None:
+        await self.download.transfer(self._target)
+
+    async def _send_again(self) -> None:
+        if not (self.wanted and self.record.recoveries == 1 and self.fits_window(self.record.needed)):
+            raise Failure(INTERRUPTED, excused=True)
+        await self.download.transfer(self.image, f"again, as {INTERRUPTED}")
+
+    async def _verify(self) -> None:
+        await self.download.verify(self._target)
+
+    async def _resume(self) -> None:
+        await self.download.resume(self.due_mode, self._require_target)
+
+    async def soak(self, mode: Mode | None = None) -> None:
+        record = self.record
+        mode = mode or (Mode.RUN if record.machine is Machine.RELEASED else Mode.STOP)
+        self.journal.enter(Step.SOAK, f"in {mode}")
+        self.journal.attempt_meanwhile()
+        try:
+            await self.watcher(mode).watch(self.orders, self.workplace.shutting_down)
+        except StoppedByFault:
+            record.hold(self.fleet.clock.moment(), self.contact.clock_ahead)
+            raise
+        await self._require_target()
+        record.soaked_in_run = mode is Mode.RUN
+
+    def watcher(self, mode: Mode) -> Soak:
+        return Soak(self.fleet, self.contact, self.checks, mode, self.record.former_faults)
+
+    async def leave_soak(self) -> None:
+        """For the next start to take up. A clean stop does not count as a crash."""
+        self.record.recoveries -= 1
+        await self.journal.attempt()
+
+    async def _require_target(self) -> None:
+        if not await self.contact.holds(self._target):
+            await self.require_own_program()
+            raise Failure("it no longer holds the image that it was sent")
+
+    async def require_own_program(self) -> None:
+        """A program with none of our checksums is someone's repair, which nothing could bring back."""
+        contact, program, stage = self.contact, self.unit.program, self.record.stage
+        untouched, proven = stage in (Stage.STOP, Stage.PUT_BACK), self.record.verified is not None
+        if (self.previous is None and not proven) or (untouched and program.stranded):
+            return  # it may still hold what it had, whose checksum nobody knows
+        known = (program.baseline, self.previous, None if untouched else self.image)
+        for checksum in dict.fromkeys(one.checksum for one in known if one):
+            if await contact.may_hold(checksum):
+                return
+        if (await contact.persist(contact.look)).program_present:
+            kind = Failure if stage is Stage.ROLLBACK_STOP and not proven else Replaced  # or a cut transfer's
+            raise kind("it now holds a program that the gateway did not send", excused=True)
+
+    async def _commit(self) -> None:
+        record = self.record
+        self.journal.enter(Step.COMMIT)
+        reason = "; ".join(filter(None, (record.reason, await self._store_source())))
+        assert record.image_id is not None
+        await self.endings.holding(State.DEPLOYED, reason, record.image_id, record.verified, self.contact)
+
+    async def _store_source(self) -> str:
+        if not self.orders.store_source:
+            return ""
+        projects = self.fleet.projects
+        try:
+            source = await projects.source(await projects.by_id(self.revision_id))
+            stored = await self.contact.device.store_source(source, self.image)
+        except LeaseLost:
+            raise
+        except GatewayError as error:
+            return f"its source could not be stored on the unit: {error}"
+        return "" if stored else "its source is no .xmprj, and was not stored on the unit"
+
+    async def _roll_back(self) -> None:
+        """At once: a failing program's interlocks cannot be trusted."""
+        if self.previous is None:
+            self.record.reason += ". What it held before cannot be restored"
+            return await self._strand()
+        self.record.enter(Stage.ROLLBACK_STOP, self.fleet.clock.now())
+        self.journal.attempt_meanwhile()
+        if self.record.verified:  # what ended its soak may have been a technician at work
+            await self.require_own_program()
+        return await self.download.stop()
+
+    async def _drop_untried(self) -> None:
+        await (self._roll_back() if self.previous else self._verify())
+
+    async def _end_rolled_back(self) -> None:
+        record = self.record
+        assert record.previous_image_id is not None
+        await self.endings.holding(
+            State.ROLLED_BACK, record.reason, record.previous_image_id, record.verified, self.contact
+        )
+
+    async def _strand(self) -> None:
+        """The poller stops one that is out of reach at its first contact."""
+        if self._shown not in (Shows.SILENT, Shows.MISSING, Shows.CRASH_LOOP):
+            with suppress(Failure):
+                await self.contact.set_mode(Mode.STOP)
+        await self.endings.stranded(self.record.reason)
+
+    async def _put_back(self) -> None:
+        """It was stopped, or may have been, and nothing more."""
+        record, contact = self.record, self.contact
+        record.enter(Stage.PUT_BACK, self.fleet.clock.now(), "its program was not touched")
+        if self.former_mode is not Mode.RUN:
+            return
+        if (await contact.persist(contact.look)).mode is Mode.RUN:
+            record.seen_running()
+        else:
+            await self.download.restore_mode(Mode.RUN, self.require_own_program, self._as_before)
+
+    def _as_before(self, _session: Session) -> Program | None:
+        return self.program_before
+
+    async def _end_untouched(self) -> None:
+        record, reason = self.record, self.record.reason
+        running = record.stage is Stage.PREFLIGHT or self._shown is Shows.DONE
+        if self.former_mode is Mode.RUN and not running and record.machine is not Machine.LEFT_STOPPED:
+            record.machine, reason = Machine.LEFT_STOPPED, f"{reason}; it may have been left stopped"
+        if record.excused and record.machine is not Machine.LEFT_STOPPED:
+            record.recoveries += self.program_before is not None  # recovery has counted its own
+            if record.recoveries <= self.fleet.settings.rollout.max_recoveries:
+                return await self.endings.wait(State.PENDING, "", also=self._as_before)
+            reason = f"{INTERRUPTED} {record.recoveries} times in this deployment"
+        if self.previous and any(entry["step"] == Step.TRANSFER for entry in record.steps):
+            state, reason = State.ROLLED_BACK, f"{reason}. Its program was never replaced"
+        else:
+            state, reason = State.FAILED, f"not changed: {reason}"
+        return await self.endings.untouched(state, reason, self.program_before)
+
+    async def _end_replaced(self) -> None:
+        if self.due_mode is Mode.RUN and self.unit.mode is not Mode.RUN:
+            self.record.machine = Machine.LEFT_STOPPED
+        await self.endings.replaced(self.record.reason)

@@ -1,0 +1,108 @@
+"""How a deployment ends: its state, the unit's program record and the event, in one transaction."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from sqlmodel import Session
+
+from gateway.deployment.journal import Also, Journal
+from gateway.deployment.link import Contact
+from gateway.deployment.options import Orders
+from gateway.deployment.preflight import Findings
+from gateway.deployment.record import Machine
+from gateway.deployment.states import HOLDS, State
+from gateway.devices.protocols import Severity
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.projects.images import baseline_of, save_image
+from gateway.fleet.registry import TOPIC as UNITS
+from gateway.fleet.unit import Program, ProgramState, Unit
+from gateway.store.changes import changed
+from gateway.store.tables.units import UnitRow
+
+_SEVERITIES = {
+    State.STRANDED: Severity.FAULT,
+    State.ROLLED_BACK: Severity.WARNING,
+    State.FAILED: Severity.WARNING,
+}
+
+
+class Endings:
+    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, orders: Orders) -> None:
+        self._fleet, self._unit, self._journal, self._orders = fleet, unit, journal, orders
+        self._record = journal.record
+
+    async def wait(
+        self, state: State, reason: str, needed: float | None = None, also: Also | None = None
+    ) -> None:
+        """Back into the queue, with the unit as it was."""
+        record, now = self._record, self._fleet.clock.now()
+        record.begin_anew()
+        record.state, record.reason, record.needed = state, reason, needed or record.needed
+        if state is State.DEFERRED:
+            record.expires_at = record.expires_at or now + timedelta(seconds=self._orders.defer_for)
+            record.retry_at = now + timedelta(seconds=self._fleet.settings.rollout.retry_interval)
+        await self._journal.insist(also)
+
+    async def unchanged(self, found: Findings) -> None:
+        """A revision that differs only in names or comments becomes the baseline's."""
+        program, held = self._unit.program, found.held
+        assert held is not None and program.baseline is not None
+        same_revision = program.baseline.revision_id == found.revision_id
+
+        def relabel(session: Session) -> Program:
+            image = save_image(session, self._unit.id, found.revision_id, held, self._fleet.clock.now())
+            return replace(program, baseline=baseline_of(session, image.id))
+
+        self._record.image_sha256 = self._record.previous_sha256 = held.digest
+        self._record.verified = program.verified
+        await self.end(State.UNCHANGED, "it already holds this image", None if same_revision else relabel)
+
+    async def holding(
+        self, state: State, reason: str, image_id: int, verified: str | None, at: Contact
+    ) -> None:
+        """The unit is proven to hold this image, which becomes its baseline."""
+        unit, host, now = self._unit, at.device.host, self._fleet.clock.now()
+
+        def commit(session: Session) -> Program:
+            if host != unit.config.host:
+                session.get_one(UnitRow, unit.id).host = host
+                changed(session, UNITS, unit.id)
+            baseline = baseline_of(session, image_id)
+            return Program(ProgramState.IN_SYNC, now, baseline, verified, mac=unit.program.mac)
+
+        self._record.verified = verified
+        await self.end(state, reason, commit)
+
+    async def stranded(self, reason: str) -> None:
+        why = f"{reason} (rollout {self._record.rollout_id})"
+        program = replace(self._unit.program, state=ProgramState.UNKNOWN, mixed=True, stranded=why)
+        self._record.verified = None
+        await self.end(State.STRANDED, reason, lambda _session: program)
+
+    async def replaced(self, reason: str) -> None:
+        """Someone has given it a whole program of their own."""
+        now = self._fleet.clock.now()
+        drifted = replace(self._unit.program, state=ProgramState.DRIFTED, since=now, mixed=False)
+        self._record.verified = None
+        await self.untouched(State.FAILED, reason, drifted)
+
+    async def untouched(self, state: State, reason: str, program: Program | None = None) -> None:
+        """It has none of this deployment's work. `program` is what it has, if the unit's record differs."""
+        known = (program or self._unit.program).state in (ProgramState.IN_SYNC, ProgramState.BLANK)
+        self._record.holds = "old" if known else "unknown"
+        await self.end(state, reason, lambda _session: program)
+
+    async def end(self, state: State, reason: str, also: Also | None = None) -> None:
+        record, clock = self._record, self._fleet.clock
+        record.count_standstill(clock, stood=record.machine is not Machine.RELEASED)
+        record.state, record.reason, record.ended_at, record.stop = state, reason, clock.now(), None
+        record.holds = record.holds or HOLDS[state]
+        event = Event(
+            f"deployment.{state}",
+            ": ".join(filter(None, (state.replace("_", " "), reason))),
+            _SEVERITIES.get(state, Severity.INFO),
+            self._unit,
+            rollout_id=record.rollout_id,
+        )
+        await self._journal.insist(also, event)

@@ -1,0 +1,273 @@
+"""Step 1: find out, without changing anything, whether a unit can take an image."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sqlmodel import Session, select
+
+from compiler.codes.image import Image
+from compiler.diff import Diff, diff_projects
+from compiler.model.diagnostics import CompileError
+from compiler.model.project import Network, Project
+from compiler.model.settings import NO_ADDRESS
+from gateway.deployment.gates import Gate, bind, first_objection, points_of
+from gateway.deployment.options import NewAddress, Orders
+from gateway.deployment.states import Kind
+from gateway.devices.protocols import (
+    BadReply,
+    DeviceError,
+    Driver,
+    Mode,
+    Point,
+    Programmer,
+    Unreachable,
+    Unreadable,
+)
+from gateway.errors import GatewayError, Unavailable
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.programming import programmer_of
+from gateway.fleet.projects.images import load_image
+from gateway.fleet.sites.lease import LeaseLost
+from gateway.fleet.unit import ProgramState, Unit
+from gateway.operations.clocks import offset_of
+from gateway.store.tables.operating import ForceRow
+from gateway.store.tables.projects import ImageRow
+
+_DIFFS_KEPT = 64
+
+
+class Refusal(Exception):
+    """The unit must not get this image."""
+
+
+class NotNow(Exception):
+    """The unit is offline or interlocked."""
+
+
+@dataclass(frozen=True, slots=True)
+class Goal:
+    """A revision to build, or an image that the unit once held."""
+
+    kind: Kind
+    revision_id: int | None = None
+    image_id: int | None = None
+
+
+@dataclass(slots=True)
+class Findings:
+    """Filled in as far as preflight comes."""
+
+    mode: Mode = Mode.UNKNOWN
+    clock_ahead: int | None = None
+    network: Network | None = None
+    revision_id: int = 0
+    image: Image | None = None
+    previous: Image | None = None  # what a rollback would send
+    held: Image | None = None  # the baseline as it was sent, if the unit is in sync
+    unchanged: bool = False
+    changes: str = ""
+    transfer: float = 0.0  # seconds
+    interlocks: Sequence[Gate] = ()
+    checks: Sequence[Gate] = ()
+    faults: list[str] = field(default_factory=list)
+    retained: dict[str, Any] = field(default_factory=dict)
+
+
+def flag_points(fleet: Fleet, client: Driver) -> tuple[Point, ...]:
+    return tuple(map(client.point, fleet.settings.rollout.soak_flags))
+
+
+async def readable_project(fleet: Fleet, revision_id: int) -> Project | None:
+    """A stored image is whole without its source, which a later compiler may no longer accept."""
+    try:
+        return await fleet.projects.project(revision_id)
+    except (Unavailable, LeaseLost):
+        raise
+    except GatewayError:
+        return None
+
+
+@contextmanager
+def _verdict() -> Iterator[None]:
+    try:
+        yield
+    except LeaseLost:
+        raise
+    except (Unreachable, BadReply) as error:
+        raise NotNow(f"offline: {error}") from None
+    except Unavailable as error:
+        raise NotNow(str(error)) from None
+    except CompileError as error:
+        raise Refusal("; ".join(found.message for found in error.diagnostics[:5])) from None
+    except GatewayError as error:
+        raise Refusal(str(error)) from None
+
+
+class Preflight:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._diffs: dict[tuple[int, int], asyncio.Future[Diff]] = {}
+
+    async def run(self, unit: Unit, goal: Goal, orders: Orders, found: Findings) -> None:
+        """With the unit's lock held. Raises Refusal or NotNow."""
+        with _verdict():
+            device = programmer_of(unit)
+            await self._identify(unit, device, found)
+            project = await self._build(unit, device, goal, orders, found)
+            if found.unchanged:
+                return
+            assert found.image is not None
+            try_file_path = self._fleet.settings.rollout.check_tftp
+            found.transfer = await device.probe(found.image, try_file_path=try_file_path)
+            await self._require_no_force(unit)
+            program, before = unit.program, None
+            if program.baseline and program.state is not ProgramState.BLANK:
+                before = await readable_project(self._fleet, program.baseline.revision_id)
+            await self._require_safe_change(unit, orders, before, project, found)
+            if orders.new_address:
+                await _require_free_address(device, orders.new_address)
+            # Tag names mean something only while the unit is known to hold their program.
+            holds_it = program.state is ProgramState.IN_SYNC or program.stranded
+            found.interlocks = bind(orders.require, before if holds_it else None)
+            found.checks = bind(orders.check, project)
+            found.retained = await _read_retained(device.driver, before) if before else {}
+        await self.look_again(unit, found)
+
+    async def look_again(self, unit: Unit, found: Findings) -> None:
+        """Read the mode, the faults and the interlocks."""
+        with _verdict():
+            driver = programmer_of(unit).driver
+            flags = flag_points(self._fleet, driver)
+            points = tuple(dict.fromkeys((*flags, *points_of(found.interlocks))))
+            reading = await driver.poll(points)
+        values = dict(zip(points, reading.values, strict=True))
+        raised = [flag.address for flag in flags if values[flag] and not isinstance(values[flag], Unreadable)]
+        found.mode, found.faults = reading.mode, [*(fault.code for fault in reading.faults), *raised]
+        found.clock_ahead = offset_of(self._fleet, unit, reading)
+        if reading.mode is Mode.UNKNOWN:
+            raise NotNow("its mode cannot be read")
+        if why := first_objection(found.interlocks, values):
+            raise NotNow(f"interlocked: {why}")
+
+    async def _identify(self, unit: Unit, device: Programmer, found: Findings) -> None:
+        await device.require_model()
+        reading = await device.driver.poll()
+        await self._fleet.programs.check(unit, reading)
+        self._fleet.poller.publish(unit, reading)
+        found.mode = reading.mode
+        identity = await device.identify()
+        if identity.mac != unit.program.mac:
+            raise Refusal(
+                f"its MAC is {identity.mac}, not {unit.program.mac}. "
+                "If the device was replaced on purpose, run `xmgw unit accept`"
+            )
+        if identity.network.address == NO_ADDRESS:
+            raise Refusal("it reports no address of its own, and every image must carry one")
+        found.network = replace(identity.network, dhcp=bool(unit.config.dhcp))
+
+    async def _build(
+        self, unit: Unit, device: Programmer, goal: Goal, orders: Orders, found: Findings
+    ) -> Project | None:
+        """Returns the image's project. An image that the unit once held can go out without it."""
+        config, program, baseline = unit.config, unit.program, unit.program.baseline
+        in_sync = program.state is ProgramState.IN_SYNC
+        network = found.network
+        assert network is not None
+        if goal.kind is Kind.ADDRESS and not (in_sync and baseline and baseline.image_id == goal.image_id):
+            raise Refusal("an address changes only with a download, so it must hold its baseline. Adopt it")
+
+        def read(session: Session) -> tuple[Image | None, Image | None, int]:
+            held = load_image(session, baseline.image_id) if baseline else None
+            if goal.image_id is None:
+                return held, None, goal.revision_id or 0
+            revision_id = session.get_one(ImageRow, goal.image_id).revision_id
+            return held, load_image(session, goal.image_id), revision_id
+
+        held, wanted, found.revision_id = await self._fleet.store.read(read)
+        source = wanted or await self._fleet.projects.project(found.revision_id)
+        project = await readable_project(self._fleet, found.revision_id)
+        if source.model != config.model:
+            raise Refusal(f"the program is for an {source.model}, and the unit is an {config.model}")
+        if project and project.network.dhcp and config.dhcp is None:
+            raise Refusal(
+                "the project asks for DHCP, and a unit cannot report whether it uses it. "
+                f"Say so with `xmgw unit edit {unit.name} --dhcp` or `--static`"
+            )
+        image = device.build(source, _moved(network, orders.new_address), config.parameters)
+        # A stranded unit's content is our own unfinished work, which its baseline may replace.
+        if held and (in_sync or program.stranded):
+            found.previous = device.build(held, network, {})
+        if held and found.previous and in_sync:
+            found.held = held
+            same_program = found.previous.content_digest == image.content_digest
+            found.unchanged = same_program and held.network.dhcp == network.dhcp
+        others = [other for other in (held, found.previous) if other]
+        found.image = image if goal.kind is Kind.RESTORE else await device.distinguish(image, others)
+        return project
+
+    async def _require_no_force(self, unit: Unit) -> None:
+        query = select(ForceRow.address).where(ForceRow.unit_id == unit.id)
+        if forced := await self._fleet.store.read(lambda session: session.exec(query).all()):
+            raise Refusal(f"{', '.join(forced)} is forced. Release it with `xmgw unit unforce`")
+
+    async def _require_safe_change(
+        self, unit: Unit, orders: Orders, before: Project | None, project: Project | None, found: Findings
+    ) -> None:
+        program, baseline = unit.program, unit.program.baseline
+        blank, diff = program.state is ProgramState.BLANK, None
+        if baseline and before and project:
+            diff = await self._diff((baseline.revision_id, found.revision_id), before, project)
+        if program.state is not ProgramState.IN_SYNC:
+            found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
+        elif diff:
+            found.changes = "its network values, parameters or dialect" if diff.empty else diff.summary()
+        else:
+            found.changes = "not known, for retained values too: this release cannot read one of the sources"
+        if project and (unused := unit.config.parameters.keys() - {one.name for one in project.parameters}):
+            found.changes += f"; the project has no parameter {', '.join(sorted(unused))}"
+        if not (found.previous or blank or program.stranded or orders.allow_no_rollback):
+            raise Refusal(
+                f"it runs a program that cannot be restored ({program.state}). "
+                "Adopt it, or pass --allow-no-rollback"
+            )
+        if diff and diff.retentive_moves and not orders.allow_retain_change:
+            moves = "; ".join(diff.retentive_moves[:3])
+            raise Refusal(f"retained values would pass to other tags: {moves}. Pass --allow-retain-change")
+
+    async def _diff(self, key: tuple[int, int], old: Project, new: Project) -> Diff:
+        if key not in self._diffs:
+            if len(self._diffs) >= _DIFFS_KEPT:
+                self._diffs.clear()
+            self._diffs[key] = asyncio.get_running_loop().run_in_executor(None, diff_projects, old, new)
+        return await asyncio.shield(self._diffs[key])
+
+
+async def _require_free_address(device: Programmer, new: NewAddress) -> None:
+    host = new.host or new.address
+    if host != device.host:
+        with suppress(DeviceError):
+            mac = (await device.at(host).identify()).mac
+            raise Refusal(f"another unit, {mac}, answers at {host}")
+
+
+async def _read_retained(driver: Driver, project: Project) -> dict[str, Any]:
+    tags = [tag for tag in project.tags if tag.retentive]
+    values = await driver.read(tuple(Point(str(tag.address), tag.type.value) for tag in tags))
+    return {
+        tag.name: None if isinstance(value, Unreadable) else value
+        for tag, value in zip(tags, values, strict=True)
+    }
+
+
+def _moved(network: Network, new: NewAddress | None) -> Network:
+    if new is None:
+        return network
+    if network.dhcp:
+        raise Refusal("it takes its address by DHCP. Change it there, or mark the unit --static first")
+    moved = Network(new.address, new.mask or network.mask, new.router or network.router)
+    if problem := new.problem(moved.mask, moved.router):
+        raise Refusal(problem)
+    return moved

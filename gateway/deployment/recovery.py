@@ -1,0 +1,144 @@
+"""Takes up a deployment that the gateway left unfinished: one look at the unit, and then the table."""
+
+from sqlmodel import Session
+
+from compiler.codes.image import Image
+from gateway.deployment.deployment import INTERRUPTED, Deployment
+from gateway.deployment.download import MAY_BE_A_PERSON
+from gateway.deployment.gates import bind
+from gateway.deployment.preflight import readable_project
+from gateway.deployment.record import Machine, Record, Stage
+from gateway.deployment.soak import ShuttingDown, new_faults
+from gateway.deployment.states import Step
+from gateway.deployment.table import (
+    TABLE,
+    Action,
+    CrashLoop,
+    Failure,
+    Lost,
+    Missing,
+    Overdue,
+    Shows,
+    StoppedByPerson,
+    Untouched,
+)
+from gateway.devices.protocols import Mode, Reading
+from gateway.errors import Invalid
+from gateway.fleet.projects.images import load_image
+from gateway.store.files import Damaged
+from gateway.store.tables.projects import ImageRow
+
+_LONGEST_SEARCH = 3600.0
+_TRYING = (Stage.RESUME, Stage.SOAK)  # the new program is whole, and may be at work
+
+
+async def recover(deployment: Deployment) -> None:
+    journal, record = deployment.journal, deployment.record
+    record.recoveries += 1  # first, so that a crash in what follows counts too
+    await journal.insist()
+    journal.interrupted = True
+    outcome: Shows | Failure
+    try:
+        outcome = await _look(deployment)
+    except ShuttingDown:
+        return await deployment.leave_soak()
+    except Damaged as error:
+        outcome = Missing(f"{INTERRUPTED}, and {error}", excused=True)
+    except Lost as lost:
+        outcome = Missing(f"{INTERRUPTED}, and then: {lost}", excused=True)
+    except Failure as failure:
+        outcome = failure
+    return await deployment.follow(outcome)
+
+
+def mode_shows(record: Record, mode: Mode, *, due: Mode, too_late: bool) -> Shows:
+    """What a unit's mode means, for a unit that has none but the deployment's programs."""
+    running, to_run = mode is Mode.RUN, due is Mode.RUN
+    if to_run and record.machine is Machine.RELEASED and not running:
+        return Shows.STOPPED_SINCE
+    # One that runs needs no start, unless another transfer will stop it first.
+    needs_start = not running or record.stage.step is Step.TRANSFER
+    if to_run and record.machine is Machine.HELD and needs_start and too_late:
+        return Shows.OVERDUE
+    return Shows.RUNNING if running else Shows.STOPPED
+
+
+async def _look(deployment: Deployment) -> Shows:
+    """Raises a Failure where the unit, or the journal, shows something that belongs in the reason."""
+    record, fleet = deployment.record, deployment.fleet
+    stage = record.stage
+    if stage is Stage.PREFLIGHT:
+        raise Untouched(INTERRUPTED, excused=True)
+    crash_loop = record.recoveries > fleet.settings.rollout.max_recoveries
+    too_often = CrashLoop(f"{INTERRUPTED} {record.recoveries} times in this deployment", excused=True)
+    if crash_loop and TABLE.get((stage, Shows.CRASH_LOOP)) is Action.STRAND:
+        raise too_often  # before anything is read or asked, which may be what crashes
+    await _load(deployment)
+    reading = await _find_again(deployment)
+    _settle_time(deployment, reading)
+    half_written = stage.step is Step.TRANSFER or (stage is Stage.ROLLBACK_STOP and not record.verified)
+    if reading.mode is Mode.RUN or not half_written:  # what a cut transfer left may have any checksum
+        await deployment.require_own_program()
+    shows = mode_shows(record, reading.mode, due=deployment.due_mode, too_late=deployment.download.too_late)
+    if shows is Shows.STOPPED_SINCE:
+        faults = new_faults(reading, record.former_faults)
+        raise StoppedByPerson(
+            "; ".join([*faults, f"{INTERRUPTED}, and {MAY_BE_A_PERSON}"]), excused=not faults
+        )
+    if shows is Shows.OVERDUE:
+        raise Overdue(f"{INTERRUPTED}; {deployment.download.why_too_late}", excused=True)
+    if crash_loop and stage in _TRYING:
+        raise too_often
+    if stage is Stage.STOP:
+        record.reason, record.excused = f"stop: {INTERRUPTED}", True
+    elif stage in (Stage.TRANSFER, Stage.VERIFY, *_TRYING):
+        await _bind_checks(deployment)
+    return shows
+
+
+async def _load(deployment: Deployment) -> None:
+    record = deployment.record
+
+    def read(session: Session) -> tuple[Image, Image | None, int]:
+        image = session.get_one(ImageRow, record.image_id)
+        previous = load_image(session, record.previous_image_id) if record.previous_image_id else None
+        return load_image(session, image.id), previous, image.revision_id
+
+    deployment.image, deployment.previous, deployment.revision_id = await deployment.fleet.store.read(read)
+
+
+async def _bind_checks(deployment: Deployment) -> None:
+    if texts := deployment.orders.check:
+        try:
+            deployment.checks = bind(texts, await readable_project(deployment.fleet, deployment.revision_id))
+        except Invalid as error:
+            raise Failure(
+                f"{INTERRUPTED}, and its checks can no longer be made: {error}", excused=True
+            ) from None
+
+
+async def _find_again(deployment: Deployment) -> Reading:
+    """One in its soak is waited for: after a power cut, the network may be the last to return."""
+    contact, clock = deployment.contact, deployment.fleet.clock
+    patience = min(deployment.orders.defer_for, _LONGEST_SEARCH) * (deployment.record.stage is Stage.SOAK)
+    deadline = clock.monotonic() + patience
+    while True:
+        try:
+            return await contact.persist(contact.look)
+        except Lost:
+            if clock.monotonic() >= deadline:
+                raise
+        if deployment.workplace.shutting_down():
+            raise ShuttingDown
+
+
+def _settle_time(deployment: Deployment, reading: Reading) -> None:
+    """Find out how long the machine has been held, and count only the standstill that is certain."""
+    record, clock, running = deployment.record, deployment.fleet.clock, reading.mode is Mode.RUN
+    if record.stop:
+        if record.machine is Machine.RELEASED and deployment.due_mode is Mode.STOP:
+            record.machine = Machine.HELD  # format 0001 left it open, but no `run` was ever due
+        record.stop = record.stop.after_interruption(clock, deployment.contact.clock_ahead)
+        record.count_standstill(clock, stood=not running and record.machine is not Machine.RELEASED)
+    if running and record.stage.step is not Step.TRANSFER:
+        record.seen_running()

@@ -1,0 +1,1 @@
+"""The socket, and how the devices behind it share it."""

@@ -1,0 +1,1 @@
+"""Profiles: what is known of each model of device."""

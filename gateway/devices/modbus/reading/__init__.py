@@ -1,0 +1,1 @@
+"""From locations to requests, and from replies to values."""

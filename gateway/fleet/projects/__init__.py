@@ -1,0 +1,1 @@
+"""Stored projects, their revisions, and the images built from them."""

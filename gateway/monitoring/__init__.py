@@ -1,0 +1,34 @@
+"""Tags, alarms and history."""
+
+import asyncio
+
+from gateway.fleet.fleet import Fleet
+from gateway.monitoring import devices
+from gateway.monitoring.alarms import Alarms
+from gateway.monitoring.availability import Availability
+from gateway.monitoring.event_search import EventSearch
+from gateway.monitoring.recording import Recording
+from gateway.monitoring.samples import Samples
+from gateway.monitoring.tags import Tags
+
+
+class Monitoring:
+    def __init__(self, fleet: Fleet) -> None:
+        self.samples = Samples(fleet)
+        self.tags = Tags(fleet, self.samples)
+        self.alarms = Alarms(fleet, self.tags.refresh)
+        self.availability = Availability(fleet)
+        self.events = EventSearch(fleet)
+        self._recording = Recording(fleet, self.tags, self.samples, self.availability)
+        fleet.relay.register(devices.IDENTITY, devices.read_identity)
+        fleet.relay.register(devices.DEVICE_LOG, devices.read_device_log)
+
+    async def load(self) -> None:
+        """Once, at the start."""
+        await self.tags.rules.load()
+
+    async def run(self) -> None:
+        """For as long as this gateway holds its site."""
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self.alarms.run())
+            group.create_task(self._recording.run())

@@ -1,0 +1,1 @@
+"""Telling other systems and people of events."""

@@ -1,0 +1,1 @@
+"""Bringing units that are already at work under the gateway."""

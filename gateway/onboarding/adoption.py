@@ -1,0 +1,227 @@
+"""Proving what a unit holds, so that it has a baseline. Nothing is written to the unit."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from typing import Any
+
+from sqlmodel import Session, col, select
+
+from compiler.codes.image import Image
+from compiler.load import load
+from compiler.model.diagnostics import CompileError
+from compiler.model.project import Network, Project
+from compiler.readers.source import Source, source_digest, source_from_upload
+from gateway.devices.protocols import Reading, Verified
+from gateway.devices.xm.archive import ARCHIVE_NAME, fetch_archive
+from gateway.errors import GatewayError
+from gateway.fleet.actors import Actor
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.projects.images import baseline_of, load_image, save_image
+from gateway.fleet.projects.revisions import label_of, split_reference
+from gateway.fleet.unit import Program, ProgramState, Unit
+from gateway.onboarding.archives import Archives, why_skipped
+from gateway.onboarding.matching import Match, candidates, find_match, same_program
+from gateway.operations.exclusive import checked_turn, for_each, record_failure
+from gateway.store.tables.projects import ImageRow, RevisionRow
+
+PROOFS = {
+    Verified.CHECKSUM: (
+        "The unit confirmed the checksum of this build. That checksum is a 32-bit XOR kept in the "
+        "configuration file: it cannot see reordered rungs or changes that cancel out, and it does not vouch "
+        "for the logic file after an interrupted download. A rollback sends this build."
+    ),
+    Verified.READ_BACK: "The unit reported the size and CRC-32 of each file, and all are this build's.",
+}
+_NAME_A_REVISION = "Push its source, and adopt it with --project"
+
+
+class Outcome(StrEnum):
+    ADOPTED = "adopted"
+    WOULD_ADOPT = "would_adopt"
+    UNCHANGED = "unchanged"
+    BLANK = "blank"
+    SKIPPED = "skipped"
+    NEEDS_CONFIRMATION = "needs_confirmation"
+    NO_MATCH = "no_match"
+    FAILED = "failed"
+
+
+_NOT_ADOPTED = (Outcome.NEEDS_CONFIRMATION, Outcome.NO_MATCH, Outcome.FAILED)
+
+
+@dataclass(slots=True)
+class AdoptionResult:
+    unit: str
+    outcome: Outcome = Outcome.FAILED
+    reason: str = ""
+    project: str | None = None
+    revision: int | None = None
+    archive: int | None = None  # the number of the backup that was made on the way
+    verified: str | None = None
+    proof: str = ""  # how much the match proves
+
+    def ending(self, outcome: Outcome, reason: str) -> "AdoptionResult":
+        self.outcome, self.reason = outcome, reason
+        return self
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    actor: Actor
+    revision_id: int | None  # None: the unit's own archive
+    store_as: str | None
+    confirm: bool
+    dry_run: bool
+
+
+def _load_archive(data: bytes) -> tuple[Source, Project]:
+    source = source_from_upload(ARCHIVE_NAME, data)
+    return source, load(source).project
+
+
+def _has_twin(session: Session, unit: Unit, image: Image) -> bool:
+    """Whether the unit was ever given another program under this checksum."""
+    alike = select(ImageRow.id).where(
+        ImageRow.unit_id == unit.id, ImageRow.checksum == image.checksum, ImageRow.sha256 != image.digest
+    )
+    return any(not same_program(load_image(session, id), image) for id in session.exec(alike).all())
+
+
+class Adoption:
+    def __init__(self, fleet: Fleet, archives: Archives) -> None:
+        self._fleet, self._archives = fleet, archives
+        self._storing = asyncio.Lock()  # units with the same archive share one revision
+        fleet.relay.register("adopt", self._relayed)
+
+    async def adopt_all(
+        self, units: Sequence[Unit], actor: Actor, project: str | None, **options: Any
+    ) -> list[dict[str, Any]]:
+        """`options` are the rest of a Request."""
+        fleet = self._fleet
+        revision_id = (await fleet.projects.revision(*split_reference(project))).id if project else None
+
+        async def one(unit: Unit) -> dict[str, Any]:
+            if why := why_skipped(unit):
+                return asdict(AdoptionResult(unit.name, Outcome.SKIPPED, why))
+            try:
+                result = dict(
+                    await fleet.relay.call("adopt", unit, actor, revision_id=revision_id, **options)
+                )
+            except GatewayError as error:
+                result = asdict(AdoptionResult(unit.name, Outcome.FAILED, str(error)))
+            if result["outcome"] in _NOT_ADOPTED and not options["dry_run"]:
+                record_failure(fleet, "unit.adoption", unit, actor, f"was not adopted: {result['reason']}")
+            return result
+
+        return await for_each(units, one)
+
+    async def _relayed(self, unit: Unit, actor: Actor, **request: Any) -> dict[str, Any]:
+        result = AdoptionResult(unit.name)
+        async with checked_turn(self._fleet, unit) as reading:
+            try:
+                await self._adopt(unit, reading, Request(actor, **request), result)
+            except CompileError as error:
+                causes = "; ".join(found.message for found in error.diagnostics[:3])
+                own = request["revision_id"] is None
+                reason = f"its archive cannot be built: {causes}. {_NAME_A_REVISION}" if own else causes
+                result.ending(Outcome.FAILED, reason)
+        return asdict(result)
+
+    async def _adopt(
+        self, unit: Unit, reading: Reading, request: Request, result: AdoptionResult
+    ) -> AdoptionResult:
+        fleet, client, program = self._fleet, unit.require_client(), unit.program
+        baseline = program.baseline if program.state is ProgramState.IN_SYNC else None
+        if program.state is ProgramState.BLANK:
+            return result.ending(Outcome.BLANK, "it holds no program, and needs no baseline for a rollout")
+        if baseline and request.revision_id in (None, baseline.revision_id):
+            result.project, result.revision, result.verified = (
+                baseline.project,
+                baseline.revision,
+                program.verified,
+            )
+            return result.ending(Outcome.UNCHANGED, "it already holds its baseline")
+
+        origin: RevisionRow | Source
+        if request.revision_id is not None:
+            origin = await fleet.projects.by_id(request.revision_id)
+            project, title = await fleet.projects.project(origin.id), label_of(origin)
+            result.project, result.revision = origin.project, origin.number
+        elif data := await fetch_archive(client):
+            if not request.dry_run:
+                result.archive, _ = await self._archives.keep(unit, data, request.actor)
+            (origin, project), title = await asyncio.to_thread(_load_archive, data), "its archive"
+        else:
+            return result.ending(Outcome.NO_MATCH, f"it holds no source archive. {_NAME_A_REVISION}")
+        if project.model != unit.config.model:
+            return result.ending(Outcome.NO_MATCH, f"{title} is for an {project.model}")
+
+        details = await client.network_details()
+        reported = Network(details.address, details.mask, details.router)
+        match = await find_match(unit, await asyncio.to_thread(candidates, project, unit, reported))
+        if match is None and request.revision_id is not None:
+            return result.ending(Outcome.NO_MATCH, f"it does not hold {title}")
+        if match is None:
+            kept = f", and was kept as backup {result.archive}" if result.archive else ""
+            return result.ending(Outcome.NO_MATCH, f"its archive is stale{kept}. {_NAME_A_REVISION}")
+
+        result.verified, result.proof = match.verified, PROOFS[match.verified]
+        doubts = "; ".join(await self._doubts(unit, reading, match))
+        if doubts and not request.confirm:
+            reason = f"{doubts}. If you know that it holds {title}, pass --confirm"
+            return result.ending(Outcome.NEEDS_CONFIRMATION, reason)
+        reason = f"it holds {title}" + (f", on the word of {request.actor.name}: {doubts}" if doubts else "")
+        if request.dry_run:
+            return result.ending(Outcome.WOULD_ADOPT, reason)
+        revision = (
+            origin if isinstance(origin, RevisionRow) else await self._revision_of(unit, origin, request)
+        )
+        await self._commit(unit, revision, match, request.actor, reason)
+        result.project, result.revision = revision.project, revision.number
+        return result.ending(Outcome.ADOPTED, reason)
+
+    async def _doubts(self, unit: Unit, reading: Reading, match: Match) -> list[str]:
+        doubts = list(match.doubts)
+        if unit.program.mixed or unit.program.stranded:
+            doubts.append("a transfer to it was interrupted, so it may hold new logic under an old checksum")
+        doubts += [fault.message for fault in reading.faults if fault.code.startswith("power_on_")]
+        by_checksum = match.verified is Verified.CHECKSUM
+        if by_checksum and await self._fleet.store.read(
+            lambda session: _has_twin(session, unit, match.image)
+        ):
+            doubts.append("another program that it has held has the same checksum")
+        return doubts
+
+    async def _revision_of(self, unit: Unit, source: Source, request: Request) -> RevisionRow:
+        """Never under the archive's own name unasked: an old program would become that project's latest."""
+        known = select(RevisionRow).where(RevisionRow.digest == source_digest(source))
+        if request.store_as:
+            known = known.where(RevisionRow.project == request.store_as)
+        async with self._storing:
+            revision = await self._fleet.store.read(
+                lambda s: s.exec(known.order_by(col(RevisionRow.id))).first()
+            )
+            if revision is None:
+                name, note = request.store_as or f"adopted-{unit.name}"[:63], f"the archive of {unit.name}"
+                revision, _ = await self._fleet.projects.push(name, source, request.actor, note=note)
+        return revision
+
+    async def _commit(
+        self, unit: Unit, revision: RevisionRow, match: Match, actor: Actor, reason: str
+    ) -> None:
+        fleet, now = self._fleet, self._fleet.clock.now()
+        data = {"project": revision.project, "revision": revision.number, "sha256": match.image.digest}
+        message = f"adopted with the baseline {label_of(revision)}: {reason}"
+
+        def store(session: Session) -> Program:
+            baseline = baseline_of(session, save_image(session, unit.id, revision.id, match.image, now).id)
+            program = Program(ProgramState.IN_SYNC, now, baseline, match.verified, mac=unit.program.mac)
+            fleet.programs.save(session, unit, program)
+            fleet.events.record(session, Event("unit.adopted", message, unit=unit, actor=actor, data=data))
+            return program
+
+        fleet.programs.apply(unit, await fleet.store.write(store))
+        await fleet.programs.load_project(unit)

@@ -1,0 +1,197 @@
+"""The registry as a spreadsheet, out and in. An import registers and edits; it never removes."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from compiler.model.diagnostics import CompileError
+from compiler.readers.table import Table, read_table
+from gateway.errors import GatewayError, Invalid, TooLarge
+from gateway.fleet.actors import Actor
+from gateway.fleet.registry import Change, Registry
+from gateway.fleet.unit import Unit
+from gateway.fleet.unit_config import UnitConfig, parse_config
+from gateway.onboarding.inventory_columns import (
+    REQUIRED,
+    Column,
+    column_named,
+    columns_for,
+    fields_of,
+    is_header,
+    meant_for,
+)
+from gateway.spreadsheet import csv_text, plain_cell
+from gateway.workbook import is_workbook, sheet_as_csv, write_workbook
+
+MAX_BYTES = 16 * 2**20
+MAX_UNITS = 20_000
+_ERRORS_SHOWN = 200
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class Entry(TypedDict):
+    """A row that adds a unit or changes one."""
+
+    line: int
+    name: str
+    action: Literal["add", "change"]
+    detail: str
+
+
+class ImportDocument(TypedDict):
+    dry_run: bool
+    added: int
+    changed: int
+    unchanged: int
+    units: list[Entry]
+    warnings: list[str]
+
+
+def export_units(units: Sequence[Unit], form: Literal["csv", "xlsx"]) -> bytes:
+    configs = [unit.config for unit in units]
+    columns = columns_for(configs)
+    header, rows = list(map(str, columns)), [[column.of(config) for column in columns] for config in configs]
+    if form == "xlsx":
+        return write_workbook("units", [header, *rows])
+    text = csv_text(header, rows)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+
+async def import_units(
+    registry: Registry,
+    data: bytes,
+    name: str,
+    actor: Actor,
+    *,
+    sheet: str | None = None,
+    dry_run: bool = False,
+) -> ImportDocument:
+    """All rows, or none. The Invalid lists each faulty one."""
+    plan = _Plan(registry, actor, await asyncio.to_thread(_read, data, name, sheet))
+
+    async def work_out() -> list[Change]:
+        nonlocal plan
+        plan = await asyncio.to_thread(_Plan(registry, actor, plan.table).make)
+        return plan.changes
+
+    await (work_out() if dry_run else registry.change(work_out, actor))
+    added = sum(unit is None for unit, _ in plan.changes)
+    return {
+        "dry_run": dry_run,
+        "added": added,
+        "changed": len(plan.changes) - added,
+        "unchanged": len(plan.table.rows) - len(plan.changes),
+        "units": plan.entries,
+        "warnings": plan.warnings,
+    }
+
+
+def _read(data: bytes, name: str, sheet: str | None) -> Table:
+    if len(data) > MAX_BYTES:
+        raise TooLarge(f"{name}: it is larger than {MAX_BYTES >> 20} MiB. Split it")
+    if data.startswith(_OLD_EXCEL):
+        raise Invalid(f"{name}: this is an old XLS file, or has a password. Save it as plain XLSX or CSV")
+    workbook = is_workbook(data)
+    if workbook:
+        data = sheet_as_csv(data, name, is_header, sheet, 2 * MAX_UNITS)
+    try:
+        table = read_table(data, name, is_header, "the columns name, host and model")
+    except CompileError as error:
+        raise Invalid(str(error.diagnostics[0]).partition("\n")[0]) from None
+    if len(table.rows) > MAX_UNITS:
+        raise TooLarge(f"{name}: it lists more than {MAX_UNITS:,} units. Split it")
+    if workbook:  # beside a table are remarks; in CSV they would be the sign of a stray comma
+        width = len(table.header)
+        table.rows[:] = [(line, cells[:width]) for line, cells in table.rows if any(cells[:width])]
+    return table
+
+
+@dataclass
+class _Plan:
+    registry: Registry
+    actor: Actor
+    table: Table
+    changes: list[Change] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)  # one for each change
+    warnings: list[str] = field(default_factory=list)
+    errors: dict[int, str] = field(default_factory=dict)  # by line
+    lines: dict[str, int] = field(default_factory=dict)  # by name
+
+    def make(self) -> "_Plan":
+        table, columns = self.table, self._columns()
+        for line, cells in table.rows:
+            try:
+                self._take(line, cells, columns)
+            except (GatewayError, ValueError) as error:
+                self.errors[line] = str(error)
+        for index, why in self.registry.clashes(self.changes, self.actor).items():
+            self.errors[self.entries[index]["line"]] = why
+        if count := len(self.errors):
+            errors = [
+                {"text": f"{table.name}:{line}: {why}", "line": line}
+                for line, why in sorted(self.errors.items())[:_ERRORS_SHOWN]
+            ]
+            shown = f" (the first {_ERRORS_SHOWN} are listed)" * (count > _ERRORS_SHOWN)
+            faulty = "1 row is" if count == 1 else f"{count:,} rows are"
+            raise Invalid(f"{table.name}: {faulty} faulty{shown}, so nothing was imported", errors=errors)
+        return self
+
+    def _columns(self) -> dict[Column, int]:
+        table, columns = self.table, dict[Column, int]()
+        place, unknown = f"{table.name}:{table.header_line}", []
+        in_use = columns_for([unit.config for unit in self.registry.visible(self.actor)])
+        spellings = {str(column).casefold(): column for column in in_use}
+        for index, heading in enumerate(table.header):
+            if (column := column_named(heading)) is None:
+                unknown.append(heading)
+                continue
+            if column not in in_use:  # LABEL.LINE is the label that the units already have
+                column = spellings.get(str(column).casefold(), column)
+            if columns.setdefault(column, index) != index:
+                first = table.header[columns[column]]
+                raise Invalid(
+                    f"{place}: the columns {first!r} and {heading!r} both give the {column}. Remove one"
+                )
+        for heading in filter(None, unknown):
+            if (meant := meant_for(heading)) and Column(meant) not in columns:
+                raise Invalid(f"{place}: there is no column {heading!r}. Name it {meant}, or remove it")
+            self.warnings.append(
+                f"{place}: the column {heading!r} was left out. A label's is named label.KEY"
+            )
+        if missing := [name for name in REQUIRED if Column(name) not in columns]:
+            raise Invalid(f"{place}: the column {missing[0]} is missing. Add it")
+        # A column for one label goes on top of the column for all.
+        return dict(sorted(columns.items(), key=lambda item: bool(item[0].key)))
+
+    def _take(self, line: int, cells: list[str], columns: dict[Column, int]) -> None:
+        if any(cells[len(self.table.header) :]):
+            raise ValueError(
+                f"it has more cells than the header. Put quotes round text with {self.table.delimiter!r}"
+            )
+        name = plain_cell(cells[columns[Column("name")]])
+        if name and (first := self.lines.setdefault(name, line)) != line:
+            raise ValueError(f"{name[:80]} is already on line {first}")
+        unit = self.registry.by_name.get(name)
+        unit = unit if unit and self.actor.sees(unit.config) else None
+        fields = fields_of(
+            ((column, cells[at]) for column, at in columns.items()), unit.config if unit else None
+        )
+        if unit and fields == vars(unit.config):
+            return
+        config = self.registry.settled(parse_config(fields), self.actor)
+        if detail := _differences(unit.config, config) if unit else f"{config.model} at {config.host}":
+            self.changes.append((unit, config))
+            self.entries.append(
+                {"line": line, "name": name, "action": "change" if unit else "add", "detail": detail}
+            )
+
+
+def _differences(old: UnitConfig, new: UnitConfig) -> str:
+    return ", ".join(
+        f"{column} from {column.of(old) or 'none'} to {column.of(new) or 'none'}"
+        for column in columns_for([old, new])
+        if column.of(old) != column.of(new)
+    )

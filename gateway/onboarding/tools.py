@@ -1,0 +1,31 @@
+"""Discovering, adopting and operating units that are already at work."""
+
+import asyncio
+
+from gateway.fleet.fleet import Fleet
+from gateway.onboarding.adoption import Adoption
+from gateway.onboarding.archives import Archives
+from gateway.onboarding.discovery import Discovery
+from gateway.operations.clocks import Clocks
+from gateway.operations.controls import Controls
+from gateway.operations.diagnosis import Diagnosis
+from gateway.operations.forces import Forces
+from gateway.operations.reads import Reads
+
+
+class Takeover:
+    def __init__(self, fleet: Fleet) -> None:
+        self.discovery = Discovery(fleet)
+        self.archives = Archives(fleet)
+        self.adoption = Adoption(fleet, self.archives)
+        self.controls = Controls(fleet)
+        self.reads = Reads(fleet)
+        self.forces = Forces(fleet)
+        self.clocks = Clocks(fleet)
+        self.diagnosis = Diagnosis(fleet)
+
+    async def run(self) -> None:
+        """For as long as this gateway holds its site."""
+        async with asyncio.TaskGroup() as group:
+            for part in (self.forces, self.clocks, self.archives):
+                group.create_task(part.run())

@@ -1,0 +1,1 @@
+"""Operating a unit by hand: run, stop, read, force, clocks and diagnosis."""

@@ -1,0 +1,110 @@
+"""Run, stop, the resets, and accepting a replaced device."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from sqlmodel import Session
+
+from gateway.devices.protocols import Mode, Refused, Severity
+from gateway.devices.xm.frames import Reset
+from gateway.errors import Conflict, GatewayError, Invalid, Unavailable
+from gateway.fleet.actors import Actor, Role
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.unit import ProgramState, Unit
+from gateway.operations.exclusive import checked_turn, failure_recorded, look, turn
+from gateway.operations.forces import forget_forces
+
+
+def _refuse_unless_whole(unit: Unit, what: str) -> None:
+    if unit.program.stranded or unit.program.mixed:
+        why = "it is stranded" if unit.program.stranded else "a transfer to it was interrupted"
+        raise Conflict(
+            f"{unit.name}: not {what}: {why}, so it may hold parts of two programs. Roll out or restore "
+            "a program, or download one by hand and run `xmgw unit adopt --confirm`"
+        )
+
+
+class Controls:
+    """Reached through the relay."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        fleet.relay.register("run", self._run)
+        fleet.relay.register("stop", self._stop)
+        fleet.relay.register("reset", self._reset)
+        fleet.relay.register("accept", self._accept)
+
+    async def _run(self, unit: Unit, actor: Actor) -> None:
+        async with checked_turn(self._fleet, unit):
+            _refuse_unless_whole(unit, "started")
+            order = Event("unit.run", "was told to run", unit=unit, actor=actor)
+            await self._fleet.events.write(order)
+            async with failure_recorded(self._fleet, order):
+                self._require_mode(unit, await unit.require_client().run(), Mode.RUN)
+
+    async def _stop(self, unit: Unit, actor: Actor) -> None:
+        async with checked_turn(self._fleet, unit):
+            order = Event("unit.stop", "was told to stop", unit=unit, actor=actor)
+            try:
+                await self._fleet.events.write(order)
+            except Unavailable:  # a full disk must not keep a machine running
+                self._fleet.events.emit(order)
+            async with failure_recorded(self._fleet, order):
+                self._require_mode(unit, await unit.require_client().stop(), Mode.STOP)
+
+    def _require_mode(self, unit: Unit, mode: Mode, wanted: Mode) -> None:
+        self._fleet.poller.publish_mode(unit, mode)
+        if mode is not wanted:
+            faults = "; ".join(fault.message for fault in unit.faults if fault.severity is Severity.FAULT)
+            raise Refused(
+                f"{unit.name}: it was told to {wanted}, and stays in {mode}"
+                f"{f': {faults}' if faults else ''}. See `xmgw unit doctor`"
+            )
+
+    async def _reset(self, unit: Unit, actor: Actor, kind: str, confirm: str) -> None:
+        reset = Reset(kind)
+        if reset is Reset.ORIGIN:
+            actor.require(Role.ADMIN, "an origin reset")
+            if confirm != unit.name:
+                raise Invalid(
+                    f"{unit.name}: an origin reset erases its program. Confirm it with the unit's name"
+                )
+        async with checked_turn(self._fleet, unit):
+            if reset is not Reset.ORIGIN:
+                _refuse_unless_whole(unit, "reset")  # it might come back running
+            message = f"was told to make {'an' if reset is Reset.ORIGIN else 'a'} {reset} reset"
+            order = Event("unit.reset", message, Severity.WARNING, unit, actor, data={"kind": kind})
+            await self._fleet.events.write(order)
+            async with failure_recorded(self._fleet, order):
+                await unit.require_client().reset(reset)
+            unit.checked_at, unit.check_due = None, 0.0
+            unit.changed()
+
+    async def _accept(self, unit: Unit, actor: Actor, mac: str | None) -> None:
+        """The baseline stays, so that `unit restore` can put it on the new device."""
+        fleet = self._fleet
+        async with turn(fleet, unit):
+            reading = await look(fleet, unit)
+            old, found = unit.program, (await unit.require_client().network_details()).mac
+            if found == old.mac:
+                raise Conflict(f"{unit.name} has not been replaced: its MAC is still {found}")
+            if mac and mac.upper().replace("-", ":") != found:
+                raise Conflict(f"{unit.name}: the device that answers has the MAC {found}, not {mac}")
+            if fault := unit.conditions.get("wrong_model"):
+                raise Conflict(f"{unit.name}: {fault.message}. {fault.advice}")
+            # Only an empty device is sure to hold nothing of an interrupted transfer.
+            mixed = old.mixed and reading.program_present is not False
+            new = replace(old, state=ProgramState.UNKNOWN, mac=found, mixed=mixed, stranded=None)
+            message = f"the device {found} was accepted in place of {old.mac}"
+            event = Event("unit.accepted", message, unit=unit, actor=actor, data={"mac": found})
+
+            def store(session: Session) -> None:
+                fleet.programs.save(session, unit, new)
+                forget_forces(session, unit)
+                fleet.events.record(session, event)
+
+            await fleet.store.write(store)
+            fleet.programs.apply(unit, new)
+            with suppress(GatewayError):  # the poller tries again
+                await look(fleet, unit)

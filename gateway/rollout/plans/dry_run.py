@@ -1,0 +1,143 @@
+"""A rollout's plan with every unit's preflight. Nothing is stored, and no unit is changed."""
+
+import asyncio
+import math
+from collections import Counter
+from datetime import datetime
+from typing import Any, Literal
+
+from typing_extensions import TypedDict
+
+from gateway.calendar.rules import Calendar
+from gateway.deployment.estimates import expected_seconds
+from gateway.deployment.options import Orders
+from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
+from gateway.deployment.states import Kind
+from gateway.devices.protocols import Mode
+from gateway.errors import Conflict, Unavailable
+from gateway.fleet.actors import Actor
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.unit import Unit
+from gateway.rollout.plans.planning import Plan, Planner
+from gateway.rollout.plans.resolving import Draft
+
+_AT_ONCE = 50
+
+Outcome = Literal["deploy", "unchanged", "deferred", "refused"]
+
+
+class Forecast(TypedDict):
+    outcome: Outcome
+    reason: str
+    changes: str
+    mode: str  # now
+    would_stop: bool
+    can_roll_back: bool
+    network: str | None  # what its image carries
+    seconds: float
+
+
+class PlannedDeployment(Forecast):
+    unit: str
+    wave: int
+    earliest: datetime | None
+
+
+class PlanDocument(TypedDict):
+    dry_run: Literal[True]
+    title: str
+    ok: bool  # no unit is refused
+    waves: int
+    counts: dict[str, int]
+    expected_seconds: float  # of work, without waiting for windows or people
+    options: dict[str, Any]
+    deployments: list[PlannedDeployment]
+
+
+def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0.0) -> Forecast:
+    network = found.image.network if found.image else found.network
+    goes = outcome in ("deploy", "deferred")
+    return {
+        "outcome": outcome,
+        "reason": reason,
+        "changes": found.changes,
+        "mode": found.mode,
+        "would_stop": goes and found.mode is Mode.RUN,
+        "can_roll_back": found.previous is not None,
+        "network": ("DHCP" if network.dhcp else f"static {network.address}") if network else None,
+        "seconds": round(seconds, 1) if goes else 0.0,
+    }
+
+
+class DryRun:
+    def __init__(self, fleet: Fleet, calendar: Calendar, preflight: Preflight, planner: Planner) -> None:
+        self._fleet, self._calendar, self._preflight, self._planner = fleet, calendar, preflight, planner
+        fleet.relay.register("preflight", self._try_unit)
+
+    async def __call__(self, draft: Draft, actor: Actor) -> PlanDocument:
+        plan, held = await self._planner.plan(draft), await self._planner.held(draft.units)
+        orders, places = plan.orders, asyncio.Semaphore(_AT_ONCE)
+        options, start = orders.model_dump(mode="json"), orders.at or self._fleet.clock.now()
+
+        async def one(unit: Unit) -> PlannedDeployment:
+            goal = [draft.kind, draft.revision_id, draft.images.get(unit.id)]
+            try:
+                if unit.id in held:
+                    raise Conflict(f"it is part of rollout {held[unit.id]}")
+                async with places:
+                    forecast: Forecast = await self._fleet.relay.call(
+                        "preflight", unit, actor, goal=goal, options=options
+                    )
+            except (Conflict, Unavailable) as error:
+                forecast = _forecast(
+                    "refused" if isinstance(error, Conflict) else "deferred", str(error), Findings()
+                )
+            earliest = self._calendar.next_start(
+                unit.config, orders.window, plan.needed, start, standing=not orders.ignore_windows
+            )
+            return {"unit": unit.name, "wave": plan.waves[unit.name], "earliest": earliest, **forecast}
+
+        planned = sorted(await asyncio.gather(*map(one, draft.units)), key=lambda entry: entry["wave"])
+        counts = Counter(str(entry["outcome"]) for entry in planned)
+        return {
+            "dry_run": True,
+            "title": draft.title,
+            "ok": not counts["refused"],
+            "waves": planned[-1]["wave"],
+            "counts": dict(counts),
+            "expected_seconds": round(self._duration(plan, planned), 1),
+            "options": options,
+            "deployments": planned,
+        }
+
+    async def _try_unit(
+        self, unit: Unit, _actor: Actor, goal: list[Any], options: dict[str, Any]
+    ) -> Forecast:
+        found, orders = Findings(), Orders.model_validate(options)
+        outcome: Outcome
+        try:
+            async with unit.exclusive():
+                await self._preflight.run(unit, Goal(Kind(goal[0]), goal[1], goal[2]), orders, found)
+            outcome, reason = "unchanged" if found.unchanged else "deploy", ""
+        except Refusal as refusal:
+            outcome, reason = "refused", str(refusal)
+        except NotNow as obstacle:
+            outcome, reason = "deferred", str(obstacle)
+        return _forecast(
+            outcome, reason, found, expected_seconds(found.transfer, orders.soak, self._fleet.settings)
+        )
+
+    def _duration(self, plan: Plan, planned: list[PlannedDeployment]) -> float:
+        orders, total = plan.orders, 0.0
+        labels = {unit.name: unit.config.labels for unit in plan.draft.units}
+        for wave in range(1, planned[-1]["wave"] + 1):
+            if going := [entry for entry in planned if entry["wave"] == wave and entry["seconds"]]:
+                sharing = Counter(label for entry in going for label in labels[entry["unit"]].items())
+                turns = [
+                    count / orders.max_per[key]
+                    for (key, _), count in sharing.items()
+                    if key in orders.max_per
+                ]
+                rounds = math.ceil(max([len(going) / orders.max_in_flight, *turns]))
+                total += rounds * max(entry["seconds"] for entry in going)
+        return total

@@ -1,0 +1,205 @@
+"""Planning and storing drafts. What can be known to be wrong is refused here, before anyone goes home."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from sqlmodel import Session, col, select
+
+from compiler.model.project import Project
+from gateway.calendar.rules import Calendar
+from gateway.deployment.estimates import guessed_transfer, needed_seconds
+from gateway.deployment.gates import bind
+from gateway.deployment.options import Orders, RolloutRequest, whole_orders
+from gateway.deployment.preflight import readable_project
+from gateway.deployment.states import CHANGED, OPEN, RolloutState, State
+from gateway.durations import format_duration
+from gateway.errors import Conflict, Invalid
+from gateway.fleet.actors import GATEWAY, Actor
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.programs import read_programs
+from gateway.fleet.unit import Unit
+from gateway.rollout.plans.resolving import Draft, Drafts, digest_of, some_names
+from gateway.rollout.plans.waves import plan_waves
+from gateway.store.changes import changed
+from gateway.store.tables.projects import ImageRow
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.units import UnitRow
+
+_DEFER_FOR = 3600.0
+_DEFER_WITH_WINDOWS = 8 * 86400.0  # long enough to see a weekly window again
+_CLOCK_SLACK = timedelta(seconds=2)
+
+
+@dataclass(frozen=True)
+class Plan:
+    draft: Draft
+    orders: Orders
+    waves: dict[str, int]  # by the unit's name
+    needed: float
+
+
+class Planner:
+    def __init__(self, fleet: Fleet, calendar: Calendar, drafts: Drafts) -> None:
+        self._fleet, self._calendar, self._drafts = fleet, calendar, drafts
+
+    def revert_by_policy(self, session: Session, rollout: RolloutRow, *, paused: bool) -> None:
+        """In the transaction that halts it, so that no crash comes between. A pause passes on to it."""
+        draft = self._drafts.revert_in(session, rollout)
+        held = self._held(session, draft.units)
+        if units := [unit for unit in draft.units if unit.id not in held]:
+            needed = session.exec(
+                select(DeploymentRow.needed).where(DeploymentRow.rollout_id == rollout.id)
+            ).first()
+            defer_for = whole_orders(rollout.id, rollout.options).defer_for
+            orders = Orders(**{**draft.options.model_dump(), "defer_for": defer_for})
+            plan = Plan(replace(draft, units=units), orders, {unit.name: 1 for unit in units}, needed or 0)
+            revert = session.get_one(RolloutRow, self._store(session, plan, GATEWAY, None))
+            rollout.reason += f". Rollout {revert.id} reverts what it changed" + ", once resumed" * paused
+            if paused:
+                revert.state, revert.reason = RolloutState.PAUSED, f"rollout {rollout.id} was paused"
+
+    async def plan(self, draft: Draft) -> Plan:
+        options, settings, now = draft.options, self._fleet.settings, self._fleet.clock.now()
+        configs = [unit.config for unit in draft.units]
+        if options.at and options.at < now - _CLOCK_SLACK:
+            raise Invalid(f"the start time {options.at.isoformat(timespec='seconds')} is in the past")
+        waves = plan_waves(options.waves, configs)
+        projects = await self._check_gates(draft)
+        transfer = guessed_transfer(max(len(one.rows) if one else 0 for one in projects), settings)
+        needed, standing = needed_seconds(transfer, options.soak, settings), not options.ignore_windows
+        for config in configs:
+            if not self._calendar.next_start(
+                config, options.window, needed, options.at or now, standing=standing
+            ):
+                raise Invalid(
+                    f"{config.name}: no coming window is long enough. One deployment and its rollback "
+                    f"may take {format_duration(needed)}, with all its windows open"
+                )
+        windowed = any(self._calendar.has_window(one, options.window, standing=standing) for one in configs)
+        second_person = options.second_person or settings.rollout.second_person
+        defer_for = _DEFER_WITH_WINDOWS if windowed else _DEFER_FOR
+        filled = {
+            "max_in_flight": options.max_in_flight or settings.rollout.max_in_flight,
+            "defer_for": defer_for if options.defer_for is None else options.defer_for,
+            "second_person": second_person,
+            "approval": "start" if second_person and options.approval == "none" else options.approval,
+            "new_address": draft.new_address,
+        }
+        numbers = {config.name: number for number, wave in enumerate(waves, 1) for config in wave}
+        return Plan(draft, Orders.model_validate({**options.model_dump(), **filled}), numbers, needed)
+
+    async def _check_gates(self, draft: Draft) -> list[Project | None]:
+        """Returns the projects that the rollout sends, with None for a stored image's unreadable one."""
+
+        def read(session: Session) -> tuple[set[int], dict[int | None, str]]:
+            images = select(ImageRow.revision_id).where(col(ImageRow.id).in_(draft.images.values()))
+            programs = read_programs(session) if draft.options.require else {}
+            baselines = ((unit, unit.id in programs and programs[unit.id].baseline) for unit in draft.units)
+            held = {baseline.revision_id if baseline else None: unit.name for unit, baseline in baselines}
+            return {draft.revision_id} if draft.revision_id else set(session.exec(images)), held
+
+        sent, held = await self._fleet.store.read(read)
+        if draft.revision_id:
+            await self._fleet.projects.project(draft.revision_id)
+        projects = [await readable_project(self._fleet, id) for id in sent]
+        for project in projects:
+            bind(draft.options.check, project)
+        for id, name in held.items():
+            try:
+                bind(draft.options.require, await readable_project(self._fleet, id) if id else None)
+            except Invalid as error:
+                raise Invalid(f"{name}: {error}. Interlocks use the program that the unit holds") from None
+        return projects
+
+    async def created_with(self, key: str, request: RolloutRequest) -> int | None:
+        """The rollout that this request has already made."""
+        return await self._fleet.store.read(lambda session: _repeat_of(session, key, digest_of(request)))
+
+    async def create(self, draft: Draft, actor: Actor, key: str | None = None) -> int:
+        plan = await self.plan(draft)
+
+        def store(session: Session) -> int:
+            if key and (id := _repeat_of(session, key, draft.request_digest)):
+                return id
+            _refuse_if_removed(session, draft.units)
+            if held := self._held(session, draft.units):
+                names = some_names([unit.name for unit in draft.units if unit.id in held])
+                raise Conflict(
+                    f"{names}: already part of rollout {min(held.values())}. Wait for it, or cancel it"
+                )
+            return self._store(session, plan, actor, key)
+
+        return await self._fleet.store.write(store)
+
+    async def held(self, units: Sequence[Unit]) -> dict[int, int]:
+        """By unit, the open rollout that holds it."""
+        return await self._fleet.store.read(lambda session: self._held(session, units))
+
+    @staticmethod
+    def _held(session: Session, units: Sequence[Unit]) -> dict[int, int]:
+        query = select(DeploymentRow.unit_id, DeploymentRow.rollout_id).where(
+            col(DeploymentRow.state).in_(OPEN)
+        )
+        held = dict(session.exec(query).all())
+        return {unit.id: held[unit.id] for unit in units if unit.id in held}
+
+    def _store(self, session: Session, plan: Plan, actor: Actor, key: str | None) -> int:
+        draft, orders, needs_approval = plan.draft, plan.orders, plan.orders.approval != "none"
+        rollout = RolloutRow(
+            kind=draft.kind,
+            revision_id=draft.revision_id,
+            reverts_id=draft.reverts_id,
+            state=RolloutState.AWAITING_APPROVAL if needs_approval else RolloutState.SCHEDULED,
+            reason="its start needs approval" if needs_approval else "",
+            targets=list(draft.targets),
+            options=orders.model_dump(mode="json"),
+            idempotency_key=key,
+            request_digest=draft.request_digest,
+            created_at=self._fleet.clock.now(),
+            created_by=actor.name,
+            start_at=orders.at,
+        )
+        session.add(rollout)
+        session.flush()
+        session.add_all(
+            DeploymentRow(
+                rollout_id=rollout.id,
+                unit_id=unit.id,
+                unit=unit.name,
+                site=unit.site,
+                labels=unit.config.labels,
+                wave=plan.waves[unit.name],
+                wanted_image_id=draft.images.get(unit.id),
+                state=State.PENDING,
+                needed=plan.needed,
+            )
+            for unit in sorted(draft.units, key=lambda unit: plan.waves[unit.name])
+        )
+        allowed = [name for name, value in orders if name.startswith(("allow_", "ignore_")) and value]
+        message = (
+            f"rollout {rollout.id} was created: {draft.title} to {some_names([u.name for u in draft.units])}"
+        )
+        message += f", with {', '.join(allowed)}" if allowed else ""
+        events = self._fleet.events
+        events.record(session, Event("rollout.created", message, actor=actor, rollout_id=rollout.id))
+        if needs_approval:
+            message = f"rollout {rollout.id} awaiting approval: {rollout.reason}"
+            events.record(session, Event("rollout.awaiting_approval", message, rollout_id=rollout.id))
+        changed(session, CHANGED, rollout.id)
+        return rollout.id
+
+
+def _refuse_if_removed(session: Session, units: Sequence[Unit]) -> None:
+    """The draft was made before this transaction."""
+    removed = set(session.exec(select(UnitRow.id).where(col(UnitRow.removed_at).is_not(None))))
+    if names := [unit.name for unit in units if unit.id in removed]:
+        raise Conflict(f"{some_names(names)}: has just been removed, so no rollout was made")
+
+
+def _repeat_of(session: Session, key: str, digest: str) -> int | None:
+    earlier = session.exec(select(RolloutRow).where(RolloutRow.idempotency_key == key)).first()
+    if earlier and earlier.request_digest != digest:
+        raise Conflict(f"this idempotency key made rollout {earlier.id}, from a different request")
+    return earlier.id if earlier else None

@@ -1,0 +1,178 @@
+"""Drafts of rollouts: what is to go to which units, for a request, a restore, a retry or a revert."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from sqlmodel import Session, select
+
+from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest, whole_orders
+from gateway.deployment.states import ENDED, FAILURES, Kind, State
+from gateway.errors import Conflict, Invalid
+from gateway.fleet.actors import GATEWAY, Actor, Role
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.projects.revisions import label_of, split_reference
+from gateway.fleet.unit import Unit
+from gateway.rollout.documents import Records
+from gateway.store.tables.projects import ImageRow
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.units import ProgramRow
+
+_UNDONE = (*FAILURES, State.SKIPPED, State.CANCELLED)
+
+
+@dataclass(frozen=True)
+class Draft:
+    kind: Kind
+    title: str
+    units: Sequence[Unit]  # in name order
+    options: RolloutOptions
+    revision_id: int | None = None
+    images: dict[int, int] = field(default_factory=dict)  # by unit, instead of a revision
+    targets: Sequence[str] = ()
+    reverts_id: int | None = None
+    new_address: NewAddress | None = None
+    request_digest: str = ""
+
+
+def _options_of(model: RolloutOptions, **changes: object) -> RolloutOptions:
+    return RolloutOptions.model_validate(
+        {**model.model_dump(include={*RolloutOptions.model_fields}), **changes}
+    )
+
+
+def digest_of(request: RolloutRequest) -> str:
+    return hashlib.sha256(request.model_dump_json().encode()).hexdigest()
+
+
+def some_names(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+class Drafts:
+    def __init__(self, fleet: Fleet, records: Records) -> None:
+        self._fleet, self._records = fleet, records
+
+    async def for_request(self, request: RolloutRequest, actor: Actor) -> Draft:
+        name, number = split_reference(request.project)
+        revision = await self._fleet.projects.revision(name, request.revision or number)
+        units, label = self._fleet.units.select(request.to, actor), label_of(revision)
+        # A disabled unit is left out, unless it is asked for by name.
+        if not (units := [unit for unit in units if unit.config.enabled or unit.name in request.to]):
+            raise Invalid("every unit of the target is disabled")
+        self._require_xm(units)
+        if others := [unit.name for unit in units if unit.config.model != revision.model]:
+            raise Invalid(
+                f"{label} is for the model {revision.model}, and {some_names(others)} is not. "
+                f"Narrow the target with model={revision.model}"
+            )
+        if revision.uses_mqtt and len(units) > 1 and not request.allow_shared_mqtt:
+            raise Invalid(
+                f"{label} holds one MQTT client identity, which {len(units)} units would then share. "
+                "Send it to one unit, or pass --allow-shared-mqtt"
+            )
+        for key in request.max_per:
+            if not any(key in unit.config.labels for unit in units):
+                raise Invalid(f"max_per: none of the units has the label {key!r}")
+        options, digest = _options_of(request), digest_of(request)
+        return Draft(
+            Kind.REVISION, label, units, options, revision.id, targets=request.to, request_digest=digest
+        )
+
+    async def for_restore(
+        self, unit: Unit, options: RolloutOptions, address: NewAddress | None = None, actor: Actor = GATEWAY
+    ) -> Draft:
+        self._require_xm([unit])
+        program = await self._fleet.store.read(lambda session: session.get(ProgramRow, unit.id))
+        if program is None or program.baseline_id is None:
+            raise Conflict(f"{unit.name} has no baseline. Adopt its program, or roll one out")
+        if address:
+            moved = unit.config.model_copy(update={"host": address.host or address.address})
+            for why in self._fleet.units.clashes(
+                [(unit, self._fleet.units.settled(moved, GATEWAY))], actor
+            ).values():
+                raise Conflict(why)
+        kind, title = (
+            (Kind.ADDRESS, f"the address {address.address}") if address else (Kind.RESTORE, "its baseline")
+        )
+        images = {unit.id: program.baseline_id}
+        return Draft(kind, title, [unit], options, images=images, targets=[unit.name], new_address=address)
+
+    async def for_retry(self, id: int, actor: Actor) -> Draft:
+        rollout, rows = await self._ended(id, actor)
+        by_id, orders = self._fleet.units.by_id, whole_orders(rollout.id, rollout.options)
+        rows = [row for row in rows if row.state in _UNDONE and row.unit_id in by_id]
+        if not rows:
+            raise Conflict(f"rollout {id} left no unit undone")
+        if orders.new_address:
+            actor.require(Role.ADMIN, "changing an address")
+        units = sorted((by_id[row.unit_id] for row in rows), key=lambda unit: unit.name)
+        by_label = "=" in orders.waves or "by:" in orders.waves  # which the units that are left may lack
+        options = _options_of(orders, at=None, waves=RolloutOptions().waves if by_label else orders.waves)
+        images = {row.unit_id: row.wanted_image_id for row in rows if row.wanted_image_id}
+        draft = Draft(
+            Kind(rollout.kind), f"a retry of rollout {id}", units, options, rollout.revision_id, images
+        )
+        return replace(
+            draft, targets=rollout.targets, reverts_id=rollout.reverts_id, new_address=orders.new_address
+        )
+
+    async def for_revert(
+        self, id: int, actor: Actor, names: Sequence[str] | None, ignore_windows: bool
+    ) -> Draft:
+        # A single unit that has passed may go back while the rest of the rollout goes on.
+        rollout, _ = await (self._records.rows(id, actor) if names else self._ended(id, actor))
+        if rollout.kind == Kind.ADDRESS:
+            raise Conflict("an address is changed back with `xmgw unit set-address`")
+        draft = await self._fleet.store.read(lambda session: self.revert_in(session, rollout))
+        wanted = [self._fleet.units.get(name, actor) for name in names or ()]
+        why = (
+            "it changed nothing there, there was no baseline before it, or another image has replaced its own"
+        )
+        if missing := [unit.name for unit in wanted if unit.id not in draft.images]:
+            raise Conflict(f"rollout {id} cannot be reverted on {some_names(missing)}: {why}")
+        if not draft.units:
+            raise Conflict(f"rollout {id} has no unit to revert: {why}")
+        changes = {"ignore_windows": True, "window": None} if ignore_windows else {}
+        units = [unit for unit in draft.units if not wanted or unit in wanted]
+        return replace(draft, units=units, options=_options_of(draft.options, **changes))
+
+    def revert_in(self, session: Session, rollout: RolloutRow) -> Draft:
+        query = select(DeploymentRow, ImageRow.sha256).where(
+            DeploymentRow.rollout_id == rollout.id,
+            DeploymentRow.state == State.DEPLOYED,
+            ProgramRow.unit_id == DeploymentRow.unit_id,
+            ProgramRow.baseline_id == ImageRow.id,
+        )
+        by_id = self._fleet.units.by_id
+        images = {
+            row.unit_id: row.previous_image_id
+            for row, held in session.exec(query)
+            if row.previous_image_id and row.image_sha256 == held and row.unit_id in by_id
+        }
+        orders = whole_orders(rollout.id, rollout.options)
+        kept = {
+            "soak",
+            "allow_retain_change",
+            "max_in_flight",
+            "max_per",
+            "window",
+            "ignore_windows",
+            "require",
+        }
+        options = RolloutOptions(**orders.model_dump(include=kept), waves="100%", on_failure="continue")
+        units = sorted((by_id[id] for id in images), key=lambda unit: unit.name)
+        title = f"what was there before rollout {rollout.id}"
+        return Draft(Kind.REVERT, title, units, options, images=images, reverts_id=rollout.id)
+
+    async def _ended(self, id: int, actor: Actor) -> tuple[RolloutRow, Sequence[DeploymentRow]]:
+        rollout, rows = await self._records.rows(id, actor)
+        if rollout.state not in ENDED:
+            raise Conflict(f"rollout {id} is {rollout.state}. Let it end, or cancel it first")
+        return rollout, rows
+
+    def _require_xm(self, units: Sequence[Unit]) -> None:
+        for unit in units:
+            if not unit.is_xm:
+                why = self._fleet.profiles.get(unit.config.model).no_rollout_reason
+                raise Invalid(f"{unit.name} ({unit.config.model}) cannot take a rollout: {why}")

@@ -1,0 +1,1 @@
+"""Recurring rollouts, and what is coming."""

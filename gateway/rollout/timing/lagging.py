@@ -1,0 +1,90 @@
+"""Which units of a recurring rollout's group lack its revision, and which of those may be given it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sqlmodel import Session, col, select
+
+from gateway.deployment.states import OPEN, RolloutState, State
+from gateway.fleet.programs import read_programs
+from gateway.fleet.projects.revisions import find_revision, label_of, split_reference
+from gateway.fleet.unit import Program, ProgramState, Unit
+from gateway.store.tables.projects import RevisionRow
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.timing import ScheduleRow
+
+_TRIED = (State.DEPLOYED, State.ROLLED_BACK, State.STRANDED)
+
+
+@dataclass
+class Arrears:
+    revision: RevisionRow
+    able: list[Unit] = field(default_factory=list)  # enabled, and of the revision's model
+    up_to_date: int = 0
+    due: list[Unit] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # why, by the unit's name
+    undone: list[int] = field(default_factory=list)  # deployments of the revision that did not last
+    hold: str = ""  # why no unit gets the revision until a person asks
+
+
+def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> Arrears:
+    """From the database, so that it is as true of other sites' units as of this one's."""
+    revision = find_revision(session, *split_reference(schedule.project))
+    arrears, programs = Arrears(revision), read_programs(session)
+    open_ones = select(DeploymentRow.unit_id, DeploymentRow.rollout_id).where(
+        col(DeploymentRow.state).in_(OPEN)
+    )
+    busy = dict(session.exec(open_ones).all())
+    keeping = {id for id, one in programs.items() if one.baseline and one.baseline.revision_id == revision.id}
+    undone = _undone(session, schedule, arrears, {unit.id for unit in units}, keeping)
+    for unit in units:
+        program = programs.get(unit.id, Program())
+        if unit.config.model != revision.model or not unit.config.enabled:
+            why = f"it is no {revision.model}" if unit.config.enabled else "it is disabled"
+            arrears.left_out[unit.name] = why
+            continue
+        arrears.able.append(unit)
+        if unit.id in keeping and program.state is ProgramState.IN_SYNC:
+            arrears.up_to_date += 1
+        elif unit.id in busy:
+            arrears.left_out[unit.name] = f"it is part of rollout {busy[unit.id]}"
+        elif why := undone.get(unit.id) or _obstacle(program, schedule.options["allow_no_rollback"]):
+            arrears.left_out[unit.name] = why
+        else:
+            arrears.due.append(unit)
+    return arrears
+
+
+def _undone(
+    session: Session, schedule: ScheduleRow, arrears: Arrears, group: set[int], keeping: set[int]
+) -> dict[int, str]:
+    """By unit, how it lost the revision: to a rollback, or to a person who gave it another."""
+    tried = select(DeploymentRow.id, DeploymentRow.unit_id, DeploymentRow.state, DeploymentRow.rollout_id)
+    tried = tried.join(RolloutRow).where(RolloutRow.revision_id == arrears.revision.id)
+    succeeded = select(RolloutRow.id).where(
+        RolloutRow.revision_id == arrears.revision.id, RolloutRow.state == RolloutState.SUCCEEDED
+    )
+    proven = set(session.exec(succeeded)) if group & keeping else set()
+    label, excused, reasons = label_of(arrears.revision), set(schedule.excused), {}
+    for id, unit_id, state, rollout in session.exec(
+        tried.where(col(DeploymentRow.state).in_(_TRIED)).order_by(col(DeploymentRow.id))
+    ):
+        if unit_id not in group or unit_id in keeping:
+            continue
+        arrears.undone.append(id)
+        if id not in excused:
+            fate = "was replaced after" if state == State.DEPLOYED else "was rolled back in"
+            reasons[unit_id] = f"{label} {fate} rollout {rollout}"
+            # The units that a halted rollout never reached must not be next week's canaries.
+            if rollout not in proven:
+                arrears.hold = reasons[unit_id]
+    return reasons
+
+
+def _obstacle(program: Program, allow_no_rollback: bool) -> str:
+    """A unit whose preflight is sure to fail would halt the rollout for the others, week after week."""
+    if program.stranded:
+        return "it is stranded"
+    if program.state in (ProgramState.DRIFTED, ProgramState.UNKNOWN) and not allow_no_rollback:
+        return f"its program is {program.state}, and could not be restored. Adopt it"
+    return ""

@@ -1,0 +1,217 @@
+"""Adding, listing and removing the windows and blackout dates that hold for every rollout."""
+
+from datetime import date, datetime
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from sqlmodel import Session, col, select
+from typing_extensions import TypedDict
+
+from gateway.calendar.rules import TOPIC, Calendar, Rules, first_fit, selector_of
+from gateway.calendar.windows import DAY, check_year, parse_windows, whole_days
+from gateway.deployment.estimates import guessed_transfer, needed_seconds
+from gateway.deployment.states import WAITING, RolloutState
+from gateway.durations import format_duration
+from gateway.errors import Conflict, Invalid, NotFound
+from gateway.fleet.actors import Actor
+from gateway.fleet.events import Event
+from gateway.fleet.fleet import Fleet
+from gateway.fleet.selectors import Selector
+from gateway.fleet.unit import Unit
+from gateway.names import Text, Zone
+from gateway.store.changes import changed
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.timing import BlackoutRow, WindowRow
+
+_LAST_ZONE = "Etc/GMT+12"  # a date that is over here is over everywhere
+_LONGEST_BLACKOUT = 366 * DAY
+
+
+class NewWindow(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    window: Text = Field(examples=["sat,sun 22:00-04:00 Europe/Berlin"])
+    target: Text = "all"
+    note: Text = ""
+
+
+class NewBlackout(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    first: date
+    last: date | None = Field(default=None, description="Included. The first, if left out.")
+    target: Text = "all"
+    zone: Zone | None = Field(default=None, description="The unit's, else its window's, else the gateway's.")
+    note: Text = ""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last and self.last < self.first:
+            raise ValueError(f"the last day, {self.last}, is before the first")
+        if self.last and self.last - self.first > _LONGEST_BLACKOUT:
+            raise ValueError("a blackout lasts up to a year")
+        return self
+
+
+class _Entry(TypedDict):
+    id: int
+    target: str
+    units: int  # that the target matches now
+    note: str
+    created_at: datetime
+    created_by: str
+
+
+class WindowDocument(_Entry):
+    window: str
+    shut_out: list[str]  # units whose windows, taken together, never leave room for a deployment
+
+
+class BlackoutDocument(_Entry):
+    first: date
+    last: date
+    zone: str | None
+
+
+def _entry(row: WindowRow | BlackoutRow, units: list[Unit]) -> _Entry:
+    return {
+        "id": row.id,
+        "target": row.target,
+        "units": len(units),
+        "note": row.note,
+        "created_at": row.created_at,
+        "created_by": row.created_by,
+    }
+
+
+def _describe(row: WindowRow | BlackoutRow) -> str:
+    if isinstance(row, WindowRow):
+        return f"{row.window} for {row.target}"
+    return f"{row.first}{f' to {row.last}' * (row.last != row.first)} for {row.target}"
+
+
+class StandingRules:
+    """A token that is limited to some units sees the rules that concern them, and changes none."""
+
+    def __init__(self, fleet: Fleet, calendar: Calendar) -> None:
+        self._fleet, self._calendar = fleet, calendar
+
+    def windows(self, actor: Actor) -> list[WindowDocument]:
+        documents = (self._window(row, actor) for row in self._calendar.standing.windows)
+        return [one for one in documents if one["units"] or not actor.selector]
+
+    def blackouts(self, actor: Actor) -> list[BlackoutDocument]:
+        documents = (self._blackout(row, actor) for row in self._calendar.standing.blackouts)
+        return [one for one in documents if one["units"] or not actor.selector]
+
+    def _window(self, row: WindowRow, actor: Actor) -> WindowDocument:
+        units, now, least = (
+            self._fleet.units.matching(row.target, actor),
+            self._fleet.clock.now(),
+            self._least(),
+        )
+        shut_out = [one.name for one in units if not first_fit(self._calendar.rules(one.config), least, now)]
+        return {**_entry(row, units), "window": row.window, "shut_out": shut_out}
+
+    def _blackout(self, row: BlackoutRow, actor: Actor) -> BlackoutDocument:
+        units = self._fleet.units.matching(row.target, actor)
+        return {**_entry(row, units), "first": row.first, "last": row.last, "zone": row.zone}
+
+    def _least(self) -> float:
+        """What the smallest program needs, without a soak."""
+        settings = self._fleet.settings
+        return needed_seconds(guessed_transfer(0, settings), 0, settings)
+
+    async def add_window(self, new: NewWindow, actor: Actor) -> WindowDocument:
+        actor.require_whole_fleet("a standing window")
+        windows, target, now = parse_windows(new.window), self._checked(new.target), self._fleet.clock.now()
+        if not first_fit(Rules((windows,)), self._least(), now):
+            raise Invalid(
+                f"the window {new.window!r} is too short. One deployment and its rollback may take "
+                f"{format_duration(self._least())}, and its soak comes on top"
+            )
+        row = WindowRow(
+            target=target, window=new.window.strip(), note=new.note, created_at=now, created_by=actor.name
+        )
+
+        def store(session: Session) -> None:
+            for other in _of_target(session, target):
+                if parse_windows(other.window) == windows:
+                    raise Conflict(f"{target} already has this window, as window {other.id}")
+            self._add(session, "window", row, actor)
+
+        await self._fleet.store.write(store)
+        return self._window(row, actor)
+
+    async def add_blackout(self, new: NewBlackout, actor: Actor) -> BlackoutDocument:
+        actor.require_whole_fleet("a blackout")
+        check_year("first", new.first)
+        last, now = new.last or new.first, self._fleet.clock.now()
+        if whole_days(new.first, last, new.zone or _LAST_ZONE).end <= now:
+            raise Invalid(f"{last} is in the past")
+        fields = {**new.model_dump(), "last": last, "target": self._checked(new.target)}
+        row = BlackoutRow(**fields, created_at=now, created_by=actor.name)
+        await self._fleet.store.write(lambda session: self._add(session, "blackout", row, actor))
+        return self._blackout(row, actor)
+
+    async def remove_window(self, id: int, actor: Actor, force: bool) -> None:
+        actor.require_whole_fleet("a standing window")
+
+        def store(session: Session) -> None:
+            if (row := session.get(WindowRow, id)) is None:
+                raise NotFound(f"there is no window {id}. See `xmgw window list`")
+            last = len(_of_target(session, row.target)) == 1
+            if last and not force and (rollout := self._waiting_for(session, row)):
+                raise Conflict(
+                    f"rollout {rollout} waits for window {id}, and without it might stop machines at once. "
+                    "Add the new window first, pause the rollout, or pass --force"
+                )
+            session.delete(row)
+            self._record(session, "window", "removed", row, actor)
+
+        await self._fleet.store.write(store)
+
+    async def remove_blackout(self, id: int, actor: Actor) -> None:
+        actor.require_whole_fleet("a blackout")
+
+        def store(session: Session) -> None:
+            if (row := session.get(BlackoutRow, id)) is None:
+                raise NotFound(f"there is no blackout {id}. See `xmgw window blackout list`")
+            session.delete(row)
+            self._record(session, "blackout", "removed", row, actor)
+
+        await self._fleet.store.write(store)
+
+    def _waiting_for(self, session: Session, window: WindowRow) -> int | None:
+        going = col(RolloutRow.state).in_((RolloutState.SCHEDULED, RolloutState.RUNNING))
+        units = {unit.id for unit in self._fleet.units.matching(window.target)}
+        for rollout in session.exec(select(RolloutRow).where(going)).all():
+            waiting = select(DeploymentRow.unit_id).where(
+                DeploymentRow.rollout_id == rollout.id, col(DeploymentRow.state).in_(WAITING)
+            )
+            if not rollout.options["ignore_windows"] and units.intersection(session.exec(waiting)):
+                return rollout.id
+        return None
+
+    def _checked(self, target: str) -> str:
+        """A mistyped label would leave its machines without their protection."""
+        if selector_of(target) != Selector():
+            self._fleet.units.select([target])
+        return target.strip()
+
+    def _add(self, session: Session, noun: str, row: WindowRow | BlackoutRow, actor: Actor) -> None:
+        session.add(row)
+        session.flush()
+        self._record(session, noun, "added", row, actor)
+
+    def _record(
+        self, session: Session, noun: str, done: str, row: WindowRow | BlackoutRow, actor: Actor
+    ) -> None:
+        message = f"{noun} {row.id} was {done}: {_describe(row)}"
+        event = Event(f"{noun}.{done}", message, actor=actor, target=f"{noun} {row.id}")
+        self._fleet.events.record(session, event)
+        changed(session, TOPIC)
+
+
+def _of_target(session: Session, target: str) -> list[WindowRow]:
+    return [row for row in session.exec(select(WindowRow)) if selector_of(row.target) == selector_of(target)]

@@ -1,0 +1,191 @@
+"""Webhooks, against a receiver on loopback."""
+
+import asyncio
+import base64
+import hmac
+import json
+import logging
+import ssl
+from datetime import UTC, datetime
+from io import StringIO
+
+import pytest
+import structlog
+import trustme
+from pydantic import SecretStr
+from sqlmodel import select
+
+from gateway.errors import Invalid
+from gateway.fleet.events import About, Event
+from gateway.logs import configure_logs
+from gateway.notifications.webhook_calls import Undelivered, call, signature
+from gateway.settings import load_settings
+from gateway.settings.webhooks import Webhook, signing_key
+from gateway.store.tables.events import CursorRow, EventRow
+from tests.support import free_port, until
+
+
+class Receiver:
+    """Answers each call with `status`, or not at all if that is None."""
+
+    def __init__(self):
+        self.status, self.calls, self.taken = 204, [], []
+
+    async def listen(self, stack, tls=None):
+        server = await stack.enter_async_context(
+            await asyncio.start_server(self._answer, "127.0.0.1", ssl=tls)
+        )
+        self.port = server.sockets[0].getsockname()[1]
+        return self
+
+    def hook(self, scheme="http", **more):
+        url = f"{scheme}://bot:url-password@127.0.0.1:{self.port}/url-path?key=url-query"
+        return {"url": url, "secret": "signing-secret", "retry_interval": 0.01, **more}
+
+    async def _answer(self, reader, writer):
+        try:
+            _, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
+            headers = {name.lower(): value for name, value in (line.split(": ", 1) for line in lines)}
+            body = await reader.readexactly(int(headers["content-length"]))
+            self.calls.append((headers, body))
+            if self.status == 204:
+                self.taken.append(json.loads(body))
+            if self.status:
+                writer.write(f"HTTP/1.1 {self.status} url-path\r\nContent-Length: 0\r\n\r\n".encode())
+            await reader.read()
+        except (asyncio.IncompleteReadError, OSError):
+            pass  # the gateway stopped in the middle of a call
+        finally:
+            writer.close()
+
+    def kinds(self):
+        return [one["type"] for one in self.taken]
+
+
+@pytest.fixture
+def log():
+    root, stream = logging.getLogger(), StringIO()
+    handlers, level, config = root.handlers[:], root.level, structlog.get_config()
+    configure_logs("trace", stream=stream)
+    yield stream
+    root.handlers = handlers
+    root.setLevel(level)
+    structlog.configure(**config)
+
+
+async def reload(plant, *hooks):
+    """As SIGHUP does. Returns once the new webhooks follow the events."""
+    cursors = select(CursorRow.name).where(CursorRow.name.startswith("webhook:"))
+    plant.fleet.settings = plant.fleet.settings.model_copy(
+        update={"webhooks": [Webhook(**one) for one in hooks]}
+    )
+    plant.fleet.signals.settings.send()
+    await until(
+        lambda: plant.fleet.store.read(lambda session: len(session.exec(cursors).all()) == len(hooks))
+    )
+
+
+def test_signature_is_what_the_standardwebhooks_package_makes():
+    key = signing_key(SecretStr("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"))
+    signed = signature(key, "msg_p5jXN8AQM9LWM0D4loKWxJek", 1614265330, b'{"test": 2432232314}')
+    assert signed == "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlNIOLJ1OE="
+
+
+async def test_calls_are_signed_retried_in_order_and_survive_a_restart_with_no_secret_logged(idle_plant, log):
+    receiver = await Receiver().listen(idle_plant.stack)
+    plant = await idle_plant.start(webhooks=[receiver.hook()])
+    await plant.running("a")
+    await until(lambda: receiver.taken)
+    (headers, body), (message,) = receiver.calls[0], receiver.taken
+    signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
+    assert base64.b64decode(headers["webhook-signature"][3:]) == hmac.digest(
+        b"signing-secret", signed, "sha256"
+    )
+    assert (message["text"], message["data"]["data"]) == ("rollout 1 succeeded", {"counts": {"deployed": 1}})
+
+    receiver.status = 503
+    waiting = await plant.start_rollout(approval="start")
+    await plant.post(f"/rollouts/{waiting['id']}/cancel")
+    await until(lambda: len(receiver.calls) >= 4)
+    assert len({headers["webhook-id"] for headers, _ in receiver.calls[1:]}) == 1
+    await plant.stop()
+    receiver.status = 204
+    await plant.start()
+
+    await until(lambda: "rollout.cancelled" in receiver.kinds())
+    assert receiver.kinds() == ["rollout.succeeded", "rollout.awaiting_approval", "rollout.cancelled"]
+    assert log.getvalue().count("it answered 503") == 1
+    assert not [word for word in ("url-", "signing-secret") if word in log.getvalue()]
+
+
+async def test_each_webhook_chooses_its_kinds_and_a_broken_one_holds_up_no_other(plant):
+    alarms, usual, refusing, silent = [await Receiver().listen(plant.stack) for _ in range(4)]
+    refusing.status, silent.status, record = 400, None, plant.fleet.events.write
+    await record(Event("alarm.raised", "before there was a webhook"))
+    await reload(
+        plant,
+        alarms.hook(events=["alarm.*"]),
+        usual.hook(),
+        refusing.hook(name="refusing", events=["alarm.raised", "webhook.*"]),
+        silent.hook(name="silent", timeout=0.2, retry_for=0),
+    )
+
+    await record(Event("alarm.raised", "of another site", unit=About(2, "b", "north")))
+    for kind in ("alarm.raised", "deployment.stranded", "unit.mode", "alarm.cleared"):
+        await record(Event(kind, "<!channel>", unit=About(1, "a", "default")))
+
+    async def given_up():
+        failed = sorted(one.message for one in await plant.events() if one.kind == "webhook.failed")
+        return failed if len(failed) >= 2 else None
+
+    ids = {one.kind: one.id for one in await plant.events()}
+    assert await until(given_up) == [
+        f"webhook refusing never took event {ids['alarm.raised']} (alarm.raised): it answered 400",
+        f"webhook silent never took event {ids['deployment.stranded']} (deployment.stranded): "
+        "no answer within 0.2s",
+    ]
+    await until(lambda: len(alarms.taken) == 2 and usual.taken)
+    assert (alarms.kinds(), usual.kinds()) == (["alarm.raised", "alarm.cleared"], ["deployment.stranded"])
+    assert (alarms.taken[0]["text"], alarms.taken[0]["data"]["message"]) == (
+        "a: &lt;!channel&gt;",
+        "<!channel>",
+    )
+    await reload(plant, usual.hook())
+
+
+async def test_call_trusts_only_the_given_authority_and_names_why_it_failed(idle_plant, tmp_path):
+    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    receiver, proxy = (
+        await Receiver().listen(idle_plant.stack, tls),
+        await Receiver().listen(idle_plant.stack),
+    )
+    now, closed = datetime.now(UTC), f"http://127.0.0.1:{free_port()}/"
+    event = EventRow(id=1, time=now, site="default", kind="rollout.halted", severity="warning", message="")
+
+    with pytest.raises(Undelivered, match="CERTIFICATE_VERIFY_FAILED"):
+        await call(Webhook(**receiver.hook("https")), event, now)
+    with pytest.raises(Undelivered, match="Connection refused"):
+        await call(Webhook(url=closed, secret="s"), event, now)
+    await call(Webhook(**receiver.hook("https", ca_file=tmp_path / "ca.pem")), event, now)
+    await call(Webhook(url=closed, secret="s", proxy=f"http://127.0.0.1:{proxy.port}"), event, now)
+
+    assert receiver.kinds() == proxy.kinds() == ["rollout.halted"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "why"),
+    [
+        ('url = "ftp://host/private"\nsecret = "s"', "url: it is not a URL"),
+        ('url = "https://host:private/"\nsecret = "s"', "url: it is not a URL"),
+        ('url = "https://host/private"\nsecret = ""', "secret: it is empty"),
+        ('url = "https://host/"\nsecret = "whsec_private!"', "secret: what follows whsec_ is not base64"),
+        ('url = "https://host/private"\nsecret = "s"\nevents = ["alarm"]', "events: write kinds of event"),
+    ],
+)
+def test_wrong_setting_is_refused_without_repeating_it(tmp_path, lines, why):
+    (tmp_path / "gateway.toml").write_text(f"[[webhooks]]\n{lines}\n")
+    with pytest.raises(Invalid, match=why) as raised:
+        load_settings(tmp_path / "gateway.toml")
+    assert "private" not in str(raised.value)
