@@ -25,7 +25,7 @@ from gateway.monitoring import Monitoring
 from gateway.monitoring.pruning import prune_rollouts
 from gateway.mqtt import MqttOutput
 from gateway.notifications.webhooks import Webhooks
-from gateway.onboarding.tools import Takeover
+from gateway.onboarding.tools import UnitTools
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.schedules import Schedules
 from gateway.settings import Settings
@@ -125,7 +125,7 @@ class Daemon:
             tokens=Tokens(fleet),
             rollouts=rollouts,
             schedules=Schedules(fleet, rollouts),
-            takeover=Takeover(fleet),
+            tools=UnitTools(fleet),
             monitoring=Monitoring(fleet),
             render_metrics=Metrics(fleet, rollouts, self._mqtt.figures).render,
             stalled=self.stalled,
@@ -164,7 +164,7 @@ class Daemon:
             fleet.signals.site.send(True)
             self._run(acting, fleet.relay.serve())
             self._run(acting, repeat(lambda: prune_rollouts(fleet), _PRUNE_INTERVAL))
-            for part in (services.takeover, services.rollouts.engine, services.schedules, self._webhooks):
+            for part in (services.tools, services.rollouts.engine, services.schedules, self._webhooks):
                 self._run(acting, part.run())
             self._run(watching, services.monitoring.run())
             self._run(watching, self._mqtt.run())

@@ -10,7 +10,7 @@ from fastapi import Depends, Request
 from gateway.access.tokens import Tokens
 from gateway.fleet.fleet import Fleet
 from gateway.monitoring import Monitoring
-from gateway.onboarding.tools import Takeover
+from gateway.onboarding.tools import UnitTools
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.schedules import Schedules
 
@@ -21,7 +21,7 @@ class Services:
     tokens: Tokens
     rollouts: Rollouts
     schedules: Schedules
-    takeover: Takeover
+    tools: UnitTools
     monitoring: Monitoring
     render_metrics: Callable[[], Awaitable[bytes]]
     closing: asyncio.Event = field(default_factory=asyncio.Event)  # streams end when it is set

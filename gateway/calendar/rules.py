@@ -65,7 +65,7 @@ def selector_of(target: str) -> Selector:
     return replace(selector, labels=tuple(sorted(set(selector.labels))))
 
 
-class Standing:
+class StoredRules:
     """The stored windows and blackouts. A change replaces the whole, so threads can share it."""
 
     def __init__(self, windows: Sequence[WindowRow], blackouts: Sequence[BlackoutRow]) -> None:
@@ -111,21 +111,21 @@ class Calendar:
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self.standing = Standing((), ())
+        self.stored = StoredRules((), ())
         fleet.store.changes.subscribe(TOPIC, self.load)
 
     async def load(self, _keys: Keys = None) -> None:
         """At the start, and after each change."""
 
-        def read(session: Session) -> Standing:
+        def read(session: Session) -> StoredRules:
             windows = session.exec(select(WindowRow).order_by(col(WindowRow.id))).all()
             by_date = select(BlackoutRow).order_by(col(BlackoutRow.first), col(BlackoutRow.id))
-            return Standing(windows, session.exec(by_date).all())
+            return StoredRules(windows, session.exec(by_date).all())
 
-        self.standing = await self._fleet.store.read(read)
+        self.stored = await self._fleet.store.read(read)
 
     def rules(self, unit: UnitConfig, window: str | None = None, *, standing: bool = True) -> Rules:
-        return self.standing.rules(unit, window, self._fleet.settings.zone) if standing else _own(window)
+        return self.stored.rules(unit, window, self._fleet.settings.zone) if standing else _own(window)
 
     def has_window(self, unit: UnitConfig, window: str | None, *, standing: bool) -> bool:
         """Whether any window applies. Without `standing`, only the rollout's own counts."""

@@ -3,31 +3,33 @@
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
+from typing import Protocol
 
 from sqlmodel import Session
 
 from compiler.codes.image import Image
-from gateway.calendar.rules import Calendar
 from gateway.deployment.download import Download
 from gateway.deployment.estimates import needed_seconds
 from gateway.deployment.gates import Gate
 from gateway.deployment.journal import Journal
-from gateway.deployment.link import MODE_TRIES, PROBE_INTERVAL, Contact
-from gateway.deployment.options import read_orders
-from gateway.deployment.outcomes import Endings
+from gateway.deployment.link import MODE_TRIES, PROBE_INTERVAL, UnitLink
+from gateway.deployment.options import read_options
+from gateway.deployment.outcomes import Outcomes
 from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
 from gateway.deployment.record import Machine, Stage
 from gateway.deployment.soak import ShuttingDown, Soak, StoppedByFault
 from gateway.deployment.states import Kind, RolloutState, State, Step
 from gateway.deployment.table import TABLE, Action, Failure, Replaced, Shows
+from gateway.deployment.tolerance import too_many_failing
 from gateway.devices.protocols import DeviceError, Mode, NothingSent
 from gateway.errors import Forbidden, GatewayError, Unavailable
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.projects.images import save_image
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Program, Unit
-from gateway.rollout.progress import too_many_failing
+from gateway.fleet.unit_config import UnitConfig
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 
 INTERRUPTED = "the gateway was interrupted"
@@ -38,25 +40,35 @@ class Withdrawn(Exception):
     """The unit may not be stopped after all, and waits for its turn again."""
 
 
+class Openings(Protocol):
+    def next_start(
+        self, unit: UnitConfig, window: str | None, needed: float, now: datetime, *, standing: bool
+    ) -> datetime | None: ...
+
+
 @dataclass(frozen=True, slots=True)
-class Workplace:
+class DeploymentContext:
+    """What all deployments of one gateway share."""
+
     fleet: Fleet
     preflight: Preflight
-    calendar: Calendar
+    calendar: Openings
     shutting_down: Callable[[], bool]
 
 
 class Deployment:
     """Its caller holds the unit. LeaseLost passes through every step: the next holder settles the rest."""
 
-    def __init__(self, workplace: Workplace, unit: Unit, rollout: RolloutRow, row: DeploymentRow) -> None:
-        self.workplace, self.fleet, self.unit = workplace, workplace.fleet, unit
-        self.orders, unreadable = read_orders(rollout.options)
+    def __init__(
+        self, context: DeploymentContext, unit: Unit, rollout: RolloutRow, row: DeploymentRow
+    ) -> None:
+        self.context, self.fleet, self.unit = context, context.fleet, unit
+        self.orders, unreadable = read_options(rollout.options)
         self.wanted = not (rollout.ending or unreadable)
         self.goal = Goal(Kind(rollout.kind), rollout.revision_id, row.wanted_image_id)
         self.journal = Journal(self.fleet, unit, row)
         self.record = self.journal.record
-        self.endings = Endings(self.fleet, unit, self.journal, self.orders)
+        self.outcomes = Outcomes(self.fleet, unit, self.journal, self.orders)
         self.image: Image
         self.previous: Image | None = None
         self.revision_id = 0
@@ -66,8 +78,8 @@ class Deployment:
         self._shown = Shows.DONE
 
     @cached_property
-    def contact(self) -> Contact:
-        return Contact(self.fleet, self.unit, self.orders.new_address)
+    def contact(self) -> UnitLink:
+        return UnitLink(self.fleet, self.unit, self.orders.new_address)
 
     @cached_property
     def download(self) -> Download:
@@ -97,14 +109,14 @@ class Deployment:
         found = self._found
         try:
             self.journal.enter(Step.PREFLIGHT)
-            await self.workplace.preflight.run(self.unit, self.goal, self.orders, found)
-            await (self.endings.unchanged(found) if found.unchanged else self.follow(Shows.DONE))
+            await self.context.preflight.run(self.unit, self.goal, self.orders, found)
+            await (self.outcomes.unchanged(found) if found.unchanged else self.follow(Shows.DONE))
         except Refusal as refusal:
-            await self.endings.untouched(State.FAILED, f"not changed: {refusal}")
+            await self.outcomes.untouched(State.FAILED, f"not changed: {refusal}")
         except NotNow as obstacle:
-            await self.endings.wait(State.DEFERRED, str(obstacle))
+            await self.outcomes.wait(State.DEFERRED, str(obstacle))
         except Withdrawn as why:
-            await self.endings.wait(State.PENDING, str(why), self._needed())
+            await self.outcomes.wait(State.PENDING, str(why), self._needed())
 
     async def follow(self, outcome: Shows | Failure) -> None:
         """Do what the table says, step after step, until the deployment has ended."""
@@ -176,7 +188,7 @@ class Deployment:
         record.reason = ""
         if self.wanted_mode is Mode.RUN and not record.may_run:
             raise Withdrawn("it is running after all, so it goes alone")
-        if why := self.fleet.store.trouble or ("the gateway is stopping" * self.workplace.shutting_down()):
+        if why := self.fleet.store.trouble or ("the gateway is stopping" * self.context.shutting_down()):
             raise Withdrawn(why)
         self._require_window()
 
@@ -203,7 +215,7 @@ class Deployment:
     async def _require_stoppable(self) -> None:
         """The write may have taken seconds, and interlocks and windows count only just before the stop."""
         found, began = self._found, self.fleet.clock.uptime()
-        await self.workplace.preflight.look_again(self.unit, found)
+        await self.context.preflight.look_again(self.unit, found)
         if found.mode is not self.former_mode:
             raise NotNow(f"someone has just put it in {found.mode}")
         if self.fleet.clock.uptime() - began > _STALE:
@@ -220,7 +232,7 @@ class Deployment:
 
     def fits_window(self, needed: float) -> bool:
         now, orders = self.fleet.clock.now(), self.orders
-        calendar, standing = self.workplace.calendar, not orders.ignore_windows
+        calendar, standing = self.context.calendar, not orders.ignore_windows
         start = calendar.next_start(self.unit.config, orders.window, needed, now, standing=standing)
         return start is not None and start <= now
 
@@ -248,7 +260,7 @@ class Deployment:
         self.journal.enter(Step.SOAK, f"in {mode}")
         self.journal.attempt_meanwhile()
         try:
-            await self.watcher(mode).watch(self.orders, self.workplace.shutting_down)
+            await self.watcher(mode).watch(self.orders, self.context.shutting_down)
         except StoppedByFault:
             record.hold(self.fleet.clock.moment(), self.contact.clock_ahead)
             raise
@@ -287,7 +299,7 @@ class Deployment:
         self.journal.enter(Step.COMMIT)
         reason = "; ".join(filter(None, (record.reason, await self._store_source())))
         assert record.image_id is not None
-        await self.endings.holding(State.DEPLOYED, reason, record.image_id, record.verified, self.contact)
+        await self.outcomes.holding(State.DEPLOYED, reason, record.image_id, record.verified, self.contact)
 
     async def _store_source(self) -> str:
         if not self.orders.store_source:
@@ -319,16 +331,20 @@ class Deployment:
     async def _end_rolled_back(self) -> None:
         record = self.record
         assert record.previous_image_id is not None
-        await self.endings.holding(
+        await self.outcomes.holding(
             State.ROLLED_BACK, record.reason, record.previous_image_id, record.verified, self.contact
         )
 
     async def _strand(self) -> None:
+        out_of_reach = self._shown in (Shows.SILENT, Shows.MISSING, Shows.CRASH_LOOP)
+        await self.strand(self.record.reason, out_of_reach=out_of_reach)
+
+    async def strand(self, reason: str, *, out_of_reach: bool = False) -> None:
         """The poller stops one that is out of reach at its first contact."""
-        if self._shown not in (Shows.SILENT, Shows.MISSING, Shows.CRASH_LOOP):
+        if not out_of_reach:
             with suppress(Failure):
                 await self.contact.set_mode(Mode.STOP)
-        await self.endings.stranded(self.record.reason)
+        await self.outcomes.stranded(reason)
 
     async def _put_back(self) -> None:
         """It was stopped, or may have been, and nothing more."""
@@ -352,15 +368,15 @@ class Deployment:
         if record.excused and record.machine is not Machine.LEFT_STOPPED:
             record.recoveries += self.program_before is not None  # recovery has counted its own
             if record.recoveries <= self.fleet.settings.rollout.max_recoveries:
-                return await self.endings.wait(State.PENDING, "", also=self._as_before)
+                return await self.outcomes.wait(State.PENDING, "", also=self._as_before)
             reason = f"{INTERRUPTED} {record.recoveries} times in this deployment"
         if self.previous and any(entry["step"] == Step.TRANSFER for entry in record.steps):
             state, reason = State.ROLLED_BACK, f"{reason}. Its program was never replaced"
         else:
             state, reason = State.FAILED, f"not changed: {reason}"
-        return await self.endings.untouched(state, reason, self.program_before)
+        return await self.outcomes.untouched(state, reason, self.program_before)
 
     async def _end_replaced(self) -> None:
         if self.due_mode is Mode.RUN and self.unit.mode is not Mode.RUN:
             self.record.machine = Machine.LEFT_STOPPED
-        await self.endings.replaced(self.record.reason)
+        await self.outcomes.replaced(self.record.reason)

@@ -7,7 +7,7 @@ from sqlmodel import Session
 
 from compiler.codes.image import Image
 from gateway.deployment.journal import Also, Journal
-from gateway.deployment.link import Contact
+from gateway.deployment.link import UnitLink
 from gateway.deployment.record import Machine, Stage
 from gateway.deployment.states import Step
 from gateway.deployment.table import Failure, Overdue, StoppedByPerson, Untouched
@@ -31,7 +31,7 @@ MAY_BE_A_PERSON = "it was found stopped, which may be a person's doing, so it st
 class Download:
     """The only code in a deployment that tells a unit to run, and only while its program is whole."""
 
-    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, contact: Contact, *, whole: bool) -> None:
+    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, contact: UnitLink, *, whole: bool) -> None:
         self.whole = whole
         self._fleet, self._unit, self._journal, self._contact = fleet, unit, journal, contact
         self._clock, self._record = fleet.clock, journal.record
@@ -90,7 +90,7 @@ class Download:
         # A power cut may have restarted it, with parts of two programs. So may one during the wait.
         if not first:
             await self.stop()
-        if await journal.insist(self._in_doubt):
+        if await journal.write_until_stored(self._in_doubt):
             await self.stop()
         return None
 
@@ -141,7 +141,8 @@ class Download:
             self._refuse_if_overdue()
         looked_at, record.machine = clock.uptime(), Machine.RELEASED
         self.count_standstill()
-        await self._journal.insist(also)  # rule 10: recovery must know that `run` may have been sent
+        # Rule 10: recovery must know that `run` may have been sent.
+        await self._journal.write_until_stored(also)
         if check_program and clock.uptime() - looked_at > _FRESH:
             await check_program()
         await self._start(ours_to_start)

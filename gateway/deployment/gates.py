@@ -9,14 +9,10 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
-from compiler.model.addresses import parse_address
 from compiler.model.project import Project
-from compiler.model.status import STATUS_ADDRESSES, STATUS_WORDS
-from compiler.model.tags import Tag, bare_tag
 from gateway.devices.protocols import Point, Result, Unreadable
-from gateway.devices.xm.points import item_at
-from gateway.devices.xm.status import SCAN_TIME
 from gateway.errors import Invalid
+from gateway.fleet.programming import point_in
 
 _GRAMMAR = r"""
 ?start: any
@@ -59,8 +55,6 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "/": operator.truediv,
 }
 _VARIABLES = ("ADDRESS", "NAME", "QUOTED")
-# Names that need no program: the status words, and the logic scan time in milliseconds.
-_STATUS_NAMES = {**STATUS_ADDRESSES, "scan_time": STATUS_WORDS[SCAN_TIME].address}
 
 Node = Tree[Token] | Token
 
@@ -129,26 +123,9 @@ def bind(texts: Sequence[str], project: Project | None) -> list[Gate]:
 
 def _point(text: str, token: Token, project: Project | None) -> Point:
     try:
-        if token.type == "ADDRESS":
-            area, number, *kind = token.split(":")
-            address = parse_address(f"{area}:{number}")
-            tag = project.tag_at(address) if project else bare_tag(address)
-        else:
-            tag, kind = _named(token.strip('"'), project), []
-        item = item_at(str(tag.address), kind[0] if kind else tag.type)
+        return point_in(project, token.strip('"'), is_address=token.type == "ADDRESS")
     except (ValueError, Invalid) as error:
         raise Invalid(f"{text}: {error}") from None
-    return Point(str(item.address), item.type.value)
-
-
-def _named(name: str, project: Project | None) -> Tag:
-    if project and (tag := project.find_tag(name)):
-        return tag
-    if address := _STATUS_NAMES.get(name.casefold()):
-        return bare_tag(address)
-    if project is None:
-        raise ValueError(f"the unit's program is not known, so {name} means nothing. Use an address")
-    raise ValueError(f"{project.name} has no tag {name}")
 
 
 def points_of(gates: Sequence[Gate]) -> tuple[Point, ...]:

@@ -84,7 +84,7 @@ class Journal:
         if self._meanwhile:
             self._meanwhile.cancel()
 
-    async def insist(self, also: Also | None = None, event: Event | None = None) -> bool:
+    async def write_until_stored(self, also: Also | None = None, event: Event | None = None) -> bool:
         """For an entry without which nothing more may happen. True if it had to wait."""
         waited = False
         while True:

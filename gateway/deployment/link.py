@@ -20,7 +20,7 @@ MODE_TRIES = 3
 _LEAST_GRACE = 0.25
 
 
-class Contact:
+class UnitLink:
     def __init__(self, fleet: Fleet, unit: Unit, new_address: NewAddress | None) -> None:
         self.device = programmer_of(unit)
         self.address = ""  # its own, as it last reported it

@@ -88,6 +88,8 @@ class RolloutOptions(BaseModel):
 
 
 class RolloutRequest(RolloutOptions):
+    """What a caller sends: the options, with the project and the units by name."""
+
     project: Text = Field(description="NAME, or NAME@REVISION.")
     revision: int | None = Field(default=None, ge=1, lt=2**31)
     to: list[Text] = Field(min_length=1, max_length=20_000)
@@ -118,7 +120,7 @@ class NewAddress(BaseModel):
         return None
 
 
-class Orders(RolloutOptions):
+class StoredOptions(RolloutOptions):
     """A rollout's options as they are stored, with the gateway's defaults filled in."""
 
     max_in_flight: int = 1
@@ -126,21 +128,21 @@ class Orders(RolloutOptions):
     new_address: NewAddress | None = None
 
 
-def read_orders(stored: Mapping[str, Any]) -> tuple[Orders, str]:
+def read_options(stored: Mapping[str, Any]) -> tuple[StoredOptions, str]:
     """As much of them as this release understands, and why that is not all, if it is not."""
     try:
-        return Orders.model_validate(stored), ""
+        return StoredOptions.model_validate(stored), ""
     except ValidationError as error:
         names = sorted({str(found["loc"][0]) for found in error.errors() if found["loc"]})
     rest = {name: value for name, value in stored.items() if names and name not in names}
     which = f"option {', '.join(names)}" if names else "options"
     advice = "Run the release that made it, or cancel it and start it anew"
-    return read_orders(rest)[0], f"this release cannot read its {which}. {advice}"
+    return read_options(rest)[0], f"this release cannot read its {which}. {advice}"
 
 
-def whole_orders(rollout_id: int, stored: Mapping[str, Any]) -> Orders:
+def whole_options(rollout_id: int, stored: Mapping[str, Any]) -> StoredOptions:
     """For work that goes on from a rollout. An option that is left out might have been a safeguard."""
-    orders, problem = read_orders(stored)
+    orders, problem = read_options(stored)
     if problem:
         raise Conflict(f"rollout {rollout_id}: {problem}")
     return orders

@@ -6,8 +6,8 @@ from datetime import timedelta
 from sqlmodel import Session
 
 from gateway.deployment.journal import Also, Journal
-from gateway.deployment.link import Contact
-from gateway.deployment.options import Orders
+from gateway.deployment.link import UnitLink
+from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import Findings
 from gateway.deployment.record import Machine
 from gateway.deployment.states import HOLDS, State
@@ -27,8 +27,8 @@ _SEVERITIES = {
 }
 
 
-class Endings:
-    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, orders: Orders) -> None:
+class Outcomes:
+    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, orders: StoredOptions) -> None:
         self._fleet, self._unit, self._journal, self._orders = fleet, unit, journal, orders
         self._record = journal.record
 
@@ -42,7 +42,7 @@ class Endings:
         if state is State.DEFERRED:
             record.expires_at = record.expires_at or now + timedelta(seconds=self._orders.defer_for)
             record.retry_at = now + timedelta(seconds=self._fleet.settings.rollout.retry_interval)
-        await self._journal.insist(also)
+        await self._journal.write_until_stored(also)
 
     async def unchanged(self, found: Findings) -> None:
         """A revision that differs only in names or comments becomes the baseline's."""
@@ -59,7 +59,7 @@ class Endings:
         await self.end(State.UNCHANGED, "it already holds this image", None if same_revision else relabel)
 
     async def holding(
-        self, state: State, reason: str, image_id: int, verified: str | None, at: Contact
+        self, state: State, reason: str, image_id: int, verified: str | None, at: UnitLink
     ) -> None:
         """The unit is proven to hold this image, which becomes its baseline."""
         unit, host, now = self._unit, at.device.host, self._fleet.clock.now()
@@ -105,4 +105,4 @@ class Endings:
             self._unit,
             rollout_id=record.rollout_id,
         )
-        await self._journal.insist(also, event)
+        await self._journal.write_until_stored(also, event)

@@ -14,7 +14,7 @@ from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
 from compiler.model.settings import NO_ADDRESS
 from gateway.deployment.gates import Gate, bind, first_objection, points_of
-from gateway.deployment.options import NewAddress, Orders
+from gateway.deployment.options import NewAddress, StoredOptions
 from gateway.deployment.states import Kind
 from gateway.devices.protocols import (
     BadReply,
@@ -61,7 +61,6 @@ class Findings:
     """Filled in as far as preflight comes."""
 
     mode: Mode = Mode.UNKNOWN
-    clock_ahead: int | None = None
     network: Network | None = None
     revision_id: int = 0
     image: Image | None = None
@@ -71,9 +70,10 @@ class Findings:
     changes: str = ""
     transfer: float = 0.0  # seconds
     interlocks: Sequence[Gate] = ()
-    checks: Sequence[Gate] = ()
     faults: list[str] = field(default_factory=list)
     retained: dict[str, Any] = field(default_factory=dict)
+    checks: Sequence[Gate] = ()
+    clock_ahead: int | None = None
 
 
 def flag_points(fleet: Fleet, client: Driver) -> tuple[Point, ...]:
@@ -111,7 +111,7 @@ class Preflight:
         self._fleet = fleet
         self._diffs: dict[tuple[int, int], asyncio.Future[Diff]] = {}
 
-    async def run(self, unit: Unit, goal: Goal, orders: Orders, found: Findings) -> None:
+    async def run(self, unit: Unit, goal: Goal, orders: StoredOptions, found: Findings) -> None:
         """With the unit's lock held. Raises Refusal or NotNow."""
         with _verdict():
             device = programmer_of(unit)
@@ -169,7 +169,7 @@ class Preflight:
         found.network = replace(identity.network, dhcp=bool(unit.config.dhcp))
 
     async def _build(
-        self, unit: Unit, device: Programmer, goal: Goal, orders: Orders, found: Findings
+        self, unit: Unit, device: Programmer, goal: Goal, orders: StoredOptions, found: Findings
     ) -> Project | None:
         """Returns the image's project. An image that the unit once held can go out without it."""
         config, program, baseline = unit.config, unit.program, unit.program.baseline
@@ -214,7 +214,12 @@ class Preflight:
             raise Refusal(f"{', '.join(forced)} is forced. Release it with `xmgw unit unforce`")
 
     async def _require_safe_change(
-        self, unit: Unit, orders: Orders, before: Project | None, project: Project | None, found: Findings
+        self,
+        unit: Unit,
+        orders: StoredOptions,
+        before: Project | None,
+        project: Project | None,
+        found: Findings,
     ) -> None:
         program, baseline = unit.program, unit.program.baseline
         blank, diff = program.state is ProgramState.BLANK, None

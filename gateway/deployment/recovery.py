@@ -35,7 +35,7 @@ _TRYING = (Stage.RESUME, Stage.SOAK)  # the new program is whole, and may be at 
 async def recover(deployment: Deployment) -> None:
     journal, record = deployment.journal, deployment.record
     record.recoveries += 1  # first, so that a crash in what follows counts too
-    await journal.insist()
+    await journal.write_until_stored()
     journal.interrupted = True
     outcome: Shows | Failure
     try:
@@ -128,7 +128,7 @@ async def _find_again(deployment: Deployment) -> Reading:
         except Lost:
             if clock.monotonic() >= deadline:
                 raise
-        if deployment.workplace.shutting_down():
+        if deployment.context.shutting_down():
             raise ShuttingDown
 
 

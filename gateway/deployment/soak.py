@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Sequence
 
 from gateway.deployment.gates import Gate, first_objection, points_of
-from gateway.deployment.link import Contact
-from gateway.deployment.options import Orders
+from gateway.deployment.link import UnitLink
+from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import flag_points
 from gateway.deployment.stalls import Stalls
 from gateway.deployment.table import Failure, StoppedByPerson
@@ -35,7 +35,7 @@ class Soak:
     def __init__(
         self,
         fleet: Fleet,
-        contact: Contact,
+        contact: UnitLink,
         checks: Sequence[Gate],
         mode: Mode,
         former_faults: Collection[str],
@@ -47,7 +47,7 @@ class Soak:
         ]
         self._points = tuple(dict.fromkeys((*self._flags, *points_of(checks))))
 
-    async def watch(self, orders: Orders, shutting_down: Callable[[], bool]) -> None:
+    async def watch(self, orders: StoredOptions, shutting_down: Callable[[], bool]) -> None:
         """Raises a Failure unless all is well throughout. The last look is at the very end.
 
         Only the time between two looks in a row counts, and not if the gateway stalled in between.

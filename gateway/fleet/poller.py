@@ -45,7 +45,7 @@ class Histogram:
         self.sum += seconds
 
 
-class _Contact:
+class _Polling:
     """What the poller remembers of a unit between polls."""
 
     __slots__ = ("backoff", "clock", "connections", "due", "stop_failed", "stranded", "task")
@@ -68,14 +68,14 @@ class Poller:
         self._context = context
         self._clock = context.clock
         self._programs = programs
-        self._contacts: dict[int, _Contact] = {}
+        self._polled: dict[int, _Polling] = {}
         self._tasks = Tasks()
         self._random = Random(0)  # it only spreads the load, and a fixed seed lets a run be replayed
 
     def alive(self) -> bool:
         """False once every unit's poll is long overdue."""
         overdue = self._clock.monotonic() - _STALLED_AFTER
-        return not self._contacts or any(contact.due > overdue for contact in self._contacts.values())
+        return not self._polled or any(polling.due > overdue for polling in self._polled.values())
 
     def interval_of(self, unit: Unit) -> float:
         interval = unit.config.poll_interval or self._context.settings.poll.interval
@@ -85,23 +85,23 @@ class Poller:
         self.stop(unit)
         spread = min(self.interval_of(unit), _FIRST_POLL_WITHIN)
         first = self._clock.monotonic() + unit.id * _GOLDEN % 1 * spread
-        contact = self._contacts[unit.id] = _Contact(math.ceil(first / _SLOT) * _SLOT, self._random)
-        contact.task = self._tasks.start(self._keep_polling(unit, contact))
+        polling = self._polled[unit.id] = _Polling(math.ceil(first / _SLOT) * _SLOT, self._random)
+        polling.task = self._tasks.start(self._keep_polling(unit, polling))
 
     def stop(self, unit: Unit) -> None:
-        if (contact := self._contacts.pop(unit.id, None)) and contact.task:
-            contact.task.cancel()
+        if (polling := self._polled.pop(unit.id, None)) and polling.task:
+            polling.task.cancel()
 
     async def close(self) -> None:
-        self._contacts.clear()
+        self._polled.clear()
         await self._tasks.cancel()
 
-    async def _keep_polling(self, unit: Unit, contact: _Contact) -> None:
+    async def _keep_polling(self, unit: Unit, polling: _Polling) -> None:
         clock = self._clock
-        while self._contacts.get(unit.id) is contact:
-            await clock.sleep(contact.due - clock.monotonic())
+        while self._polled.get(unit.id) is polling:
+            await clock.sleep(polling.due - clock.monotonic())
             wait = interval = self.interval_of(unit)
-            late = max(0.0, clock.monotonic() - contact.due)
+            late = max(0.0, clock.monotonic() - polling.due)
             can_wait = late > _BEHIND and not unit.online and not unit.program.stranded
             if can_wait and self._random.random() > _SHARE_WHILE_BEHIND:
                 wait = interval = min(interval, _FIRST_POLL_WITHIN)
@@ -111,16 +111,16 @@ class Poller:
                     try:
                         await self.poll(unit)
                     except Exception as error:
-                        wait = self._failed(unit, contact, error, interval)
+                        wait = self._failed(unit, polling, error, interval)
             # Whole intervals keep the unit in its slot. Polls that were missed are not made up.
-            behind = clock.monotonic() - contact.due
-            contact.due += interval * max(round(wait / interval), math.floor(behind / interval) + 1)
+            behind = clock.monotonic() - polling.due
+            polling.due += interval * max(round(wait / interval), math.floor(behind / interval) + 1)
 
     async def poll(self, unit: Unit) -> Reading:
         """Poll a unit whose lock the caller holds, and tell the outputs what changed."""
         clock, client = self._clock, unit.client
         driver = unit.driver or unit.require_driver()
-        contact = self._contacts.get(unit.id) or _Contact(0, self._random)
+        polling = self._polled.get(unit.id) or _Polling(0, self._random)
         started = clock.monotonic()
         checking = client is not None and started >= unit.check_due
         if checking:
@@ -131,18 +131,18 @@ class Poller:
         except GatewayError as error:
             # Half a program may serve no Modbus, and run all the same.
             if unit.program.stranded and not (driver is client and isinstance(error, Unreachable)):
-                await self._keep_stopped(unit, contact, Reading(), answered=False)
+                await self._keep_stopped(unit, polling, Reading(), answered=False)
             raise
         unit.latency = clock.monotonic() - started
         self.latency.add(unit.latency)
         now, before, state = clock.now(), unit.reading, unit.program_state
         if client is not None and not unit.activity:
-            new_contact = before is None or client.connections != contact.connections
-            contact.connections = client.connections
-            if unit.program.stranded != contact.stranded:
-                checking, contact.stranded, contact.stop_failed = True, unit.program.stranded, False
+            new_contact = before is None or client.connections != polling.connections
+            polling.connections = client.connections
+            if unit.program.stranded != polling.stranded:
+                checking, polling.stranded, polling.stop_failed = True, unit.program.stranded, False
             if unit.program.stranded:
-                await self._keep_stopped(unit, contact, reading, answered=True)
+                await self._keep_stopped(unit, polling, reading, answered=True)
             if checking or new_contact or (before and before.program_present != reading.program_present):
                 # A unit that answers its polls is online, even if its program cannot be checked.
                 with suppress(GatewayError):
@@ -151,14 +151,14 @@ class Poller:
         if reading.scan_time and reading.scan_time > unit.longest_scan:
             unit.longest_scan = reading.scan_time
         if reading.clock is None:
-            unit.clock_offset = contact.clock = None
-        elif reading.clock is not contact.clock:
-            contact.clock = reading.clock
+            unit.clock_offset = polling.clock = None
+        elif reading.clock is not polling.clock:
+            polling.clock = reading.clock
             zone = ZoneInfo(unit.config.zone or self._context.settings.zone)
             unit.clock_offset = round(
                 (reading.clock - now.astimezone(zone).replace(tzinfo=None)).total_seconds()
             )
-        contact.backoff.failures = 0
+        polling.backoff.failures = 0
         if before is None or before.mode is not reading.mode or before.faults != reading.faults:
             self._changed(unit, before, reading)
         elif state is not unit.program_state:
@@ -179,7 +179,7 @@ class Poller:
             unit.reading = replace(unit.reading, mode=mode)
             unit.changed()
 
-    async def _keep_stopped(self, unit: Unit, contact: _Contact, reading: Reading, *, answered: bool) -> None:
+    async def _keep_stopped(self, unit: Unit, polling: _Polling, reading: Reading, *, answered: bool) -> None:
         """A failure is told once, however many polls it lasts."""
         if unit.client is None or unit.activity:
             return
@@ -190,14 +190,14 @@ class Poller:
                 answered = True
             await self._programs.keep_stopped(unit, reading)
         except GatewayError as error:
-            if answered and not contact.stop_failed:  # otherwise it is simply offline
-                contact.stop_failed, contact.stranded = True, unit.program.stranded
+            if answered and not polling.stop_failed:  # otherwise it is simply offline
+                polling.stop_failed, polling.stranded = True, unit.program.stranded
                 found = "was found running" if reading.mode is Mode.RUN else "may be running"
                 log.error("a stranded unit cannot be stopped", unit=unit.name, cause=str(error))
                 message = f"is stranded and {found}, and the stop failed: {error}. Stop it at the machine"
                 self._context.events.emit(Event("unit.stop_failed", message, Severity.FAULT, unit))
         else:
-            contact.stop_failed = False
+            polling.stop_failed = False
 
     def _changed(self, unit: Unit, before: Reading | None, reading: Reading) -> None:
         if unit.offline_since:
@@ -209,9 +209,9 @@ class Poller:
             self._context.events.emit(Event("unit.mode", message, unit=unit, data={"mode": reading.mode}))
         unit.changed()
 
-    def _failed(self, unit: Unit, contact: _Contact, error: Exception, interval: float) -> float:
+    def _failed(self, unit: Unit, polling: _Polling, error: Exception, interval: float) -> float:
         """How long to wait before the next try."""
-        settings, backoff = self._context.settings.poll, contact.backoff
+        settings, backoff = self._context.settings.poll, polling.backoff
         expected = isinstance(error, GatewayError)
         reason = str(error) if expected else f"the gateway failed to poll it: {error!r}"
         self.errors[type(error).__name__ if expected else "Internal"] += 1

@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Protocol
 
-from gateway.devices.protocols import Point, Reading, Scalar
+from gateway.devices.protocols import Point, Reading, Scalar, Tag
 
 UNKNOWN_TYPE = "unknown"
 
@@ -50,3 +50,6 @@ class Sampler(Protocol):
 
     def missed(self, reason: str) -> None:
         """That poll failed."""
+
+    def named(self, name: str) -> tuple[Tag, bool] | None:
+        """The polled tag of this name, and whether its address holds only for the unit's baseline."""

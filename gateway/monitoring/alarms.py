@@ -58,7 +58,7 @@ def _why_cleared(unit: Unit, successor: Fault | None) -> str:
 
 
 @dataclass(slots=True)
-class _Standing:
+class _UnitAlarms:
     open: dict[str, Fault]
     inherited: set[str]  # open since before this gateway took the unit, and not seen again yet
     changing: dict[str, float] = field(default_factory=dict)  # since when a code differs from `open`
@@ -68,7 +68,7 @@ class Alarms:
     def __init__(self, fleet: Fleet, on_restored: Callable[[Unit], None]) -> None:
         self.log = AlarmLog(fleet)
         self._fleet, self._on_restored = fleet, on_restored
-        self._standings: dict[int, _Standing] = {}
+        self._by_unit: dict[int, _UnitAlarms] = {}
         self._arrived: dict[int, Unit] = {}  # their open alarms are still to be read
         self._waiting: dict[int, Unit] = {}  # a debounce is running
         self._wake = asyncio.Event()
@@ -81,7 +81,7 @@ class Alarms:
                 self._judge(unit)
             await repeat(self._round, _TICK, self._wake)
         finally:
-            self._standings.clear()
+            self._by_unit.clear()
             self._waiting.clear()
 
     async def _round(self) -> None:
@@ -102,27 +102,27 @@ class Alarms:
         if passed:
             self._on_restored(unit)
         inherited = {fault.code for fault in faults if fault not in passed} - {OFFLINE, DRIFT, STRANDED}
-        self._standings[unit.id] = _Standing({fault.code: fault for fault in faults}, inherited)
+        self._by_unit[unit.id] = _UnitAlarms({fault.code: fault for fault in faults}, inherited)
         self._judge(unit)
 
     def _judge(self, unit: Unit) -> None:
         self._waiting.pop(unit.id, None)
         if not unit.local:
-            self._standings.pop(unit.id, None)
-        elif (standing := self._standings.get(unit.id)) is None:
+            self._by_unit.pop(unit.id, None)
+        elif (alarms := self._by_unit.get(unit.id)) is None:
             self._arrived[unit.id] = unit
             self._wake.set()
         else:
-            self._compare(unit, standing)
-            if standing.changing:
+            self._compare(unit, alarms)
+            if alarms.changing:
                 self._waiting[unit.id] = unit
 
-    def _compare(self, unit: Unit, standing: _Standing) -> None:
+    def _compare(self, unit: Unit, alarms: _UnitAlarms) -> None:
         settings, now = self._fleet.settings.alarms, self._fleet.clock.monotonic()
         causes, changing = causes_of(unit), {}
-        standing.inherited -= causes.keys()
-        for code in dict.fromkeys([*standing.open, *causes]):
-            cause, raised = causes.get(code), standing.open.get(code)
+        alarms.inherited -= causes.keys()
+        for code in dict.fromkeys([*alarms.open, *causes]):
+            cause, raised = causes.get(code), alarms.open.get(code)
             if _still_stands(raised, cause) if cause else not _is_gone(unit, code):
                 continue
             if cause:
@@ -130,20 +130,20 @@ class Alarms:
             elif not unit.config.enabled:
                 delay = 0.0
             else:
-                delay = max(settings.clear_after, settings.restart_grace if code in standing.inherited else 0)
-            since = standing.changing.get(code, now)
+                delay = max(settings.clear_after, settings.restart_grace if code in alarms.inherited else 0)
+            since = alarms.changing.get(code, now)
             if now - since < delay:
                 changing[code] = since
                 continue
-            if standing.open.pop(code, None):
-                standing.inherited.discard(code)
+            if alarms.open.pop(code, None):
+                alarms.inherited.discard(code)
                 self.log.clear(unit, code, _why_cleared(unit, cause))
             if cause:
-                standing.open[code] = cause
+                alarms.open[code] = cause
                 self.log.open(unit, cause)
-        standing.changing = changing
+        alarms.changing = changing
 
     def _forget(self, unit: Unit) -> None:
-        for known in (self._standings, self._arrived, self._waiting):
+        for known in (self._by_unit, self._arrived, self._waiting):
             known.pop(unit.id, None)
         self.log.clear(unit, None, "the unit was removed")

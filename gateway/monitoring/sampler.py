@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
-from gateway.devices.protocols import Point, Reading, Result, Scalar, Unreadable
+from gateway.devices.protocols import Point, Reading, Result, Scalar, Tag, Unreadable
 from gateway.devices.scaling import scaler
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.fleet.values import Quality, Value
@@ -119,6 +119,12 @@ class TagSampler:
     def missed(self, reason: str) -> None:
         if not self._unit.activity:
             self._interrupt(Quality.STALE, reason)
+
+    def named(self, name: str) -> tuple[Tag, bool] | None:
+        for one in self.choices:
+            if one.point and one.name.casefold() == name.casefold():
+                return Tag(one.name, one.point, one.scale, one.offset, one.unit), one.by_program
+        return None
 
     def deploying(self) -> None:
         self._interrupt(Quality.DEPLOYING, _DEPLOYING)

@@ -24,7 +24,7 @@ from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.onboarding.archives import Archives, why_skipped
 from gateway.onboarding.matching import Match, candidates, find_match, same_program
-from gateway.operations.exclusive import checked_turn, for_each, record_failure
+from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
 from gateway.store.tables.projects import ImageRow, RevisionRow
 
 PROOFS = {
@@ -120,7 +120,7 @@ class Adoption:
 
     async def _relayed(self, unit: Unit, actor: Actor, **request: Any) -> dict[str, Any]:
         result = AdoptionResult(unit.name)
-        async with checked_turn(self._fleet, unit) as reading:
+        async with hold_checked_unit(self._fleet, unit) as reading:
             try:
                 await self._adopt(unit, reading, Request(actor, **request), result)
             except CompileError as error:

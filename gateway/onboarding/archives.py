@@ -18,8 +18,8 @@ from gateway.fleet.actors import GATEWAY, Actor, Role
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
-from gateway.operations.exclusive import checked_turn, for_each, record_failure
-from gateway.operations.periodic import Schedule
+from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
+from gateway.operations.periodic import Periodic
 from gateway.store.files import get_file, put_file
 from gateway.store.tables.operating import ArchiveRow
 
@@ -65,7 +65,7 @@ def _newest_first(session: Session, unit: Unit, limit: int | None = None) -> lis
 class Archives:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._schedule = Schedule(
+        self._schedule = Periodic(
             fleet, "a backup", lambda: fleet.settings.archives.interval, self._scheduled
         )
         fleet.relay.register("back_up", self._back_up)
@@ -161,7 +161,7 @@ class Archives:
             await self._back_up(unit, GATEWAY)
 
     async def _back_up(self, unit: Unit, actor: Actor) -> BackupResult:
-        async with checked_turn(self._fleet, unit):
+        async with hold_checked_unit(self._fleet, unit):
             data = await fetch_archive(unit.require_client())
         if data is None:
             return {"unit": unit.name, "outcome": "none", "archive": None, "reason": "it holds no archive"}

@@ -20,7 +20,7 @@ from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import XM_MODELS, Unit
 from gateway.fleet.unit_config import Pairs, Port, UnitConfig, parse_config
 from gateway.names import Key, Text
-from gateway.operations.exclusive import for_each, turn
+from gateway.operations.exclusive import for_each, hold_unit
 
 WIDEST = 20
 _OPEN_SOCKETS = 256  # a silent /24 then takes one time-out
@@ -136,7 +136,7 @@ class Discovery:
         client = XmClient(endpoint, Model.XM14DT, timing=fleet.timing, guards=fleet.guards, clock=fleet.clock)
         try:
             # A registered unit may be disabled, or in the middle of a download.
-            async with turn(fleet, unit) if unit else nullcontext():
+            async with hold_unit(fleet, unit) if unit else nullcontext():
                 await _identify(unit.require_client() if unit else client, found)
         except NoConnection:
             return None

@@ -1,4 +1,4 @@
-"""Discovering, adopting and operating units that are already at work."""
+"""All that a person does to units outside a rollout, as the outputs see it."""
 
 import asyncio
 
@@ -13,7 +13,7 @@ from gateway.operations.forces import Forces
 from gateway.operations.reads import Reads
 
 
-class Takeover:
+class UnitTools:
     def __init__(self, fleet: Fleet) -> None:
         self.discovery = Discovery(fleet)
         self.archives = Archives(fleet)

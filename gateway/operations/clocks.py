@@ -15,9 +15,9 @@ from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
-from gateway.operations.exclusive import for_each, look, record_failure, refuse_other_device, turn
+from gateway.operations.exclusive import for_each, hold_unit, look, record_failure, refuse_other_device
 from gateway.operations.own_clock import OwnClock
-from gateway.operations.periodic import Schedule
+from gateway.operations.periodic import Periodic
 
 _HALF_SECOND = timedelta(seconds=0.5)  # a unit takes whole seconds
 
@@ -45,7 +45,7 @@ class Clocks:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._own = OwnClock(fleet)
-        self._schedule = Schedule(
+        self._schedule = Periodic(
             fleet, "setting a clock", lambda: fleet.settings.clocks.interval, self._keep
         )
         fleet.relay.register("set_clock", self._set)
@@ -94,7 +94,7 @@ class Clocks:
 
     async def _set(self, unit: Unit, actor: Actor) -> str:
         fleet = self._fleet
-        async with turn(fleet, unit):
+        async with hold_unit(fleet, unit):
             driver = unit.client or unit.require_driver()
             offset = offset_of(fleet, unit, await (look(fleet, unit) if unit.is_xm else driver.poll()))
             refuse_other_device(unit)

@@ -12,7 +12,7 @@ from gateway.fleet.actors import Actor, Role
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import ProgramState, Unit
-from gateway.operations.exclusive import checked_turn, failure_recorded, look, turn
+from gateway.operations.exclusive import failure_recorded, hold_checked_unit, hold_unit, look
 from gateway.operations.forces import forget_forces
 
 
@@ -36,7 +36,7 @@ class Controls:
         fleet.relay.register("accept", self._accept)
 
     async def _run(self, unit: Unit, actor: Actor) -> None:
-        async with checked_turn(self._fleet, unit):
+        async with hold_checked_unit(self._fleet, unit):
             _refuse_unless_whole(unit, "started")
             order = Event("unit.run", "was told to run", unit=unit, actor=actor)
             await self._fleet.events.write(order)
@@ -44,7 +44,7 @@ class Controls:
                 self._require_mode(unit, await unit.require_client().run(), Mode.RUN)
 
     async def _stop(self, unit: Unit, actor: Actor) -> None:
-        async with checked_turn(self._fleet, unit):
+        async with hold_checked_unit(self._fleet, unit):
             order = Event("unit.stop", "was told to stop", unit=unit, actor=actor)
             try:
                 await self._fleet.events.write(order)
@@ -70,7 +70,7 @@ class Controls:
                 raise Invalid(
                     f"{unit.name}: an origin reset erases its program. Confirm it with the unit's name"
                 )
-        async with checked_turn(self._fleet, unit):
+        async with hold_checked_unit(self._fleet, unit):
             if reset is not Reset.ORIGIN:
                 _refuse_unless_whole(unit, "reset")  # it might come back running
             message = f"was told to make {'an' if reset is Reset.ORIGIN else 'a'} {reset} reset"
@@ -84,7 +84,7 @@ class Controls:
     async def _accept(self, unit: Unit, actor: Actor, mac: str | None) -> None:
         """The baseline stays, so that `unit restore` can put it on the new device."""
         fleet = self._fleet
-        async with turn(fleet, unit):
+        async with hold_unit(fleet, unit):
             reading = await look(fleet, unit)
             old, found = unit.program, (await unit.require_client().network_details()).mac
             if found == old.mac:

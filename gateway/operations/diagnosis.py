@@ -20,7 +20,7 @@ from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import XM_MODELS, ProgramState, Unit
 from gateway.operations.clocks import offset_of, zone_of
-from gateway.operations.exclusive import look, turn
+from gateway.operations.exclusive import hold_unit, look
 
 _XM_CHECKS = ("reachability", "login", "model", "identity", "status", "program", "clock")
 _MODBUS_CHECKS = ("reachability", "status", "clock")
@@ -200,7 +200,7 @@ class Diagnosis:
 
     async def _doctor(self, unit: Unit, actor: Actor) -> dict[str, Any]:
         examination = _Examination(self._fleet, unit)
-        async with turn(self._fleet, unit):
+        async with hold_unit(self._fleet, unit):
             await examination.make()
         failed = [finding.check for finding in examination.findings if finding.result == "failed"]
         message = f"was examined: {f'the {failed[0]} check failed' if failed else 'no check failed'}"
@@ -208,7 +208,7 @@ class Diagnosis:
         return {"unit": unit.name, "ok": not failed, "checks": list(map(asdict, examination.findings))}
 
     async def _probe(self, unit: Unit, actor: Actor) -> Transcript:
-        async with turn(self._fleet, unit):
+        async with hold_unit(self._fleet, unit):
             exchanges = await probe(unit.require_client())
         matching = sum(exchange.matches for exchange in exchanges)
         message = f"was probed: {matching} of {len(exchanges)} exchanges match the protocol"

@@ -1,4 +1,4 @@
-"""Taking a turn with a unit: never during a deployment, and only with the device that was registered."""
+"""Having a unit to oneself: never during a deployment, and only with the device that was registered."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
@@ -38,7 +38,7 @@ def refuse_other_device(unit: Unit) -> None:
 
 
 @asynccontextmanager
-async def turn(fleet: Fleet, unit: Unit) -> AsyncIterator[None]:
+async def hold_unit(fleet: Fleet, unit: Unit) -> AsyncIterator[None]:
     async with unit.exclusive():
         await fleet.store.read(lambda session: refuse_if_deploying(session, unit))
         yield
@@ -54,9 +54,9 @@ async def look(fleet: Fleet, unit: Unit) -> Reading:
 
 
 @asynccontextmanager
-async def checked_turn(fleet: Fleet, unit: Unit) -> AsyncIterator[Reading]:
-    """A turn with an XM unit that has just shown its model and its MAC."""
-    async with turn(fleet, unit):
+async def hold_checked_unit(fleet: Fleet, unit: Unit) -> AsyncIterator[Reading]:
+    """Hold an XM unit that has just shown its model and its MAC."""
+    async with hold_unit(fleet, unit):
         reading = await look(fleet, unit)
         refuse_other_device(unit)
         yield reading

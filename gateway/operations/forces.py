@@ -21,7 +21,7 @@ from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.registry import refuse_if_retired
 from gateway.fleet.unit import Unit
-from gateway.operations.exclusive import checked_turn, failure_recorded, refuse_if_deploying
+from gateway.operations.exclusive import failure_recorded, hold_checked_unit, refuse_if_deploying
 from gateway.operations.reads import locate
 from gateway.store.changes import changed
 from gateway.store.tables.operating import ForceRow
@@ -130,7 +130,7 @@ class Forces:
         self, unit: Unit, actor: Actor, values: Mapping[str, Scalar], seconds: float | None
     ) -> None:
         fleet, seconds = self._fleet, self._allowed(seconds)
-        async with checked_turn(fleet, unit):
+        async with hold_checked_unit(fleet, unit):
             await fleet.programs.load_project(unit)
             rows = self._new_rows(unit, actor, values, seconds)
             forced = {row.tag: _value_of(row) for row in rows}
@@ -206,7 +206,7 @@ class Forces:
     async def _unforce(self, unit: Unit, actor: Actor, tags: Sequence[str], everything: bool) -> list[str]:
         """The addresses that were released. Always allowed, even while forcing is off."""
         fleet = self._fleet
-        async with checked_turn(fleet, unit):
+        async with hold_checked_unit(fleet, unit):
             await fleet.programs.load_project(unit)
             rows = await fleet.store.read(lambda session: _rows_of(session, unit))
             if tags and not everything:
@@ -284,7 +284,7 @@ class Forces:
         try:
             if unit.offline_since:  # the poller is already trying to reach it
                 raise GatewayError(f"it is offline: {unit.error}")
-            async with checked_turn(fleet, unit):
+            async with hold_checked_unit(fleet, unit):
                 # Read again, as someone may have renewed it while we waited for our turn.
                 rows = await fleet.store.read(lambda session: _rows_of(session, unit))
                 if rows := [row for row in rows if _left(row, fleet.clock) <= 0]:

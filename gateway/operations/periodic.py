@@ -17,7 +17,7 @@ _LONGEST_NAP = 30.0  # so that a unit that comes online does not wait a whole in
 _RETRY = 600.0
 
 
-class Schedule:
+class Periodic:
     """A unit that is offline or deploying when its time comes is served as soon as it can be."""
 
     def __init__(

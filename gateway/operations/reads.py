@@ -15,8 +15,7 @@ from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.fleet.values import Quality
-from gateway.monitoring.sampler import TagSampler
-from gateway.operations.exclusive import refuse_other_device, turn
+from gateway.operations.exclusive import hold_unit, refuse_other_device
 
 MOST_TAGS = 500
 _AUDIT_EVERY = 300.0  # a watch reads twice a second
@@ -65,11 +64,10 @@ def locate(fleet: Fleet, unit: Unit, text: str) -> Located:
 
 def _named_by_rule(unit: Unit, name: str) -> Located | None:
     """A name that `xmgw tag` has given to an address."""
-    for one in unit.sampler.choices if isinstance(unit.sampler, TagSampler) else ():
-        if one.point and one.name.casefold() == name.casefold():
-            sure = not one.by_program or unit.program_state is ProgramState.IN_SYNC
-            return Located(Tag(one.name, one.point, one.scale, one.offset, one.unit), sure)
-    return None
+    if not (found := unit.sampler.named(name) if unit.sampler else None):
+        return None
+    tag, by_program = found
+    return Located(tag, not by_program or unit.program_state is ProgramState.IN_SYNC)
 
 
 def _document(text: str, where: Located | Invalid, result: Result, time: datetime) -> ReadDocument:
@@ -102,7 +100,7 @@ class Reads:
         fleet.relay.register("read", self._read)
 
     async def _read(self, unit: Unit, actor: Actor, tags: Sequence[str]) -> list[ReadDocument]:
-        async with turn(self._fleet, unit):
+        async with hold_unit(self._fleet, unit):
             unit.require_driver()
             refuse_other_device(unit)
             await self._fleet.programs.load_project(unit)

@@ -5,7 +5,8 @@ from datetime import timedelta
 from sqlmodel import col, select
 
 from gateway.deployment.states import WAITING, RolloutState, State
-from gateway.rollout.progress import Progress, too_many_failing
+from gateway.deployment.tolerance import too_many_failing
+from gateway.rollout.progress import Progress
 from gateway.rollout.scheduling import Snapshot, decide
 from gateway.store.tables.rollouts import DeploymentRow
 

@@ -10,7 +10,7 @@ from sqlmodel import Session, col, select
 
 from gateway.calendar.rules import TOPIC as CALENDAR
 from gateway.calendar.rules import Calendar
-from gateway.deployment.deployment import Deployment, Workplace
+from gateway.deployment.deployment import Deployment, DeploymentContext
 from gateway.deployment.preflight import Preflight
 from gateway.deployment.recovery import recover
 from gateway.deployment.states import CHANGED, ENDED, OPEN, RolloutState, State
@@ -48,7 +48,7 @@ class Engine:
     def __init__(self, fleet: Fleet, calendar: Calendar, preflight: Preflight, planner: Planner) -> None:
         self.wake = asyncio.Event()
         self._fleet, self._calendar, self._planner = fleet, calendar, planner
-        self._workplace = Workplace(fleet, preflight, calendar, lambda: self._draining)
+        self._context = DeploymentContext(fleet, preflight, calendar, lambda: self._draining)
         self._tasks = Tasks()
         self._at_work: set[int] = set()  # units
         self._draining = False
@@ -145,7 +145,7 @@ class Engine:
             if admitted:
                 await self._take_turn()
             async with unit.deploying():
-                deployment = Deployment(self._workplace, unit, rollout, row)
+                deployment = Deployment(self._context, unit, rollout, row)
                 try:
                     await (deployment.run() if admitted else recover(deployment))
                 finally:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from functools import cached_property
 
-from sqlalchemy import bindparam, func, select, update
+from sqlalchemy import bindparam, select, update
 from sqlmodel import Session, col
 
 from gateway.calendar.rules import Calendar
-from gateway.deployment.options import Orders, read_orders
+from gateway.deployment.options import read_options
 from gateway.deployment.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
 from gateway.devices.protocols import Severity
 from gateway.durations import format_duration
@@ -27,8 +27,6 @@ _NEEDS_A_PERSON = (RolloutState.HALTED, RolloutState.PAUSED, RolloutState.AWAITI
 _OURS = col(DeploymentRow.rollout_id) == bindparam("rollout")
 _COLUMNS = [getattr(DeploymentRow, one.name) for one in fields(Entry)]
 _ENTRIES = select(*_COLUMNS).where(_OURS).order_by(col(DeploymentRow.id))
-_GONE_WRONG = col(DeploymentRow.state).in_(FAILURES) | col(DeploymentRow.rolling_back)
-_FAILING = select(func.count().filter(_GONE_WRONG & ~col(DeploymentRow.expired)), func.count()).where(_OURS)
 
 
 @dataclass
@@ -42,7 +40,7 @@ class Progress:
     snapshots: Mapping[int, UnitSnapshot] | None = None  # of its units; the engine takes them beforehand
 
     def __post_init__(self) -> None:
-        self.orders, self.unreadable = read_orders(self.rollout.options)
+        self.orders, self.unreadable = read_options(self.rollout.options)
         rows = self.session.connection().execute(_ENTRIES, {"rollout": self.rollout.id})
         self.entries = [Entry(*row) for row in rows]
 
@@ -221,9 +219,3 @@ class Progress:
         else:
             rollout.wave = wave
             changed(self.session, PROGRESSED, rollout.id)
-
-
-def too_many_failing(session: Session, rollout_id: int, orders: Orders) -> bool:
-    """A rollback takes a while. No other unit gets the program meanwhile, if that one will halt it."""
-    count, units = session.connection().execute(_FAILING, {"rollout": rollout_id}).one()
-    return orders.on_failure != "continue" and count > orders.tolerated(units)

@@ -8,7 +8,7 @@ from gateway.rollout.documents import Records
 from gateway.rollout.engine import Engine
 from gateway.rollout.plans.dry_run import DryRun
 from gateway.rollout.plans.planning import Planner
-from gateway.rollout.plans.resolving import Drafts
+from gateway.rollout.plans.resolving import Resolver
 
 
 class Rollouts:
@@ -16,7 +16,7 @@ class Rollouts:
         preflight = Preflight(fleet)
         self.calendar = Calendar(fleet)
         self.records = Records(fleet)
-        self.drafts = Drafts(fleet, self.records)
+        self.drafts = Resolver(fleet, self.records)
         self.planner = Planner(fleet, self.calendar, self.drafts)
         self.control = Control(fleet, self.calendar, self.records)
         self.dry_run = DryRun(fleet, self.calendar, preflight, self.planner)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Self
 
-from gateway.deployment.options import Orders
+from gateway.deployment.options import StoredOptions
 from gateway.deployment.states import WAITING, State
 from gateway.devices.protocols import Mode
 from gateway.fleet.unit import Health, Unit
@@ -57,7 +57,7 @@ class UnitSnapshot:
 @dataclass(frozen=True, slots=True)
 class Snapshot:
     now: datetime
-    orders: Orders
+    orders: StoredOptions
     wave: int  # the one under way
     entries: Sequence[Entry]
     units: Mapping[int, UnitSnapshot]

@@ -73,7 +73,7 @@ class Store:
         self._readers = ThreadPoolExecutor(4, "store-read")
         self._long_readers = ThreadPoolExecutor(2, "store-long-read")
         self._unanswered: dict[object, float] = {}  # since when
-        self._aside = ThreadPoolExecutor(1, "store-aside")
+        self._unqueued = ThreadPoolExecutor(1, "store-unqueued")
         self._deferred: deque[Work[object]] = deque()
         self._waiting = asyncio.Event()
         self._tasks = Tasks()
@@ -110,10 +110,10 @@ class Store:
         """For lists, searches and exports, whose cost grows with the history."""
         return await self._in_session(self._long_readers, self.engine, work)
 
-    async def aside(self, work: Work[T]) -> T:
+    async def unqueued(self, work: Work[T]) -> T:
         """For PostgreSQL: statements that each commit at once, and queue behind no reader or writer."""
         engine = self.engine.execution_options(isolation_level="AUTOCOMMIT")
-        return await self._in_session(self._aside, engine, work)
+        return await self._in_session(self._unqueued, engine, work)
 
     async def _in_session(self, threads: ThreadPoolExecutor, engine: Engine, work: Work[T]) -> T:
         def run() -> T:
@@ -263,6 +263,6 @@ class Store:
         with suppress(Unavailable):
             await self.flush()
         await self._tasks.finish()
-        for threads in (self._writer, self._readers, self._long_readers, self._aside):
+        for threads in (self._writer, self._readers, self._long_readers, self._unqueued):
             await asyncio.to_thread(threads.shutdown, cancel_futures=True)
         self.engine.dispose()

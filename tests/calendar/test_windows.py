@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.calendar.rules import Standing, first_fit
+from gateway.calendar.rules import StoredRules, first_fit
 from gateway.calendar.windows import next_openings, parse_windows
 from gateway.errors import Invalid
 from gateway.fleet.unit_config import UnitConfig
@@ -109,7 +109,7 @@ def test_windows_of_one_target_add_up_and_all_others_must_be_open_too():
         "wed 05:00-09:00 UTC": "line=3,hall=b",
         "sat 21:00-22:00 UTC": "hall=b, line=3",
     }
-    standing = Standing([WindowRow(window=text, target=target) for text, target in windows.items()], [])
+    standing = StoredRules([WindowRow(window=text, target=target) for text, target in windows.items()], [])
     labels = {"line": "3", "hall": "b"}
 
     assert start_of(standing, "03-01T12:00", needed=10 * 3600) == "03-01T20:00"
@@ -122,7 +122,7 @@ def test_windows_of_one_target_add_up_and_all_others_must_be_open_too():
 
 
 def test_blackout_takes_whole_local_days_out_of_any_window():
-    standing = Standing([], [BlackoutRow(target="all", first=date(2027, 3, 7), last=date(2027, 4, 3))])
+    standing = StoredRules([], [BlackoutRow(target="all", first=date(2027, 3, 7), last=date(2027, 4, 3))])
     berlin = "sat 22:00-04:00 Europe/Berlin"
 
     assert start_of(standing, "03-06T23:59") == "03-06T23:59"

@@ -173,7 +173,7 @@ async def test_schedule_stores_only_changed_archives_and_they_can_be_compared(id
 
     sim.archive = project_zip(small_xmprj(devices=[device("MQTTForm", Password="hunter2")]))
     secret = await newest(lambda one: one["holds_secrets"])
-    archives, unit = plant.services.takeover.archives, plant.fleet.units.get("a")
+    archives, unit = plant.services.tools.archives, plant.fleet.units.get("a")
     assert (await archives.pull(unit, 1, Actor("vera", Role.VIEWER)))[1] == project_zip(xmprj)
     with pytest.raises(Forbidden):
         await archives.pull(unit, secret["number"], Actor("olga", Role.OPERATOR))

@@ -72,7 +72,7 @@ class Lease:
         """Wait until the site is ours. All work of an earlier term must have ended."""
         while not self.held:
             with suppress(Unavailable):
-                if await self._store.aside(self._report) in (None, self.holder):
+                if await self._store.unqueued(self._report) in (None, self.holder):
                     self._until = await self._store.write(self._claim)
             if not self.held:
                 await self._pause()
@@ -85,7 +85,7 @@ class Lease:
             with suppress(TimeoutError, Unavailable):
                 async with asyncio.timeout(self._until - _uptime()):
                     await self._pause()
-                    until = await self._store.aside(self._renew)
+                    until = await self._store.unqueued(self._renew)
                     # A lapse is final, even where the renewal went through: work has been refused since.
                     self._until = until if self.held else 0.0
         log.warning("this gateway has lost its site, and changes no unit", site=self.site)
@@ -94,7 +94,7 @@ class Lease:
         """Return once the database takes writes, and so can say who holds the site."""
         while True:
             with suppress(Unavailable):
-                await self._store.aside(self._report)
+                await self._store.unqueued(self._report)
                 return
             await self._pause()
 
@@ -108,7 +108,7 @@ class Lease:
         if self._store.shared:
             self._until = 0.0
             with suppress(Unavailable):
-                await self._store.aside(leave)
+                await self._store.unqueued(leave)
 
     async def _pause(self) -> None:
         await asyncio.sleep(self._term / _RENEWALS_PER_TERM)

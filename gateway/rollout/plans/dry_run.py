@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from gateway.calendar.rules import Calendar
 from gateway.deployment.estimates import expected_seconds
-from gateway.deployment.options import Orders
+from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
 from gateway.deployment.states import Kind
 from gateway.devices.protocols import Mode
@@ -19,7 +19,7 @@ from gateway.fleet.actors import Actor
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
 from gateway.rollout.plans.planning import Plan, Planner
-from gateway.rollout.plans.resolving import Draft
+from gateway.rollout.plans.resolving import ResolvedRequest
 
 _AT_ONCE = 50
 
@@ -74,7 +74,7 @@ class DryRun:
         self._fleet, self._calendar, self._preflight, self._planner = fleet, calendar, preflight, planner
         fleet.relay.register("preflight", self._try_unit)
 
-    async def __call__(self, draft: Draft, actor: Actor) -> PlanDocument:
+    async def __call__(self, draft: ResolvedRequest, actor: Actor) -> PlanDocument:
         plan, held = await self._planner.plan(draft), await self._planner.held(draft.units)
         orders, places = plan.orders, asyncio.Semaphore(_AT_ONCE)
         options, start = orders.model_dump(mode="json"), orders.at or self._fleet.clock.now()
@@ -113,7 +113,7 @@ class DryRun:
     async def _try_unit(
         self, unit: Unit, _actor: Actor, goal: list[Any], options: dict[str, Any]
     ) -> Forecast:
-        found, orders = Findings(), Orders.model_validate(options)
+        found, orders = Findings(), StoredOptions.model_validate(options)
         outcome: Outcome
         try:
             async with unit.exclusive():

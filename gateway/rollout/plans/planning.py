@@ -1,4 +1,4 @@
-"""Planning and storing drafts. What can be known to be wrong is refused here, before anyone goes home."""
+"""Planning and storing rollouts. What can be known to be wrong is refused here, before anyone goes home."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from compiler.model.project import Project
 from gateway.calendar.rules import Calendar
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
 from gateway.deployment.gates import bind
-from gateway.deployment.options import Orders, RolloutRequest, whole_orders
+from gateway.deployment.options import RolloutRequest, StoredOptions, whole_options
 from gateway.deployment.preflight import readable_project
 from gateway.deployment.states import CHANGED, OPEN, RolloutState, State
 from gateway.durations import format_duration
@@ -20,7 +20,7 @@ from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.programs import read_programs
 from gateway.fleet.unit import Unit
-from gateway.rollout.plans.resolving import Draft, Drafts, digest_of, some_names
+from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
 from gateway.rollout.plans.waves import plan_waves
 from gateway.store.changes import changed
 from gateway.store.tables.projects import ImageRow
@@ -34,14 +34,16 @@ _CLOCK_SLACK = timedelta(seconds=2)
 
 @dataclass(frozen=True)
 class Plan:
-    draft: Draft
-    orders: Orders
+    """A resolved request that has passed every check, with its waves."""
+
+    draft: ResolvedRequest
+    orders: StoredOptions
     waves: dict[str, int]  # by the unit's name
     needed: float
 
 
 class Planner:
-    def __init__(self, fleet: Fleet, calendar: Calendar, drafts: Drafts) -> None:
+    def __init__(self, fleet: Fleet, calendar: Calendar, drafts: Resolver) -> None:
         self._fleet, self._calendar, self._drafts = fleet, calendar, drafts
 
     def revert_by_policy(self, session: Session, rollout: RolloutRow, *, paused: bool) -> None:
@@ -52,15 +54,15 @@ class Planner:
             needed = session.exec(
                 select(DeploymentRow.needed).where(DeploymentRow.rollout_id == rollout.id)
             ).first()
-            defer_for = whole_orders(rollout.id, rollout.options).defer_for
-            orders = Orders(**{**draft.options.model_dump(), "defer_for": defer_for})
+            defer_for = whole_options(rollout.id, rollout.options).defer_for
+            orders = StoredOptions(**{**draft.options.model_dump(), "defer_for": defer_for})
             plan = Plan(replace(draft, units=units), orders, {unit.name: 1 for unit in units}, needed or 0)
             revert = session.get_one(RolloutRow, self._store(session, plan, GATEWAY, None))
             rollout.reason += f". Rollout {revert.id} reverts what it changed" + ", once resumed" * paused
             if paused:
                 revert.state, revert.reason = RolloutState.PAUSED, f"rollout {rollout.id} was paused"
 
-    async def plan(self, draft: Draft) -> Plan:
+    async def plan(self, draft: ResolvedRequest) -> Plan:
         options, settings, now = draft.options, self._fleet.settings, self._fleet.clock.now()
         configs = [unit.config for unit in draft.units]
         if options.at and options.at < now - _CLOCK_SLACK:
@@ -88,9 +90,9 @@ class Planner:
             "new_address": draft.new_address,
         }
         numbers = {config.name: number for number, wave in enumerate(waves, 1) for config in wave}
-        return Plan(draft, Orders.model_validate({**options.model_dump(), **filled}), numbers, needed)
+        return Plan(draft, StoredOptions.model_validate({**options.model_dump(), **filled}), numbers, needed)
 
-    async def _check_gates(self, draft: Draft) -> list[Project | None]:
+    async def _check_gates(self, draft: ResolvedRequest) -> list[Project | None]:
         """Returns the projects that the rollout sends, with None for a stored image's unreadable one."""
 
         def read(session: Session) -> tuple[set[int], dict[int | None, str]]:
@@ -117,7 +119,7 @@ class Planner:
         """The rollout that this request has already made."""
         return await self._fleet.store.read(lambda session: _repeat_of(session, key, digest_of(request)))
 
-    async def create(self, draft: Draft, actor: Actor, key: str | None = None) -> int:
+    async def create(self, draft: ResolvedRequest, actor: Actor, key: str | None = None) -> int:
         plan = await self.plan(draft)
 
         def store(session: Session) -> int:

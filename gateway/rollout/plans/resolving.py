@@ -1,4 +1,4 @@
-"""Drafts of rollouts: what is to go to which units, for a request, a restore, a retry or a revert."""
+"""Resolves a request, a restore, a retry or a revert into the units and the program that it means."""
 
 import hashlib
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from sqlmodel import Session, select
 
-from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest, whole_orders
+from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest, whole_options
 from gateway.deployment.states import ENDED, FAILURES, Kind, State
 from gateway.errors import Conflict, Invalid
 from gateway.fleet.actors import GATEWAY, Actor, Role
@@ -22,7 +22,9 @@ _UNDONE = (*FAILURES, State.SKIPPED, State.CANCELLED)
 
 
 @dataclass(frozen=True)
-class Draft:
+class ResolvedRequest:
+    """What is to go to which units. It has no waves yet, and has not been checked."""
+
     kind: Kind
     title: str
     units: Sequence[Unit]  # in name order
@@ -49,11 +51,11 @@ def some_names(names: Sequence[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
-class Drafts:
+class Resolver:
     def __init__(self, fleet: Fleet, records: Records) -> None:
         self._fleet, self._records = fleet, records
 
-    async def for_request(self, request: RolloutRequest, actor: Actor) -> Draft:
+    async def for_request(self, request: RolloutRequest, actor: Actor) -> ResolvedRequest:
         name, number = split_reference(request.project)
         revision = await self._fleet.projects.revision(name, request.revision or number)
         units, label = self._fleet.units.select(request.to, actor), label_of(revision)
@@ -75,13 +77,13 @@ class Drafts:
             if not any(key in unit.config.labels for unit in units):
                 raise Invalid(f"max_per: none of the units has the label {key!r}")
         options, digest = _options_of(request), digest_of(request)
-        return Draft(
+        return ResolvedRequest(
             Kind.REVISION, label, units, options, revision.id, targets=request.to, request_digest=digest
         )
 
     async def for_restore(
         self, unit: Unit, options: RolloutOptions, address: NewAddress | None = None, actor: Actor = GATEWAY
-    ) -> Draft:
+    ) -> ResolvedRequest:
         self._require_xm([unit])
         program = await self._fleet.store.read(lambda session: session.get(ProgramRow, unit.id))
         if program is None or program.baseline_id is None:
@@ -96,11 +98,13 @@ class Drafts:
             (Kind.ADDRESS, f"the address {address.address}") if address else (Kind.RESTORE, "its baseline")
         )
         images = {unit.id: program.baseline_id}
-        return Draft(kind, title, [unit], options, images=images, targets=[unit.name], new_address=address)
+        return ResolvedRequest(
+            kind, title, [unit], options, images=images, targets=[unit.name], new_address=address
+        )
 
-    async def for_retry(self, id: int, actor: Actor) -> Draft:
+    async def for_retry(self, id: int, actor: Actor) -> ResolvedRequest:
         rollout, rows = await self._ended(id, actor)
-        by_id, orders = self._fleet.units.by_id, whole_orders(rollout.id, rollout.options)
+        by_id, orders = self._fleet.units.by_id, whole_options(rollout.id, rollout.options)
         rows = [row for row in rows if row.state in _UNDONE and row.unit_id in by_id]
         if not rows:
             raise Conflict(f"rollout {id} left no unit undone")
@@ -110,7 +114,7 @@ class Drafts:
         by_label = "=" in orders.waves or "by:" in orders.waves  # which the units that are left may lack
         options = _options_of(orders, at=None, waves=RolloutOptions().waves if by_label else orders.waves)
         images = {row.unit_id: row.wanted_image_id for row in rows if row.wanted_image_id}
-        draft = Draft(
+        draft = ResolvedRequest(
             Kind(rollout.kind), f"a retry of rollout {id}", units, options, rollout.revision_id, images
         )
         return replace(
@@ -119,7 +123,7 @@ class Drafts:
 
     async def for_revert(
         self, id: int, actor: Actor, names: Sequence[str] | None, ignore_windows: bool
-    ) -> Draft:
+    ) -> ResolvedRequest:
         # A single unit that has passed may go back while the rest of the rollout goes on.
         rollout, _ = await (self._records.rows(id, actor) if names else self._ended(id, actor))
         if rollout.kind == Kind.ADDRESS:
@@ -137,7 +141,7 @@ class Drafts:
         units = [unit for unit in draft.units if not wanted or unit in wanted]
         return replace(draft, units=units, options=_options_of(draft.options, **changes))
 
-    def revert_in(self, session: Session, rollout: RolloutRow) -> Draft:
+    def revert_in(self, session: Session, rollout: RolloutRow) -> ResolvedRequest:
         query = select(DeploymentRow, ImageRow.sha256).where(
             DeploymentRow.rollout_id == rollout.id,
             DeploymentRow.state == State.DEPLOYED,
@@ -150,7 +154,7 @@ class Drafts:
             for row, held in session.exec(query)
             if row.previous_image_id and row.image_sha256 == held and row.unit_id in by_id
         }
-        orders = whole_orders(rollout.id, rollout.options)
+        orders = whole_options(rollout.id, rollout.options)
         kept = {
             "soak",
             "allow_retain_change",
@@ -163,7 +167,7 @@ class Drafts:
         options = RolloutOptions(**orders.model_dump(include=kept), waves="100%", on_failure="continue")
         units = sorted((by_id[id] for id in images), key=lambda unit: unit.name)
         title = f"what was there before rollout {rollout.id}"
-        return Draft(Kind.REVERT, title, units, options, images=images, reverts_id=rollout.id)
+        return ResolvedRequest(Kind.REVERT, title, units, options, images=images, reverts_id=rollout.id)
 
     async def _ended(self, id: int, actor: Actor) -> tuple[RolloutRow, Sequence[DeploymentRow]]:
         rollout, rows = await self._records.rows(id, actor)

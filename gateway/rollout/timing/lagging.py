@@ -17,7 +17,7 @@ _TRIED = (State.DEPLOYED, State.ROLLED_BACK, State.STRANDED)
 
 
 @dataclass
-class Arrears:
+class Lagging:
     revision: RevisionRow
     able: list[Unit] = field(default_factory=list)  # enabled, and of the revision's model
     up_to_date: int = 0
@@ -27,57 +27,57 @@ class Arrears:
     hold: str = ""  # why no unit gets the revision until a person asks
 
 
-def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> Arrears:
+def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> Lagging:
     """From the database, so that it is as true of other sites' units as of this one's."""
     revision = find_revision(session, *split_reference(schedule.project))
-    arrears, programs = Arrears(revision), read_programs(session)
+    lagging, programs = Lagging(revision), read_programs(session)
     open_ones = select(DeploymentRow.unit_id, DeploymentRow.rollout_id).where(
         col(DeploymentRow.state).in_(OPEN)
     )
     busy = dict(session.exec(open_ones).all())
     keeping = {id for id, one in programs.items() if one.baseline and one.baseline.revision_id == revision.id}
-    undone = _undone(session, schedule, arrears, {unit.id for unit in units}, keeping)
+    undone = _undone(session, schedule, lagging, {unit.id for unit in units}, keeping)
     for unit in units:
         program = programs.get(unit.id, Program())
         if unit.config.model != revision.model or not unit.config.enabled:
             why = f"it is no {revision.model}" if unit.config.enabled else "it is disabled"
-            arrears.left_out[unit.name] = why
+            lagging.left_out[unit.name] = why
             continue
-        arrears.able.append(unit)
+        lagging.able.append(unit)
         if unit.id in keeping and program.state is ProgramState.IN_SYNC:
-            arrears.up_to_date += 1
+            lagging.up_to_date += 1
         elif unit.id in busy:
-            arrears.left_out[unit.name] = f"it is part of rollout {busy[unit.id]}"
+            lagging.left_out[unit.name] = f"it is part of rollout {busy[unit.id]}"
         elif why := undone.get(unit.id) or _obstacle(program, schedule.options["allow_no_rollback"]):
-            arrears.left_out[unit.name] = why
+            lagging.left_out[unit.name] = why
         else:
-            arrears.due.append(unit)
-    return arrears
+            lagging.due.append(unit)
+    return lagging
 
 
 def _undone(
-    session: Session, schedule: ScheduleRow, arrears: Arrears, group: set[int], keeping: set[int]
+    session: Session, schedule: ScheduleRow, lagging: Lagging, group: set[int], keeping: set[int]
 ) -> dict[int, str]:
     """By unit, how it lost the revision: to a rollback, or to a person who gave it another."""
     tried = select(DeploymentRow.id, DeploymentRow.unit_id, DeploymentRow.state, DeploymentRow.rollout_id)
-    tried = tried.join(RolloutRow).where(RolloutRow.revision_id == arrears.revision.id)
+    tried = tried.join(RolloutRow).where(RolloutRow.revision_id == lagging.revision.id)
     succeeded = select(RolloutRow.id).where(
-        RolloutRow.revision_id == arrears.revision.id, RolloutRow.state == RolloutState.SUCCEEDED
+        RolloutRow.revision_id == lagging.revision.id, RolloutRow.state == RolloutState.SUCCEEDED
     )
     proven = set(session.exec(succeeded)) if group & keeping else set()
-    label, excused, reasons = label_of(arrears.revision), set(schedule.excused), {}
+    label, excused, reasons = label_of(lagging.revision), set(schedule.excused), {}
     for id, unit_id, state, rollout in session.exec(
         tried.where(col(DeploymentRow.state).in_(_TRIED)).order_by(col(DeploymentRow.id))
     ):
         if unit_id not in group or unit_id in keeping:
             continue
-        arrears.undone.append(id)
+        lagging.undone.append(id)
         if id not in excused:
             fate = "was replaced after" if state == State.DEPLOYED else "was rolled back in"
             reasons[unit_id] = f"{label} {fate} rollout {rollout}"
             # The units that a halted rollout never reached must not be next week's canaries.
             if rollout not in proven:
-                arrears.hold = reasons[unit_id]
+                lagging.hold = reasons[unit_id]
     return reasons
 
 

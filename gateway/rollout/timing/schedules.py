@@ -21,9 +21,9 @@ from gateway.fleet.projects.revisions import label_of
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import Unit
 from gateway.names import Name, Text
-from gateway.rollout.plans.resolving import Draft
+from gateway.rollout.plans.resolving import ResolvedRequest
 from gateway.rollout.rollouts import Rollouts
-from gateway.rollout.timing.lagging import Arrears, survey
+from gateway.rollout.timing.lagging import Lagging, survey
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import RolloutRow
 from gateway.store.tables.timing import ScheduleRow
@@ -126,9 +126,9 @@ class Schedules:
         store, group = self._fleet.store, self._group(row)
         if await store.read(lambda session: _served(session, row, opening)):
             return ""
-        arrears = await store.read(lambda session: survey(session, row, group))
-        units = [unit for unit in arrears.due if self._start_in(row, opening, unit)]
-        draft, trouble = await self._prepare(row, arrears, units)
+        lagging = await store.read(lambda session: survey(session, row, group))
+        units = [unit for unit in lagging.due if self._start_in(row, opening, unit)]
+        draft, trouble = await self._prepare(row, lagging, units)
         if draft:
             key = _key(row, opening)
             # Preparing takes a while, and no machine may stop for a schedule that was paused meanwhile.
@@ -138,20 +138,20 @@ class Schedules:
         return trouble
 
     async def _prepare(
-        self, row: ScheduleRow, arrears: Arrears, units: Sequence[Unit]
-    ) -> tuple[Draft | None, str]:
+        self, row: ScheduleRow, lagging: Lagging, units: Sequence[Unit]
+    ) -> tuple[ResolvedRequest | None, str]:
         """The rollout for these units, or why a person is needed first."""
-        label = label_of(arrears.revision)
-        if arrears.hold:
+        label = label_of(lagging.revision)
+        if lagging.hold:
             mend = "" if "@" in row.project else "Push a mended revision. "
-            return None, f"{arrears.hold}. {mend}`xmgw schedule resume {row.name}` tries it again"
-        if not arrears.able:
+            return None, f"{lagging.hold}. {mend}`xmgw schedule resume {row.name}` tries it again"
+        if not lagging.able:
             return None, f"its targets match no unit that can take {label}"
         if not units:
             return None, ""
         options = {**row.options, "waves": waves_for(row.options["waves"], units)}
         # The whole group is judged: an MQTT identity is shared even if units get it one week at a time.
-        request = RolloutRequest(**options, project=label, to=[unit.name for unit in arrears.able])
+        request = RolloutRequest(**options, project=label, to=[unit.name for unit in lagging.able])
         try:
             draft = replace(
                 await self._drafts.for_request(request, _author(row)), units=units, targets=row.targets
@@ -292,10 +292,10 @@ class Schedules:
 
     async def _document(self, row: ScheduleRow) -> ScheduleDocument:
         group, now = self._group(row), self._fleet.clock.now()
-        arrears = await self._fleet.store.read(lambda session: survey(session, row, group))
-        due = [unit for unit in arrears.due if self._next_start(row, unit, now)]
-        shut_out = dict.fromkeys({unit.name for unit in arrears.due} - {unit.name for unit in due}, _NO_ROOM)
-        _, reason = await self._prepare(row, arrears, due)
+        lagging = await self._fleet.store.read(lambda session: survey(session, row, group))
+        due = [unit for unit in lagging.due if self._next_start(row, unit, now)]
+        shut_out = dict.fromkeys({unit.name for unit in lagging.due} - {unit.name for unit in due}, _NO_ROOM)
+        _, reason = await self._prepare(row, lagging, due)
         made = select(RolloutRow.id).where(col(RolloutRow.idempotency_key).startswith(_key(row)))
 
         def read(session: Session) -> ScheduleDocument:
@@ -306,13 +306,13 @@ class Schedules:
                 "state": "paused" if row.paused else "held" if reason else "active",
                 "reason": reason,
                 "project": row.project,
-                "revision": arrears.revision.number,
+                "revision": lagging.revision.number,
                 "targets": row.targets,
                 "window": row.window,
                 "next_start": None if row.paused or reason else next(filter(None, starts), None),
-                "up_to_date": arrears.up_to_date,
+                "up_to_date": lagging.up_to_date,
                 "due": [unit.name for unit in due],
-                "left_out": dict(sorted({**arrears.left_out, **shut_out}.items())),
+                "left_out": dict(sorted({**lagging.left_out, **shut_out}.items())),
                 "rollouts": list(
                     session.exec(made.order_by(col(RolloutRow.id).desc()).limit(_ROLLOUTS_SHOWN))
                 ),

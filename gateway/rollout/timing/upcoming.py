@@ -63,7 +63,7 @@ def _touches(span: Span, within: Span) -> bool:
     return span.end > within.start and span.start < within.end
 
 
-class Agenda:
+class Upcoming:
     def __init__(self, fleet: Fleet, rollouts: Rollouts, schedules: Schedules) -> None:
         self._fleet, self._schedules = fleet, schedules
         self._calendar, self._records = rollouts.calendar, rollouts.records
@@ -94,7 +94,7 @@ class Agenda:
         alike: dict[Rules, list[UnitConfig]] = defaultdict(list)
         for unit in units:
             alike[self._calendar.rules(unit)].append(unit)
-        standing = {row.target: parse_selector(row.target) for row in self._calendar.standing.windows}
+        standing = {row.target: parse_selector(row.target) for row in self._calendar.stored.windows}
         found: dict[Span, Opening] = {}
         for rules, group in alike.items():
             targets = {target for target, selector in standing.items() if any(map(selector.matches, group))}
@@ -112,7 +112,7 @@ class Agenda:
         usual = self._fleet.settings.zone
         zones = [(unit, zone_of(unit, self._calendar.rules(unit), usual)) for unit in units]
         found: list[Blackout] = []
-        for row in self._calendar.standing.blackouts:
+        for row in self._calendar.stored.blackouts:
             selector = parse_selector(row.target)
             ours = {zone for unit, zone in zones if selector.matches(unit)}
             found += [

@@ -90,18 +90,18 @@ def _describe(row: WindowRow | BlackoutRow) -> str:
     return f"{row.first}{f' to {row.last}' * (row.last != row.first)} for {row.target}"
 
 
-class StandingRules:
+class WindowEdits:
     """A token that is limited to some units sees the rules that concern them, and changes none."""
 
     def __init__(self, fleet: Fleet, calendar: Calendar) -> None:
         self._fleet, self._calendar = fleet, calendar
 
     def windows(self, actor: Actor) -> list[WindowDocument]:
-        documents = (self._window(row, actor) for row in self._calendar.standing.windows)
+        documents = (self._window(row, actor) for row in self._calendar.stored.windows)
         return [one for one in documents if one["units"] or not actor.selector]
 
     def blackouts(self, actor: Actor) -> list[BlackoutDocument]:
-        documents = (self._blackout(row, actor) for row in self._calendar.standing.blackouts)
+        documents = (self._blackout(row, actor) for row in self._calendar.stored.blackouts)
         return [one for one in documents if one["units"] or not actor.selector]
 
     def _window(self, row: WindowRow, actor: Actor) -> WindowDocument:

@@ -10,7 +10,7 @@ from gateway.errors import Forbidden, NotFound
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.unit_config import UnitConfig
 from gateway.rollout.timing.schedules import NewSchedule, Schedules, waves_for
-from gateway.rollout.timing.window_edits import NewWindow, StandingRules
+from gateway.rollout.timing.window_edits import NewWindow, WindowEdits
 from tests.plant import states
 from tests.programs import overflowing, small
 
@@ -111,7 +111,7 @@ async def test_limited_token_keeps_its_schedule_to_its_units_and_changes_no_stan
     assert [one["name"] for one in await schedules.all(limited)] == ["own"]
     with pytest.raises(NotFound):
         await schedules.remove("weekly", limited)
-    standing = StandingRules(plant.fleet, plant.services.rollouts.calendar)
+    standing = WindowEdits(plant.fleet, plant.services.rollouts.calendar)
     assert standing.windows(limited) == []
     with pytest.raises(Forbidden):
         await standing.add_window(NewWindow(window=WEEKLY["window"], target="ours"), limited)

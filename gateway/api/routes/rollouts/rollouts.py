@@ -14,7 +14,7 @@ from gateway.fleet.actors import Actor
 from gateway.names import Name, Text
 from gateway.rollout.documents import DeploymentDocument, RolloutDocument
 from gateway.rollout.plans.dry_run import PlanDocument
-from gateway.rollout.plans.resolving import Draft
+from gateway.rollout.plans.resolving import ResolvedRequest
 
 router = APIRouter(tags=["rollouts"])
 
@@ -27,7 +27,9 @@ Key = Annotated[Text | None, Header(alias="Idempotency-Key")]
 Reason = Annotated[Text, Body(embed=True)]
 
 
-async def _create(gateway: Services, draft: Draft, actor: Actor, dry_run: bool, key: str | None) -> Response:
+async def _create(
+    gateway: Services, draft: ResolvedRequest, actor: Actor, dry_run: bool, key: str | None
+) -> Response:
     if dry_run:
         return reply(await gateway.rollouts.dry_run(draft, actor))
     id = await gateway.rollouts.planner.create(draft, actor, key)

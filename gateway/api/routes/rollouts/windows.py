@@ -9,57 +9,57 @@ from gateway.api.auth import Operator, Viewer
 from gateway.api.replies import Id, Page, reply
 from gateway.api.services import Gateway
 from gateway.rollout.timing.schedules import NewSchedule, ScheduleDocument
-from gateway.rollout.timing.upcoming import Agenda, AgendaDocument
+from gateway.rollout.timing.upcoming import AgendaDocument, Upcoming
 from gateway.rollout.timing.window_edits import (
     BlackoutDocument,
     NewBlackout,
     NewWindow,
-    StandingRules,
     WindowDocument,
+    WindowEdits,
 )
 
 router = APIRouter(tags=["windows"])
 
 
-async def _standing(gateway: Gateway) -> StandingRules:
-    return StandingRules(gateway.fleet, gateway.rollouts.calendar)
+async def _edits(gateway: Gateway) -> WindowEdits:
+    return WindowEdits(gateway.fleet, gateway.rollouts.calendar)
 
 
-Standing = Annotated[StandingRules, Depends(_standing)]
+Edits = Annotated[WindowEdits, Depends(_edits)]
 
 
 @router.get("/windows", response_model=list[WindowDocument])
-async def list_windows(standing: Standing, actor: Viewer, page: Page) -> Response:
+async def list_windows(standing: Edits, actor: Viewer, page: Page) -> Response:
     """List the standing maintenance windows."""
     return page.of(standing.windows(actor))
 
 
 @router.post("/windows", response_model=WindowDocument, status_code=201)
-async def add_window(standing: Standing, actor: Operator, window: NewWindow) -> Response:
+async def add_window(standing: Edits, actor: Operator, window: NewWindow) -> Response:
     """Let rollouts stop the target's units only in this window, or in another of the same target."""
     return reply(await standing.add_window(window, actor), 201)
 
 
 @router.delete("/windows/{id}", status_code=204)
-async def remove_window(standing: Standing, actor: Operator, id: Id, force: bool = False) -> None:
+async def remove_window(standing: Edits, actor: Operator, id: Id, force: bool = False) -> None:
     """Remove a standing window. A target's last one needs `force` while a rollout waits for it."""
     await standing.remove_window(id, actor, force)
 
 
 @router.get("/blackouts", response_model=list[BlackoutDocument])
-async def list_blackouts(standing: Standing, actor: Viewer, page: Page) -> Response:
+async def list_blackouts(standing: Edits, actor: Viewer, page: Page) -> Response:
     """List the blackout dates, earliest first."""
     return page.of(standing.blackouts(actor))
 
 
 @router.post("/blackouts", response_model=BlackoutDocument, status_code=201)
-async def add_blackout(standing: Standing, actor: Operator, blackout: NewBlackout) -> Response:
+async def add_blackout(standing: Edits, actor: Operator, blackout: NewBlackout) -> Response:
     """Keep rollouts off the target's units on these days."""
     return reply(await standing.add_blackout(blackout, actor), 201)
 
 
 @router.delete("/blackouts/{id}", status_code=204)
-async def remove_blackout(standing: Standing, actor: Operator, id: Id) -> None:
+async def remove_blackout(standing: Edits, actor: Operator, id: Id) -> None:
     """Remove a blackout."""
     await standing.remove_blackout(id, actor)
 
@@ -73,8 +73,8 @@ async def show_calendar(
     target: str = "all",
 ) -> Response:
     """Show the coming openings, blackouts and planned rollouts."""
-    agenda = Agenda(gateway.fleet, gateway.rollouts, gateway.schedules)
-    return reply(await agenda.show(actor, start, end, target))
+    upcoming = Upcoming(gateway.fleet, gateway.rollouts, gateway.schedules)
+    return reply(await upcoming.show(actor, start, end, target))
 
 
 @router.get("/schedules", response_model=list[ScheduleDocument])

@@ -14,7 +14,7 @@ from gateway.onboarding.adoption import AdoptionResult
 from gateway.onboarding.archives import ArchiveDocument, BackupResult
 from gateway.operations.diagnosis import DoctorDocument, Transcript
 
-router = APIRouter(tags=["takeover"])
+router = APIRouter(tags=["adoption"])
 
 
 class Selection(BaseModel):
@@ -34,22 +34,20 @@ class AdoptionRequest(Selection):
 async def adopt_units(gateway: Gateway, actor: Operator, request: AdoptionRequest) -> Response:
     """Prove what units hold, and make it their baseline. Nothing is written to them."""
     units = gateway.fleet.units.select(request.to, actor)
-    return reply(
-        await gateway.takeover.adoption.adopt_all(units, actor, **request.model_dump(exclude={"to"}))
-    )
+    return reply(await gateway.tools.adoption.adopt_all(units, actor, **request.model_dump(exclude={"to"})))
 
 
 @router.post("/units/back-up", response_model=list[BackupResult])
 async def back_up_units(gateway: Gateway, actor: Operator, selection: Selection) -> Response:
     """Fetch units' source archives, and store those that have changed."""
     units = gateway.fleet.units.select(selection.to, actor)
-    return reply(await gateway.takeover.archives.back_up_all(units, actor))
+    return reply(await gateway.tools.archives.back_up_all(units, actor))
 
 
 @router.get("/units/{name}/archives", response_model=list[ArchiveDocument])
 async def list_archives(gateway: Gateway, actor: Viewer, page: Page, name: str) -> Response:
     """List the backups of a unit's source archive, newest first."""
-    return page.of(await gateway.takeover.archives.listed(gateway.fleet.units.get(name, actor)))
+    return page.of(await gateway.tools.archives.listed(gateway.fleet.units.get(name, actor)))
 
 
 @router.get(
@@ -62,9 +60,7 @@ async def pull_archive(
 ) -> Response:
     """Download a backup as the unit held it. One with MQTT settings needs the admin role."""
     unit = gateway.fleet.units.get(name, actor)
-    found, data = await gateway.takeover.archives.pull(
-        unit, None if number == "latest" else int(number), actor
-    )
+    found, data = await gateway.tools.archives.pull(unit, None if number == "latest" else int(number), actor)
     return download(data, "application/zip", f"{unit.name}-{found}.zip")
 
 

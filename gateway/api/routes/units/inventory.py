@@ -56,4 +56,4 @@ async def import_inventory(
 @router.post("/discovery", response_model=Findings)
 async def discover_units(gateway: Gateway, actor: Admin, search: Search) -> Response:
     """Look for XM units in an address range, from this gateway. Nothing is written to them."""
-    return reply(await gateway.takeover.discovery.search(search, actor))
+    return reply(await gateway.tools.discovery.search(search, actor))

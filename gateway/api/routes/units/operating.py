@@ -91,7 +91,7 @@ async def force_values(gateway: Gateway, actor: Operator, name: str, request: Fo
     """Force values until they expire, and list the unit's forces. The settings must allow it."""
     unit = gateway.fleet.units.get(name, actor)
     await gateway.fleet.relay.call("force", unit, actor, values=request.values, seconds=request.duration)
-    return reply(await gateway.takeover.forces.listed([unit]))
+    return reply(await gateway.tools.forces.listed([unit]))
 
 
 @router.post("/units/{name}/unforce", response_model=Released)
@@ -113,12 +113,10 @@ async def list_forces(
     """List the forces that the gateway has set and not yet released."""
     registry = gateway.fleet.units
     units = registry.select(target, actor) if target else registry.visible(actor)
-    return page.of(await gateway.takeover.forces.listed(units))
+    return page.of(await gateway.tools.forces.listed(units))
 
 
 @router.post("/units/set-clock", response_model=list[ClockResult])
 async def set_clocks(gateway: Gateway, actor: Operator, selection: Selection) -> Response:
     """Set units' clocks to the gateway's time, each in its own zone."""
-    return reply(
-        await gateway.takeover.clocks.set_all(gateway.fleet.units.select(selection.to, actor), actor)
-    )
+    return reply(await gateway.tools.clocks.set_all(gateway.fleet.units.select(selection.to, actor), actor))

@@ -127,15 +127,15 @@ def calendar(
     as_json: AsJson = False,
 ) -> None:
     """Show the coming openings, blackouts and planned rollouts."""
-    agenda = _gateway().get("/calendar", target=target, **{"from": start, "to": end})
+    upcoming = _gateway().get("/calendar", target=target, **{"from": start, "to": end})
     if as_json:
-        print_json(agenda)
+        print_json(upcoming)
         return
-    rows = [(one["start"], one["end"], "open", " and ".join(one["targets"])) for one in agenda["openings"]]
+    rows = [(one["start"], one["end"], "open", " and ".join(one["targets"])) for one in upcoming["openings"]]
     rows += [
-        (one["start"], one["end"], f"blackout {one['id']}", one["target"]) for one in agenda["blackouts"]
+        (one["start"], one["end"], f"blackout {one['id']}", one["target"]) for one in upcoming["blackouts"]
     ]
-    for one in agenda["rollouts"]:
+    for one in upcoming["rollouts"]:
         what = f"schedule {one['schedule']}" if one["schedule"] else f"rollout {one['rollout']}"
         rows.append((one["start"], "", f"{what}: {one['title']}", " ".join(one["targets"])))
     shown = [(start[:16], end[:16], *rest) for start, end, *rest in sorted(rows)]
