@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 PRECOMPILE := $(BIN)/python -m compileall -q gateway compiler
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist loadfile --quiet
 
-.PHONY: demo test test-lengthy lint campaign bench fuzz lock
+.PHONY: demo test test-lengthy lint lint-scripts campaign bench fuzz lock
 
 demo: $(VENV)/.demo
 	$(BIN)/xmgw demo $(ARGS)
@@ -17,11 +17,20 @@ test: lint
 test-lengthy: $(VENV)/.dev
 	$(PYTEST) -m lengthy $(ARGS)
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev lint-scripts
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The console's JavaScript. Only CI insists on Node.
+ifneq ($(shell command -v npm)$(CI),)
+lint-scripts: node_modules/.package-lock.json
+	npm run --silent lint
+else
+lint-scripts:
+	@echo "Skipped the checks of the JavaScript: Node and npm are not installed."
+endif
 
 campaign: $(VENV)/.dev
 	$(BIN)/python -m tests.rollout.campaign $(ARGS)
@@ -37,6 +46,9 @@ lock: $(VENV)/.dev
 	$(INSTALL) uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		--output-file requirements.lock pyproject.toml
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent --no-audit --no-fund --ignore-scripts
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,13 +1,15 @@
 """Debian's Chromium, which can reach nothing but loopback, and a page that fails its test on any error."""
 
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 from playwright.async_api import async_playwright, expect
 
-from tests.support import program
+from tests.support import missing, program
 
 expect.set_options(timeout=30_000)
 
+AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
 ARGUMENTS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-proxy-server",
@@ -57,6 +59,15 @@ async def sign_in(page, plant, route="/"):
     await page.goto((await plant.post("/session/links"))["url"])
     await expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
     await page.goto(f"/#{route}")
+
+
+async def assert_accessible(page):
+    """axe-core finds nothing on the page as it stands. Without axe-core, the rest of the test is skipped."""
+    if not AXE.exists():
+        missing("axe-core is not installed: run `npm ci`")
+    await page.evaluate(f"window.axe || (() => {{ {AXE.read_text()} }})(); null")
+    found = (await page.evaluate("axe.run({preload: false, resultTypes: ['violations']})"))["violations"]
+    assert not [f"{one['id']}: {node['html'][:160]}" for one in found for node in one["nodes"]]
 
 
 def card(page, title):
