@@ -39,7 +39,7 @@ class Sessions:
 
     async def open(self, token_digest: str, actor: Actor) -> tuple[str, datetime]:
         """The cookie's value, and when it expires."""
-        life = _SHIFT if actor.has(Role.OPERATOR) else _WALL_DISPLAY
+        life = _WALL_DISPLAY if actor.roles == (Role.VIEWER,) else _SHIFT
         event = Event("session.opened", f"{actor.name} signed in to the console", actor=actor)
         return await self._issue(token_digest, life, event, link=False)
 

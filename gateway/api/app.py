@@ -12,6 +12,7 @@ from fastapi.telemetry import TelemetryConfig
 from starlette.routing import Router
 
 from gateway.access.refusals import SUMMARY_INTERVAL, Refusals
+from gateway.api.auth import describe_roles
 from gateway.api.http.auditing import Auditing
 from gateway.api.http.bodies import BodyGuard
 from gateway.api.problems import Problem, answer_with_problems
@@ -45,7 +46,11 @@ def describe_api() -> bytes:
     app.include_router(probes.router)
     for module in _MODULES:
         app.include_router(module.router, prefix=PREFIX)
-    return json.dumps(app.openapi()).encode()
+    document = app.openapi()
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            describe_roles(operation)
+    return json.dumps(document).encode()
 
 
 async def _serve_description(_request: Request) -> Response:

@@ -1,6 +1,6 @@
-"""A route declares its role by taking a Viewer, an Operator or an Admin."""
+"""A route declares its permission by taking `actor: Annotated[Actor, needs(Permission.APPROVE)]`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Request, Security
 from fastapi.dependencies.models import Dependant
@@ -10,7 +10,8 @@ from gateway.access.tokens import digest
 from gateway.api.routes.admin.sessions import session_token
 from gateway.api.services import origin_of, services_of
 from gateway.errors import Invalid, NotFound, Unauthenticated
-from gateway.fleet.actors import Actor, Role
+from gateway.fleet.actors import Actor, Permission, Role
+from gateway.fleet.permissions import HOLDERS
 
 _bearer = HTTPBearer(scheme_name="token", auto_error=False, description="From `xmgw token create`.")
 
@@ -27,17 +28,21 @@ async def identify(request: Request, secret: str | None) -> Actor:
     return actor
 
 
-async def admit(request: Request, role: Role) -> Actor:
+async def admit(request: Request, role: Role | Permission) -> Actor:
     bearer = await _bearer(request)
     actor = await identify(request, bearer.credentials if bearer else None)
     actor.require(role)
     return actor
 
 
+def _named(scope: str) -> Role | Permission:
+    return Role(scope) if scope in tuple(Role) else Permission(scope)
+
+
 async def authenticate(
     request: Request, needed: SecurityScopes, _scheme: Annotated[object, Security(_bearer)]
 ) -> Actor:
-    actor = await admit(request, Role(needed.scopes[-1]))
+    actor = await admit(request, _named(needed.scopes[-1]))
     # PostgreSQL cannot even compare a text that holds one.
     if "\0" in request.scope["path"]:
         raise NotFound("nothing has the control character '\\x00' in its name")
@@ -46,13 +51,31 @@ async def authenticate(
     return actor
 
 
-def declared_role(dependant: Dependant) -> Role | None:
-    """The role that a route takes. None: it is public."""
+def needs(permission: Permission) -> Any:
+    return Security(authenticate, scopes=[permission.value])
+
+
+def declared_need(dependant: Dependant) -> Role | Permission | None:
+    """What a route asks of its caller. None: it is public."""
     if dependant.call is authenticate and dependant.own_oauth_scopes:
-        return Role(dependant.own_oauth_scopes[-1])
-    return next(filter(None, map(declared_role, dependant.dependencies)), None)
+        return _named(dependant.own_oauth_scopes[-1])
+    return next(filter(None, map(declared_need, dependant.dependencies)), None)
 
 
-Viewer = Annotated[Actor, Security(authenticate, scopes=[Role.VIEWER.value])]
-Operator = Annotated[Actor, Security(authenticate, scopes=[Role.OPERATOR.value])]
-Admin = Annotated[Actor, Security(authenticate, scopes=[Role.ADMIN.value])]
+def declared_role(dependant: Dependant) -> Role | None:
+    """The lowest of viewer, operator and admin that may use a route. None: it is public."""
+    need = declared_need(dependant)
+    return HOLDERS[need][0] if isinstance(need, Permission) else need
+
+
+def describe_roles(operation: dict[str, Any]) -> None:
+    """Give an OpenAPI operation its permission, and as its `security` each role that has it."""
+    for scope in [scope for scheme in operation.get("security", ()) for scope in scheme["token"]][:1]:
+        operation["x-permission"] = scope
+        operation["security"] = [{"token": [role.value]} for role in HOLDERS[Permission(scope)]]
+
+
+# The three commonest.
+Viewer = Annotated[Actor, needs(Permission.READ)]
+Operator = Annotated[Actor, needs(Permission.OPERATE)]
+Admin = Annotated[Actor, needs(Permission.ADMINISTER)]

@@ -1,22 +1,14 @@
 """Who is acting, and what they may touch."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from typing import Any
 
 from gateway.errors import Forbidden
+from gateway.fleet.permissions import HOLDERS, Permission, Role, least_holders, permissions_of
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit_config import UnitConfig
 
-
-class Role(StrEnum):
-    """Each may do all that those before it may."""
-
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    ADMIN = "admin"
-
-
-_RANKS = {role: rank for rank, role in enumerate(Role)}
+__all__ = ["GATEWAY", "Actor", "Permission", "Role"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,13 +17,37 @@ class Actor:
     role: Role
     selector: str | None = None  # the only units that exist for this actor
     origin: str = "local"
+    more_roles: tuple[Role, ...] = ()
+    person: str = ""  # whose token it is; `name`, if nobody has said. The four-eyes rule compares these
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "person", self.person or self.name)
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Actor":
+        """The reverse of `asdict`."""
+        more = tuple(map(Role, fields.get("more_roles", ())))
+        return cls(**{**fields, "role": Role(fields["role"]), "more_roles": more})
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return (self.role, *self.more_roles)
+
+    def is_person(self, person: str) -> bool:
+        return self.person.casefold() == person.casefold()
+
+    def may(self, permission: Permission) -> bool:
+        return any(role in HOLDERS[permission] for role in self.roles)
 
     def has(self, role: Role) -> bool:
-        return _RANKS[self.role] >= _RANKS[role]
+        """Whether it may do all that this role may."""
+        return all(map(self.may, permissions_of(role)))
 
-    def require(self, role: Role, what: str = "this") -> None:
-        if not self.has(role):
-            raise Forbidden(f"{what} needs the {role} role, and the token {self.name} has {self.role}")
+    def require(self, role: Role | Permission, what: str = "this") -> None:
+        if not (self.has(role) if isinstance(role, Role) else self.may(role)):
+            needed = role if isinstance(role, Role) else " or ".join(least_holders(role))
+            held = " and ".join(self.roles)
+            raise Forbidden(f"{what} needs the {needed} role, and the token {self.name} has {held}")
 
     def require_whole_fleet(self, what: str = "this") -> None:
         if self.selector:

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Select, func, inspect, or_
 from sqlmodel import select
 
-from gateway.fleet.actors import Actor, Role
+from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.events import EventDocument, event_document
 from gateway.fleet.fleet import Fleet
 from gateway.store.tables.events import EventRow
@@ -69,7 +69,7 @@ class EventSearch:
         if (ids := units_in(self._fleet, wanted.targets, actor)) is not None:
             # Through the index, all events of many units would be sorted; by id, the search stops early.
             conditions.append((_EVENT.unit_id if len(ids) <= 20 else _EVENT.unit_id + 0).in_(ids))
-        if not actor.has(Role.ADMIN):
+        if not actor.may(Permission.READ_AUDIT):
             conditions.append(~_EVENT.kind.startswith("token."))
         if wanted.unit:
             conditions.append(_EVENT.unit_id.in_(select(UnitRow.id).where(UnitRow.name == wanted.unit)))

@@ -14,7 +14,7 @@ from compiler.model.diagnostics import CompileError
 from compiler.readers.source import holds_secrets, source_digest, source_from_upload
 from gateway.devices.xm.archive import ARCHIVE_NAME, fetch_archive
 from gateway.errors import GatewayError, NotFound
-from gateway.fleet.actors import GATEWAY, Actor, Role
+from gateway.fleet.actors import GATEWAY, Actor, Permission
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import Unit
@@ -100,7 +100,9 @@ class Archives:
 
         row, data = await self._fleet.store.read(read)
         if row.holds_secrets:
-            actor.require(Role.ADMIN, f"archive {row.number} may hold MQTT settings, so pulling it")
+            actor.require(
+                Permission.ADMINISTER, f"archive {row.number} may hold MQTT settings, so pulling it"
+            )
             message = f"archive {row.number} was pulled, with any MQTT settings in it"
             await self._fleet.events.write(Event("archive.pulled", message, unit=unit, actor=actor))
         return row.number, data

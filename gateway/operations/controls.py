@@ -8,7 +8,7 @@ from sqlmodel import Session
 from gateway.devices.protocols import Mode, Refused, Severity
 from gateway.devices.xm.frames import Reset
 from gateway.errors import Conflict, GatewayError, Invalid, Unavailable
-from gateway.fleet.actors import Actor, Role
+from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.unit import ProgramState, Unit
@@ -65,7 +65,7 @@ class Controls:
     async def _reset(self, unit: Unit, actor: Actor, kind: str, confirm: str) -> None:
         reset = Reset(kind)
         if reset is Reset.ORIGIN:
-            actor.require(Role.ADMIN, "an origin reset")
+            actor.require(Permission.ADMINISTER, "an origin reset")
             if confirm != unit.name:
                 raise Invalid(
                     f"{unit.name}: an origin reset erases its program. Confirm it with the unit's name"

@@ -22,6 +22,10 @@ class Operation:
         return [role for scheme in self.description.get("security", ()) for role in scheme["token"]]
 
     @property
+    def permission(self):
+        return self.description.get("x-permission")
+
+    @property
     def queries(self):
         return {one["name"] for one in self.description.get("parameters", ()) if one["in"] == "query"}
 

@@ -9,7 +9,7 @@ from fastapi.routing import APIRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from compiler.readers.source import MAX_SOURCE_BYTES
-from gateway.api.auth import admit, declared_role
+from gateway.api.auth import admit, declared_need
 from gateway.errors import GatewayError, Invalid, TooLarge
 
 PUBLIC_BYTES = 4 * 2**10
@@ -43,8 +43,8 @@ class BodyGuard:
 
 async def _read(request: Request, receive: Receive) -> Message:
     route, limit = request.scope.get("route"), PUBLIC_BYTES
-    if isinstance(route, APIRoute) and (role := declared_role(route.dependant)):
-        await admit(request, role)
+    if isinstance(route, APIRoute) and (need := declared_need(route.dependant)):
+        await admit(request, need)
         is_upload = route.body_field is None and "requestBody" in (route.openapi_extra or {})
         limit = UPLOAD_BYTES if is_upload else JSON_BYTES
     _check_size(int(request.headers.get("content-length", 0)), limit)

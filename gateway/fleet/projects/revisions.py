@@ -9,7 +9,7 @@ from compiler.load import Loaded
 from compiler.model.project import Project
 from compiler.readers.source import Source
 from gateway.errors import Forbidden, Invalid, NotFound
-from gateway.fleet.actors import Actor, Role
+from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
 from gateway.fleet.projects.sources import accept, checked, has_secrets, read_stored
@@ -139,7 +139,7 @@ class Projects:
         """The source as a ZIP."""
         packed, label = await self._packed(revision), label_of(revision)
         if await VIEWS.run(has_secrets, packed):
-            actor.require(Role.ADMIN, f"{label} holds MQTT settings, so pulling it")
+            actor.require(Permission.ADMINISTER, f"{label} holds MQTT settings, so pulling it")
             message = f"{label} was pulled, with its MQTT settings"
             await self._context.events.write(Event("project.pulled", message, actor=actor, target=label))
         return packed

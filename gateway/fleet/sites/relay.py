@@ -14,7 +14,7 @@ from sqlmodel import Session, col, select
 
 from compiler.model.diagnostics import CompileError
 from gateway.errors import ERRORS_BY_STATUS, GatewayError, Unavailable
-from gateway.fleet.actors import Actor, Role
+from gateway.fleet.actors import Actor
 from gateway.fleet.context import Context
 from gateway.fleet.projects.revisions import refused
 from gateway.fleet.registry import Registry
@@ -139,7 +139,7 @@ class Relay:
             unit = self._registry.by_id.get(call["unit"])
             if unit is None or not unit.local:
                 raise Unavailable("the unit has only just been added or moved. Try again")
-            actor = Actor(**{**call["actor"], "role": Role(call["actor"]["role"])})
+            actor = Actor.from_json(call["actor"])
             result = await self._handlers[call["name"]](unit, actor, **call["arguments"])
             answer = {"result": orjson.loads(orjson.dumps(result))}
         except (GatewayError, CompileError) as raised:

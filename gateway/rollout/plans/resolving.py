@@ -9,7 +9,7 @@ from sqlmodel import Session, select
 from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest, whole_options
 from gateway.deployment.states import ENDED, FAILURES, Kind, State
 from gateway.errors import Conflict, Invalid
-from gateway.fleet.actors import GATEWAY, Actor, Role
+from gateway.fleet.actors import GATEWAY, Actor, Permission
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Unit
@@ -109,7 +109,7 @@ class Resolver:
         if not rows:
             raise Conflict(f"rollout {id} left no unit undone")
         if orders.new_address:
-            actor.require(Role.ADMIN, "changing an address")
+            actor.require(Permission.ADMINISTER, "changing an address")
         units = sorted((by_id[row.unit_id] for row in rows), key=lambda unit: unit.name)
         by_label = "=" in orders.waves or "by:" in orders.waves  # which the units that are left may lack
         options = _options_of(orders, at=None, waves=RolloutOptions().waves if by_label else orders.waves)

@@ -11,12 +11,12 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 from typing_extensions import TypedDict
 
-from gateway.api.auth import Admin, Viewer
+from gateway.api.auth import Admin, Viewer, needs
 from gateway.api.histories import Moment, page_by_id
 from gateway.api.replies import Page, reply
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
-from gateway.fleet.actors import Role
+from gateway.fleet.actors import Actor, Permission, Role
 from gateway.fleet.audit import AuditFilter, read_audit, verify_audit, walk_audit
 from gateway.fleet.audit_chain import HASHED, AuditEntry, Verdict
 from gateway.names import Name, Text
@@ -83,7 +83,9 @@ async def whoami(actor: Viewer) -> Response:
 
 
 @router.get("/tokens", response_model=list[TokenDocument])
-async def list_tokens(gateway: Gateway, actor: Admin, page: Page, revoked: bool = False) -> Response:
+async def list_tokens(
+    gateway: Gateway, actor: Annotated[Actor, needs(Permission.READ_AUDIT)], page: Page, revoked: bool = False
+) -> Response:
     """List tokens, by name. With `revoked`, those that were revoked too."""
     now = gateway.fleet.clock.now()
     return page.of(await gateway.tokens.listed(actor, revoked), lambda row: _token(row, now))
@@ -104,7 +106,7 @@ async def revoke_token(gateway: Gateway, actor: Admin, name: str) -> None:
     await gateway.tokens.revoke(name, actor)
 
 
-async def _audit_store(gateway: Gateway, actor: Admin) -> Store:
+async def _audit_store(gateway: Gateway, actor: Annotated[Actor, needs(Permission.READ_AUDIT)]) -> Store:
     actor.require_whole_fleet("the audit log")
     with suppress(Unavailable):  # a full disk can still be read
         await gateway.fleet.store.flush()

@@ -7,7 +7,7 @@ from gateway.api.auth import admit
 from gateway.api.replies import reply
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
-from gateway.fleet.actors import Role
+from gateway.fleet.actors import Permission
 
 router = APIRouter(tags=["probes"])
 
@@ -29,9 +29,9 @@ async def readyz(gateway: Gateway) -> Response:
     return reply({"status": "ready", "role": "active" if gateway.fleet.connections.active else "standby"})
 
 
-@router.get("/metrics", response_class=PlainTextResponse, openapi_extra={"security": [{"token": ["viewer"]}]})
+@router.get("/metrics", response_class=PlainTextResponse, openapi_extra={"security": [{"token": ["read"]}]})
 async def metrics(gateway: Gateway, request: Request) -> Response:
     """Get the Prometheus metrics. They need a token for the whole fleet, unless `metrics.open` is set."""
     if not gateway.fleet.settings.metrics.open:
-        (await admit(request, Role.VIEWER)).require_whole_fleet("/metrics")
+        (await admit(request, Permission.READ)).require_whole_fleet("/metrics")
     return Response(await gateway.render_metrics(), media_type="text/plain; version=0.0.4; charset=utf-8")

@@ -11,10 +11,10 @@ from typing_extensions import TypedDict
 from compiler.listing import listing
 from compiler.model.project import Project
 from compiler.readers.source import Source
-from gateway.api.auth import Operator, Viewer
+from gateway.api.auth import Viewer, needs
 from gateway.api.replies import Id, Page, body_of, download, encoded, reply
 from gateway.api.services import Gateway, Services
-from gateway.fleet.actors import Actor
+from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.documents import state_document
 from gateway.fleet.projects.revisions import load_source
 from gateway.fleet.projects.sources import as_json, difference, unpack
@@ -128,7 +128,7 @@ async def show_project(gateway: Gateway, actor: Viewer, name: str) -> Response:
 )
 async def push_revision(
     gateway: Gateway,
-    actor: Operator,
+    actor: Annotated[Actor, needs(Permission.PUSH)],
     request: Request,
     name: Name,
     file: FileName = "source.zip",

@@ -1,13 +1,14 @@
 """A rollout's report."""
 
 import asyncio
-from typing import Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Response
 
-from gateway.api.auth import Viewer
+from gateway.api.auth import needs
 from gateway.api.replies import Id, download, reply
 from gateway.api.services import Gateway
+from gateway.fleet.actors import Actor, Permission
 from gateway.rollout.report import Report, report_csv, report_of
 
 router = APIRouter(tags=["reports"])
@@ -15,7 +16,10 @@ router = APIRouter(tags=["reports"])
 
 @router.get("/rollouts/{id}/report", response_model=Report, responses={200: {"content": {"text/csv": {}}}})
 async def report_rollout(
-    gateway: Gateway, actor: Viewer, id: Id, format: Literal["json", "csv"] = "json"
+    gateway: Gateway,
+    actor: Annotated[Actor, needs(Permission.READ_REPORTS)],
+    id: Id,
+    format: Literal["json", "csv"] = "json",
 ) -> Response:
     """Report which program each unit was left with, and why."""
     report = await report_of(gateway.fleet, gateway.rollouts.records, id, actor)

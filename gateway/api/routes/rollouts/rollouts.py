@@ -4,13 +4,13 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Header, Response
 
-from gateway.api.auth import Admin, Operator, Viewer
+from gateway.api.auth import Admin, Operator, Viewer, needs
 from gateway.api.replies import Id, Page, reply
 from gateway.api.services import Gateway, Services
 from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest
 from gateway.deployment.states import RolloutState
 from gateway.errors import Invalid
-from gateway.fleet.actors import Actor
+from gateway.fleet.actors import Actor, Permission
 from gateway.names import Name, Text
 from gateway.rollout.documents import DeploymentDocument, RolloutDocument
 from gateway.rollout.plans.dry_run import PlanDocument
@@ -48,9 +48,14 @@ async def list_rollouts(
 
 @router.post("/rollouts", **_CREATES)
 async def start_rollout(
-    gateway: Gateway, actor: Operator, request: RolloutRequest, key: Key = None
+    gateway: Gateway,
+    actor: Annotated[Actor, needs(Permission.PLAN)],
+    request: RolloutRequest,
+    key: Key = None,
 ) -> Response:
     """Create a rollout, or with `dry_run` only plan it. The same Idempotency-Key gives the same rollout."""
+    if not request.dry_run:
+        actor.require(Permission.OPERATE, "starting a rollout")
     drafts, planner = gateway.rollouts.drafts, gateway.rollouts.planner
     if key and key.startswith("schedule:"):  # it would pass for the rollout that a schedule has yet to make
         raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
@@ -66,7 +71,9 @@ async def show_rollout(gateway: Gateway, actor: Viewer, id: Id, deployments: boo
 
 
 @router.post("/rollouts/{id}/approve", response_model=RolloutDocument)
-async def approve_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reason = "") -> Response:
+async def approve_rollout(
+    gateway: Gateway, actor: Annotated[Actor, needs(Permission.APPROVE)], id: Id, reason: Reason = ""
+) -> Response:
     """Approve the start, or the next wave."""
     return reply(await gateway.rollouts.control.approve(id, actor, reason))
 

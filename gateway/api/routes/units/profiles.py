@@ -5,13 +5,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from typing_extensions import TypedDict
 
-from gateway.api.auth import Admin, Operator, Viewer
+from gateway.api.auth import Admin, Viewer, needs
 from gateway.api.replies import Page, body_of, reply
 from gateway.api.services import Gateway
 from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.profile_reader import profile_text
 from gateway.devices.protocols import Scalar
-from gateway.fleet.actors import Actor
+from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.fleet import Fleet
 from gateway.monitoring.devices import DEVICE_LOG, IDENTITY
 from gateway.names import Text
@@ -95,14 +95,19 @@ async def remove_profile(gateway: Gateway, actor: Admin, name: str) -> None:
 
 
 @router.get("/units/{name}/identity", response_model=dict[str, Scalar])
-async def show_device_identity(gateway: Gateway, actor: Operator, name: str) -> Response:
+async def show_device_identity(
+    gateway: Gateway, actor: Annotated[Actor, needs(Permission.READ_DEVICES)], name: str
+) -> Response:
     """Ask an MCP 4 for its firmware versions and its program's id."""
     return reply(await gateway.fleet.relay.call(IDENTITY, gateway.fleet.units.get(name, actor), actor))
 
 
 @router.get("/units/{name}/log", response_model=list[dict[str, Scalar]])
 async def show_device_log(
-    gateway: Gateway, actor: Operator, name: str, limit: Annotated[int, Query(ge=1, le=2048)] = 100
+    gateway: Gateway,
+    actor: Annotated[Actor, needs(Permission.READ_DEVICES)],
+    name: str,
+    limit: Annotated[int, Query(ge=1, le=2048)] = 100,
 ) -> Response:
     """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
     unit = gateway.fleet.units.get(name, actor)
