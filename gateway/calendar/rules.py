@@ -10,7 +10,7 @@ from functools import lru_cache
 from sqlmodel import Session, col, select
 
 from gateway.calendar.windows import DAY, Span, Window, gaps, intersect, merge, parse_windows, whole_days
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.fleet.selectors import Selector, parse_selector
 from gateway.fleet.unit_config import UnitConfig
 from gateway.store.changes import Keys
@@ -109,7 +109,7 @@ def _own(window: str | None) -> Rules:
 class Calendar:
     """Its questions are answered from memory, on any thread."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self._fleet = fleet
         self.stored = StoredRules((), ())
         fleet.store.changes.subscribe(TOPIC, self.load)

@@ -25,7 +25,7 @@ from gateway.deployment.table import TABLE, Action, Failure, Replaced, Shows
 from gateway.deployment.tolerance import too_many_failing
 from gateway.devices.protocols import DeviceError, Mode, NothingSent
 from gateway.errors import Forbidden, GatewayError, Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects
 from gateway.fleet.projects.images import save_image
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Program, Unit
@@ -34,6 +34,9 @@ from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 
 INTERRUPTED = "the gateway was interrupted"
 _STALE = 5.0  # seconds after which a look at the interlocks no longer allows a stop
+
+
+class Needs(HasProjects, HasPrograms, HasPoller, Protocol): ...
 
 
 class Withdrawn(Exception):
@@ -50,7 +53,7 @@ class Openings(Protocol):
 class DeploymentContext:
     """What all deployments of one gateway share."""
 
-    fleet: Fleet
+    fleet: Needs
     preflight: Preflight
     calendar: Openings
     shutting_down: Callable[[], bool]

@@ -13,7 +13,7 @@ from gateway.deployment.states import Step
 from gateway.deployment.table import Failure, Overdue, StoppedByPerson, Untouched
 from gateway.devices.protocols import DeviceError, Mode, NothingSent, Reading, Verified
 from gateway.errors import Forbidden, Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.fleet.unit import Program, ProgramState, Unit
 
 TRIES = 3
@@ -31,7 +31,9 @@ MAY_BE_A_PERSON = "it was found stopped, which may be a person's doing, so it st
 class Download:
     """The only code in a deployment that tells a unit to run, and only while its program is whole."""
 
-    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, contact: UnitLink, *, whole: bool) -> None:
+    def __init__(
+        self, fleet: Basics, unit: Unit, journal: Journal, contact: UnitLink, *, whole: bool
+    ) -> None:
         self.whole = whole
         self._fleet, self._unit, self._journal, self._contact = fleet, unit, journal, contact
         self._clock, self._record = fleet.clock, journal.record

@@ -13,7 +13,7 @@ from gateway.deployment.stalls import Stalls
 from gateway.deployment.states import CHANGED, PROGRESSED, State, Step
 from gateway.errors import Unavailable
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPrograms
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Program, Unit
 from gateway.store.changes import changed
@@ -29,7 +29,7 @@ Also = Callable[[Session], Program | None]
 
 
 class Journal:
-    def __init__(self, fleet: Fleet, unit: Unit, row: DeploymentRow) -> None:
+    def __init__(self, fleet: HasPrograms, unit: Unit, row: DeploymentRow) -> None:
         self.record = Record.of(row)  # includes what is still to be written
         self.interrupted = False  # by a restart or a stalled database, so the unit may have stood for long
         self.stalls = Stalls(fleet.clock)
@@ -50,16 +50,14 @@ class Journal:
     async def _write(self, record: Record, also: Also | None = None, event: Event | None = None) -> None:
         def store(session: Session) -> Program | None:
             self._fleet.lease.check_in(session)
-            if program := also(session) if also else None:
-                self._fleet.programs.save(session, self._unit, program)
+            program = also(session) if also else None
             session.connection().execute(_UPDATE, {"row": record.id, **record.columns()})
             if event:
                 self._fleet.events.record(session, event)
             changed(session, PROGRESSED if record.state is State.RUNNING else CHANGED, record.rollout_id)
             return program
 
-        if program := await self._fleet.store.write(store):
-            self._fleet.programs.apply(self._unit, program)
+        await self._fleet.programs.change(self._unit, store)
 
     async def attempt(self) -> None:
         """For a step that is safe without its entry: no machine stands still for the database's sake."""

@@ -8,7 +8,7 @@ from gateway.deployment.options import NewAddress
 from gateway.deployment.table import Failure, Lost
 from gateway.devices.protocols import DeviceError, Mode, Point, Reading, Verified
 from gateway.errors import Forbidden
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller
 from gateway.fleet.programming import programmer_of
 from gateway.fleet.unit import Unit
 from gateway.operations.clocks import offset_of
@@ -21,7 +21,7 @@ _LEAST_GRACE = 0.25
 
 
 class UnitLink:
-    def __init__(self, fleet: Fleet, unit: Unit, new_address: NewAddress | None) -> None:
+    def __init__(self, fleet: HasPoller, unit: Unit, new_address: NewAddress | None) -> None:
         self.device = programmer_of(unit)
         self.address = ""  # its own, as it last reported it
         self.clock_ahead: int | None = None  # of the gateway's, at the last look

@@ -13,7 +13,7 @@ from gateway.deployment.record import Machine
 from gateway.deployment.states import HOLDS, State
 from gateway.devices.protocols import Severity
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.fleet.projects.images import baseline_of, save_image
 from gateway.fleet.registry import TOPIC as UNITS
 from gateway.fleet.unit import Program, ProgramState, Unit
@@ -28,7 +28,7 @@ _SEVERITIES = {
 
 
 class Outcomes:
-    def __init__(self, fleet: Fleet, unit: Unit, journal: Journal, orders: StoredOptions) -> None:
+    def __init__(self, fleet: Basics, unit: Unit, journal: Journal, orders: StoredOptions) -> None:
         self._fleet, self._unit, self._journal, self._orders = fleet, unit, journal, orders
         self._record = journal.record
 
@@ -68,8 +68,7 @@ class Outcomes:
             if host != unit.config.host:
                 session.get_one(UnitRow, unit.id).host = host
                 changed(session, UNITS, unit.id)
-            baseline = baseline_of(session, image_id)
-            return Program(ProgramState.IN_SYNC, now, baseline, verified, mac=unit.program.mac)
+            return unit.program.proven(baseline_of(session, image_id), verified, now)
 
         self._record.verified = verified
         await self.end(state, reason, commit)
@@ -105,4 +104,12 @@ class Outcomes:
             self._unit,
             rollout_id=record.rollout_id,
         )
-        await self._journal.write_until_stored(also, event)
+
+        def conclude(session: Session) -> Program | None:
+            program = also(session) if also else None
+            if record.machine is not Machine.LEFT_STOPPED or state is State.STRANDED:
+                return program
+            why = f"{reason} (rollout {record.rollout_id})"
+            return replace(program or self._unit.program, left_stopped=why)
+
+        await self._journal.write_until_stored(conclude, event)

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from sqlmodel import Session, select
 
@@ -27,7 +27,7 @@ from gateway.devices.protocols import (
     Unreadable,
 )
 from gateway.errors import GatewayError, Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics, HasPoller, HasPrograms, HasProjects
 from gateway.fleet.programming import programmer_of
 from gateway.fleet.projects.images import load_image
 from gateway.fleet.sites.lease import LeaseLost
@@ -37,6 +37,9 @@ from gateway.store.tables.operating import ForceRow
 from gateway.store.tables.projects import ImageRow
 
 _DIFFS_KEPT = 64
+
+
+class Needs(HasProjects, HasPrograms, HasPoller, Protocol): ...
 
 
 class Refusal(Exception):
@@ -76,11 +79,11 @@ class Findings:
     clock_ahead: int | None = None
 
 
-def flag_points(fleet: Fleet, client: Driver) -> tuple[Point, ...]:
+def flag_points(fleet: Basics, client: Driver) -> tuple[Point, ...]:
     return tuple(map(client.point, fleet.settings.rollout.soak_flags))
 
 
-async def readable_project(fleet: Fleet, revision_id: int) -> Project | None:
+async def readable_project(fleet: HasProjects, revision_id: int) -> Project | None:
     """A stored image is whole without its source, which a later compiler may no longer accept."""
     try:
         return await fleet.projects.project(revision_id)
@@ -107,7 +110,7 @@ def _verdict() -> Iterator[None]:
 
 
 class Preflight:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
         self._diffs: dict[tuple[int, int], asyncio.Future[Diff]] = {}
 

@@ -26,7 +26,7 @@ def settle_restored(session: Session, now: datetime, *, resolve_stranded: bool) 
     skip_seen_ids(session, now)
     running = session.exec(select(DeploymentRow).where(col(DeploymentRow.state) == State.RUNNING)).all()
     for row in running:
-        row.state, row.ended_at, row.holds = State.FAILED, now, "unknown"
+        row.state, row.ended_at, row.holds, row.record = State.FAILED, now, "unknown", None
         row.reason = "it was under way when the backup was taken, so its outcome is not known"
     going = session.exec(select(RolloutRow).where(col(RolloutRow.state).in_(_GOING))).all()
     for rollout in going:

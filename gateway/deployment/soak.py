@@ -10,7 +10,7 @@ from gateway.deployment.stalls import Stalls
 from gateway.deployment.table import Failure, StoppedByPerson
 from gateway.devices.protocols import DeviceError, Mode, Reading, Severity, Unreadable
 from gateway.errors import Forbidden
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 
 _LONGEST_GAP = 0.5  # between looks; a slow poll interval is no reason to leave a bad program running
 _SHORTEST = 0.05  # even without a soak, the program gets a few scans before the one look
@@ -34,7 +34,7 @@ def new_faults(reading: Reading, former: Collection[str]) -> list[str]:
 class Soak:
     def __init__(
         self,
-        fleet: Fleet,
+        fleet: Basics,
         contact: UnitLink,
         checks: Sequence[Gate],
         mode: Mode,

@@ -10,12 +10,13 @@ from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.endpoint import Endpoint
 from gateway.errors import GatewayError
 from gateway.fleet.context import Context
-from gateway.fleet.poller import Poller
+from gateway.fleet.poller import Poller, forget_readings
 from gateway.fleet.profiles import TOPIC as PROFILES
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.programs import Programs, read_programs
 from gateway.fleet.registry import TOPIC as UNITS
 from gateway.fleet.registry import Registry
+from gateway.fleet.sites.mirror import stop_mirroring
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.store.changes import Keys
 
@@ -58,7 +59,8 @@ class Connections:
         programs = await self._context.store.read(read_programs)
         for id, unit in arrived.items():
             if self._arrived.pop(id, None) and self.active:
-                unit.local, unit.mirrored = True, None
+                unit.local = True
+                stop_mirroring(unit)
                 self._programs.apply(unit, programs.get(id) or Program())
                 self._announce(unit)
 
@@ -83,7 +85,7 @@ class Connections:
                 try:
                     self._connect(unit)
                 except GatewayError as error:
-                    unit.error = str(error)
+                    forget_readings(unit, str(error))
                 else:
                     self._poller.start(unit)
 
@@ -91,7 +93,8 @@ class Connections:
         self._arrived.pop(unit.id, None)
         if unit.local:
             self._disconnect(unit)
-            unit.local, unit.conditions = False, {}
+            unit.local = False
+            unit.clear_conditions()
 
     def _disconnect(self, unit: Unit) -> None:
         self._made_from.pop(unit.id, None)
@@ -99,10 +102,8 @@ class Connections:
         for driver in (unit.driver, unit.client):
             if driver:
                 driver.close()
-        since = unit.offline_since or unit.was_offline_since
-        unit.was_offline_since = since if unit.config.enabled else None
-        unit.driver = unit.client = unit.reading = unit.checked_at = unit.offline_since = unit.error = None
-        unit.check_due = 0.0
+        unit.driver = unit.client = None
+        forget_readings(unit)
 
     def _connect(self, unit: Unit) -> None:
         config, context = unit.config, self._context

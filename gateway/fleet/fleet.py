@@ -27,7 +27,7 @@ class Fleet(Context):
         self.connections = Connections(self, self.units, self.profiles, self.programs, self.poller)
         self.mirror = Mirror(self, self.units)
         self.relay = Relay(self, self.units)
-        self.relay.register("resolve", self._resolve)
+        self.resolve = self.relay.offer("resolve", self._resolve)
 
     async def load(self) -> None:
         await self.profiles.load()

@@ -17,7 +17,7 @@ from gateway.devices.protocols import Mode, Reading, Severity, Unreachable
 from gateway.errors import GatewayError
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
-from gateway.fleet.programs import Programs
+from gateway.fleet.programs import Programs, forget_check
 from gateway.fleet.unit import Unit
 from gateway.tasks import Tasks
 
@@ -58,6 +58,29 @@ class _Polling:
         self.stranded: str | None = None
         self.clock: datetime | None = None
         self.task: asyncio.Task[None] | None = None
+
+
+def forget_readings(unit: Unit, why: str | None = None) -> None:
+    """It is no longer polled, or is about to be polled anew. An outage stays on record."""
+    since = unit.offline_since or unit.was_offline_since
+    unit.was_offline_since = since if unit.config.enabled else None
+    unit.reading, unit.offline_since, unit.error = None, None, why
+    forget_check(unit)
+
+
+def recall(unit: Unit, read_at: datetime | None, offline_since: datetime | None) -> None:
+    """What an earlier start, or another gateway, last saw of it."""
+    unit.read_at, unit.was_offline_since = read_at or unit.read_at, offline_since
+
+
+def note_clock(unit: Unit, offset: float | None) -> None:
+    unit.clock_offset = offset
+
+
+def take_longest_scan(unit: Unit) -> float:
+    """Of the polls since the last call."""
+    longest, unit.longest_scan = unit.longest_scan, 0.0
+    return max(longest, (unit.reading and unit.reading.scan_time) or 0.0)
 
 
 class Poller:
@@ -143,6 +166,8 @@ class Poller:
                 checking, polling.stranded, polling.stop_failed = True, unit.program.stranded, False
             if unit.program.stranded:
                 await self._keep_stopped(unit, polling, reading, answered=True)
+            elif unit.program.left_stopped and reading.mode is Mode.RUN:
+                self._programs.seen_running(unit)
             if checking or new_contact or (before and before.program_present != reading.program_present):
                 # A unit that answers its polls is online, even if its program cannot be checked.
                 with suppress(GatewayError):
@@ -225,7 +250,8 @@ class Poller:
         unit.error = reason
         if not unit.offline_since:
             log.warning("a unit is offline", unit=unit.name, cause=reason, exc_info=not expected and error)
-            unit.reading = unit.checked_at = unit.latency = None
+            unit.reading = unit.latency = None
+            forget_check(unit, ask_at_once=False)
             unit.offline_since = unit.was_offline_since or self._clock.now()
             unit.changed()
         return interval if unit.program.stranded else wait  # it may come back running

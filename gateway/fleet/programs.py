@@ -1,6 +1,6 @@
 """What each unit holds: the record of it, and the check for drift."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -33,6 +33,15 @@ _STRANDED_ADVICE = (
     "The gateway keeps it stopped. Mend the cause and roll out or restore a program, "
     "or download one by hand and run `xmgw unit resolve`."
 )
+LEFT_STOPPED = "left_stopped"
+_LEFT_ADVICE = "Look at the machine, then start it with `xmgw unit run`, or run `xmgw unit resolve`."
+
+
+def forget_check(unit: Unit, *, ask_at_once: bool = True) -> None:
+    """Its program counts as unknown until it has been checked again."""
+    unit.checked_at = None
+    if ask_at_once:
+        unit.check_due = 0.0
 
 
 def read_programs(session: Session) -> dict[int, Program]:
@@ -50,6 +59,7 @@ def read_programs(session: Session) -> dict[int, Program]:
             row.mixed,
             row.stranded,
             row.mac,
+            row.left_stopped,
         )
         for row in session.exec(select(ProgramRow))
     }
@@ -64,32 +74,53 @@ class Programs:
         self._random = Random(0)  # it only spreads the load, and a fixed seed lets a run be replayed
 
     def save(self, session: Session, unit: Unit, program: Program) -> None:
-        """Store a record. Once that is committed, `apply` it."""
+        """The stored half of `change`."""
         self._context.lease.check_in(session)
         values = {
             name: getattr(program, name)
-            for name in ("state", "since", "verified", "mixed", "stranded", "mac")
+            for name in ("state", "since", "verified", "mixed", "stranded", "mac", "left_stopped")
         }
         values["baseline_id"] = program.baseline.image_id if program.baseline else None
         if not session.connection().execute(_UPDATE, {"unit": unit.id, **values}).rowcount:
             session.connection().execute(insert(ProgramRow), {"unit_id": unit.id, **values})
 
     def apply(self, unit: Unit, program: Program) -> None:
+        """Take a record that is stored already."""
         if program.baseline != unit.program.baseline:
             unit.project, unit.check_due = None, 0.0
         unit.program = program
         why = program.stranded
         stranded = Fault("stranded", Severity.FAULT, f"stranded: {why}", _STRANDED_ADVICE) if why else None
         unit.set_condition("stranded", stranded)
+        why = None if stranded else program.left_stopped
+        left = Fault(LEFT_STOPPED, Severity.FAULT, f"left stopped: {why}", _LEFT_ADVICE) if why else None
+        unit.set_condition(LEFT_STOPPED, left)
         unit.changed()
 
-    async def record(self, unit: Unit, program: Program, event: Event) -> None:
-        def store(session: Session) -> None:
-            self.save(session, unit, program)
-            self._context.events.record(session, event)
+    async def change(self, unit: Unit, work: Callable[[Session], Program | None]) -> None:
+        """Do this work in one transaction. A record that it returns is stored with it, and then holds."""
 
-        await self._context.store.write(store)
-        self.apply(unit, program)
+        def store(session: Session) -> Program | None:
+            if program := work(session):
+                self.save(session, unit, program)
+            return program
+
+        if program := await self._context.store.write(store):
+            self.apply(unit, program)
+
+    async def record(self, unit: Unit, program: Program, event: Event) -> None:
+        def store(session: Session) -> Program:
+            self._context.events.record(session, event)
+            return program
+
+        await self.change(unit, store)
+
+    def seen_running(self, unit: Unit) -> None:
+        """A person has started a machine that a deployment left stopped. No poll waits for the database."""
+        why = unit.program.left_stopped
+        self.apply(unit, replace(unit.program, left_stopped=None))
+        cleared = _UPDATE.where(col(ProgramRow.left_stopped) == why).values(left_stopped=None)
+        self._context.store.defer(lambda session: session.connection().execute(cleared, {"unit": unit.id}))
 
     async def load_project(self, unit: Unit) -> None:
         if (baseline := unit.program.baseline) and unit.project is None:
@@ -101,11 +132,13 @@ class Programs:
                 unit.changed()
 
     async def resolve(self, unit: Unit, actor: Actor, note: str = "") -> None:
-        """End a stranded unit's alarm. Its program stays unknown until it is adopted or replaced."""
-        if not unit.program.stranded:
+        """End the alarm of a unit that was stranded or left stopped. Nothing else changes."""
+        program = unit.program
+        if not (program.stranded or program.left_stopped):
             raise Conflict(f"{unit.name} is not stranded")
-        event = Event("unit.resolved", f"no longer stranded. {note}".strip(), unit=unit, actor=actor)
-        await self.record(unit, replace(unit.program, stranded=None), event)
+        what = "no longer stranded" if program.stranded else "is meant to stay stopped"
+        event = Event("unit.resolved", f"{what}. {note}".strip(), unit=unit, actor=actor)
+        await self.record(unit, replace(program, stranded=None, left_stopped=None), event)
 
     async def check(self, unit: Unit, reading: Reading) -> None:
         """Ask the unit who it is and what it holds. Raises a DeviceError if it cannot be asked."""

@@ -56,12 +56,21 @@ class Program:
     mixed: bool = False  # a transfer began, and no whole image has gone through since
     stranded: str | None = None  # why
     mac: str | None = None  # as first seen
+    left_stopped: str | None = None  # why a deployment did not start it; until it runs
+
+    def proven(self, baseline: Baseline, verified: str | None, now: datetime) -> "Program":
+        """The record of the same device, now that it is known to hold this image whole."""
+        return Program(
+            ProgramState.IN_SYNC, now, baseline, verified, mac=self.mac, left_stopped=self.left_stopped
+        )
 
 
 _NO_PROGRAM = Program()
 
 
 class Unit:
+    """Each field has one module that writes it, and a test holds that."""
+
     def __init__(self, id: int, config: UnitConfig, announce: Callable[["Unit"], None]) -> None:
         self.id = id
         self.config = config
@@ -139,6 +148,9 @@ class Unit:
             others = {other: held for other, held in self.conditions.items() if other != code}
             self.conditions = {**others, code: fault} if fault else others
             self.changed()
+
+    def clear_conditions(self) -> None:
+        self.conditions = {}
 
     def require_driver(self) -> Driver:
         if self.driver is None:

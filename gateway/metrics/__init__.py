@@ -3,10 +3,11 @@
 import asyncio
 from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
+from typing import Protocol
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasConnections, HasPoller, HasUnits
 from gateway.metrics.rollouts import RolloutSeries
 from gateway.metrics.tags import tag_families
 from gateway.metrics.text import escaped, family, histogram, single
@@ -26,9 +27,12 @@ _MQTT = {
 }
 
 
+class Needs(HasUnits, HasPoller, HasConnections, Protocol): ...
+
+
 class Metrics:
     def __init__(
-        self, fleet: Fleet, rollouts: Rollouts, mqtt_figures: Callable[[], Mapping[str, float]]
+        self, fleet: Needs, rollouts: Rollouts, mqtt_figures: Callable[[], Mapping[str, float]]
     ) -> None:
         self._fleet, self._mqtt_figures = fleet, mqtt_figures
         self._units, self._rollouts = UnitSeries(fleet), RolloutSeries(fleet)

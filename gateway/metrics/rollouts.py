@@ -8,7 +8,7 @@ from sqlmodel import Session, col, select
 
 from gateway.deployment.states import CHANGED, ENDED, PROGRESSED, RolloutState, State
 from gateway.errors import Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.metrics.text import family
 from gateway.store.changes import Keys
 from gateway.store.tables.projects import RevisionRow
@@ -18,7 +18,7 @@ _READ_WITHIN = 2.0  # a database that hangs must not take the units' series with
 
 
 class RolloutSeries:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self._store, self._site = fleet.store, fleet.site
         self._text = ""
         self._changes, self._changes_read = 0, -1

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gateway.devices.protocols import Mode
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.fleet.unit import DEPLOYING, Health, ProgramState, Unit
 from gateway.metrics.text import escaped, family
 
@@ -64,7 +64,7 @@ class _Written:
 
 
 class UnitSeries:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self._written: dict[int, _Written] = {}
         fleet.signals.state.connect(self._forget)
         fleet.signals.removed.connect(self._forget)

@@ -20,8 +20,8 @@ class Monitoring:
         self.availability = Availability(fleet)
         self.events = EventSearch(fleet)
         self._recording = Recording(fleet, self.tags, self.samples, self.availability)
-        fleet.relay.register(devices.IDENTITY, devices.read_identity)
-        fleet.relay.register(devices.DEVICE_LOG, devices.read_device_log)
+        self.identity = fleet.relay.offer(devices.IDENTITY, devices.read_identity)
+        self.device_log = fleet.relay.offer(devices.DEVICE_LOG, devices.read_device_log)
 
     async def load(self) -> None:
         """Once, at the start."""

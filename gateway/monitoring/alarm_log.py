@@ -12,7 +12,7 @@ from gateway.devices.protocols import Fault, Severity
 from gateway.errors import NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import About, Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
 from gateway.store.tables.history import AlarmRow
 from gateway.store.tables.units import UnitRow
@@ -75,7 +75,7 @@ def _data(row: AlarmRow) -> dict[str, object]:
 
 
 class AlarmLog:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: HasUnits) -> None:
         self._fleet, self._store, self._events = fleet, fleet.store, fleet.events
 
     def open(self, unit: Unit, fault: Fault) -> None:

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from gateway.devices.protocols import Fault, Severity
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
+from gateway.fleet.programs import LEFT_STOPPED
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.monitoring import limits
 from gateway.monitoring.alarm_log import AlarmLog
 from gateway.tasks import repeat
 
 OFFLINE, DRIFT, STRANDED = "offline", "drift", "stranded"
+_STORED = (STRANDED, LEFT_STOPPED)  # these come from the record, not from a poll
 _TICK = 0.2
 
 _OFFLINE_ADVICE = "Check the unit's power, its cable and its address."
@@ -22,7 +24,7 @@ def causes_of(unit: Unit) -> dict[str, Fault]:
     """What calls for an alarm now, by code."""
     causes = {fault.code: fault for fault in unit.faults if fault.severity is not Severity.INFO}
     if not unit.config.enabled:
-        return {code: fault for code, fault in causes.items() if code == STRANDED}
+        return {code: fault for code, fault in causes.items() if code in _STORED}
     if unit.activity:
         return causes
     if unit.offline_since or (unit.driver is None and unit.error):
@@ -37,7 +39,7 @@ def causes_of(unit: Unit) -> dict[str, Fault]:
 
 def _is_gone(unit: Unit, code: str) -> bool:
     """For a code that is not among the causes: whether its absence can be trusted."""
-    if not unit.config.enabled or (code == STRANDED and unit.is_xm) or code.startswith(limits.PREFIX):
+    if not unit.config.enabled or (code in _STORED and unit.is_xm) or code.startswith(limits.PREFIX):
         return True
     if code == DRIFT and unit.is_xm:
         return unit.program.baseline is None or unit.program_state is ProgramState.IN_SYNC
@@ -65,7 +67,7 @@ class _UnitAlarms:
 
 
 class Alarms:
-    def __init__(self, fleet: Fleet, on_restored: Callable[[Unit], None]) -> None:
+    def __init__(self, fleet: HasUnits, on_restored: Callable[[Unit], None]) -> None:
         self.log = AlarmLog(fleet)
         self._fleet, self._on_restored = fleet, on_restored
         self._by_unit: dict[int, _UnitAlarms] = {}
@@ -101,7 +103,7 @@ class Alarms:
             unit.set_condition(fault.code, unit.conditions.get(fault.code, fault))
         if passed:
             self._on_restored(unit)
-        inherited = {fault.code for fault in faults if fault not in passed} - {OFFLINE, DRIFT, STRANDED}
+        inherited = {fault.code for fault in faults if fault not in passed} - {OFFLINE, DRIFT, *_STORED}
         self._by_unit[unit.id] = _UnitAlarms({fault.code: fault for fault in faults}, inherited)
         self._judge(unit)
 
@@ -126,7 +128,7 @@ class Alarms:
             if _still_stands(raised, cause) if cause else not _is_gone(unit, code):
                 continue
             if cause:
-                delay = 0.0 if code == STRANDED else settings.debounce
+                delay = 0.0 if code in _STORED else settings.debounce
             elif not unit.config.enabled:
                 delay = 0.0
             else:

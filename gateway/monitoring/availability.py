@@ -12,7 +12,7 @@ from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
 from gateway.errors import Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
 from gateway.store.tables.history import SpanRow, WatchRow
 
@@ -58,7 +58,7 @@ def _store_change(unit_id: int, site: str, state: str | None, now: datetime, ses
 
 
 class Availability:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: HasUnits) -> None:
         self._fleet, self._store, self._site = fleet, fleet.store, fleet.site
         self._states: dict[int, str | None] | None = None  # None: not recording
         fleet.signals.state.connect(self._note)

@@ -7,8 +7,8 @@ from sqlmodel import Session, col, select
 
 from gateway.clock import Moment
 from gateway.devices.protocols import Severity
-from gateway.fleet.context import Context
 from gateway.fleet.events import Event
+from gateway.fleet.needs import Basics
 from gateway.store.tables.history import ClockRow
 
 log = structlog.get_logger()
@@ -26,7 +26,7 @@ def _roughly(seconds: float) -> str:
     return f"{seconds / _HOUR:.0f} hours" if seconds >= 2 * _HOUR else f"{seconds / 60:.0f} minutes"
 
 
-async def trusted_now(context: Context) -> datetime | None:
+async def trusted_now(context: Basics) -> datetime | None:
     """None after a jump, until the clock is set back or the gateway has run for as long as the jump was."""
     now, event = await context.store.write(lambda session: _look(context, session))
     if event:
@@ -34,7 +34,7 @@ async def trusted_now(context: Context) -> datetime | None:
     return now
 
 
-def _look(context: Context, session: Session) -> tuple[datetime | None, Event | None]:
+def _look(context: Basics, session: Session) -> tuple[datetime | None, Event | None]:
     now, own = context.clock.moment(), session.get(ClockRow, context.site)
     # A site that is new to a shared database is held against the others.
     last = own or session.exec(select(ClockRow).order_by(col(ClockRow.wall).desc())).first()

@@ -10,7 +10,7 @@ from sqlmodel import select
 
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.events import EventDocument, event_document
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.store.tables.events import EventRow
 from gateway.store.tables.units import UnitRow
 
@@ -34,7 +34,7 @@ class EventFilter:
     until: datetime | None = None
 
 
-def units_in(fleet: Fleet, targets: Sequence[str], actor: Actor) -> list[int] | None:
+def units_in(fleet: HasUnits, targets: Sequence[str], actor: Actor) -> list[int] | None:
     """The ids of the units that the targets and the actor leave. None if neither narrows anything."""
     if targets:
         return list({unit.id for target in targets for unit in fleet.units.matching(target, actor)})
@@ -42,7 +42,7 @@ def units_in(fleet: Fleet, targets: Sequence[str], actor: Actor) -> list[int] | 
 
 
 class EventSearch:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: HasUnits) -> None:
         self._fleet = fleet
 
     async def newest(

@@ -8,7 +8,7 @@ import structlog
 from sqlalchemy import Select, delete, false, func, inspect
 from sqlmodel import Session
 
-from gateway.fleet.context import Context
+from gateway.fleet.needs import Basics
 from gateway.monitoring.clock_jumps import trusted_now
 from gateway.monitoring.samples import milliseconds
 from gateway.store.pruning import prune_in_steps
@@ -21,19 +21,19 @@ _BATCH = 500
 _WITH_GAPS = (EventRow, AlarmRow)  # a restore skips some of their ids
 
 
-async def _oldest_kept(context: Context, seconds: float) -> datetime | None:
+async def _oldest_kept(context: Basics, seconds: float) -> datetime | None:
     """None while the clock is in doubt."""
     now = await trusted_now(context)
     return now and now - timedelta(seconds=min(seconds, now.timestamp()))
 
 
-async def prune_rollouts(context: Context) -> None:
+async def prune_rollouts(context: Basics) -> None:
     before = await _oldest_kept(context, context.settings.database.keep_rollouts)
     if before and (count := await prune_in_steps(context.store, before)):
         log.info("old rollouts were removed", count=count)
 
 
-async def prune(context: Context) -> None:
+async def prune(context: Basics) -> None:
     limits = context.settings.history
     oldest = await _oldest_kept(context, limits.max_age)
     # An open alarm or span has no end, and so stays.
@@ -58,7 +58,7 @@ def _ends(table: Any, most: int, session: Session) -> tuple[int, int]:
     return (session.scalar(highest) or 0) if excess > 0 else 0, last
 
 
-async def _prune_table(context: Context, table: Any, time: str, before: object, most: int) -> None:
+async def _prune_table(context: Basics, table: Any, time: str, before: object, most: int) -> None:
     """Ids rise with time, so only the lowest are looked at."""
     store, columns = context.store, inspect(table).c
     id, ended = columns.id, columns[time]

@@ -4,7 +4,8 @@ import asyncio
 from dataclasses import dataclass
 from datetime import datetime
 
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
+from gateway.fleet.poller import take_longest_scan
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality, Value
 from gateway.monitoring.availability import Availability
@@ -36,7 +37,7 @@ def _scan_time(seconds: float) -> Value:
 
 
 class Recording:
-    def __init__(self, fleet: Fleet, tags: Tags, samples: Samples, availability: Availability) -> None:
+    def __init__(self, fleet: HasUnits, tags: Tags, samples: Samples, availability: Availability) -> None:
         self._fleet, self._tags, self._samples, self._availability = fleet, tags, samples, availability
         self._intervals: dict[int, _Interval] = {}  # of the units whose scan time is being recorded
         self._started = False
@@ -100,8 +101,7 @@ class Recording:
 
     def _take_peak(self, unit: Unit) -> float:
         """The longest scan time read since the last look, which counts for the interval that is open."""
-        peak = max(unit.longest_scan, (unit.reading and unit.reading.scan_time) or 0.0)
-        unit.longest_scan = 0.0
+        peak = take_longest_scan(unit)
         if (interval := self._intervals.get(unit.id)) and peak > interval.longest:
             interval.longest = peak
             self._samples.add(unit, _scan_time(peak), interval.start)

@@ -13,7 +13,7 @@ from gateway.durations import Seconds
 from gateway.errors import Conflict, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import Period
@@ -111,7 +111,7 @@ def _move_rules(session: Session, former: str, name: str) -> None:
 
 
 class TagRules:
-    def __init__(self, fleet: Fleet, on_change: Callable[[], None]) -> None:
+    def __init__(self, fleet: HasUnits, on_change: Callable[[], None]) -> None:
         self._fleet, self._on_change = fleet, on_change
         self._rules: list[StoredRule] = []  # the widest first
         self._by_target: dict[str, list[StoredRule]] = {}

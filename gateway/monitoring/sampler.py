@@ -126,6 +126,9 @@ class TagSampler:
                 return Tag(one.name, one.point, one.scale, one.offset, one.unit), one.by_program
         return None
 
+    def close(self) -> None:
+        self._unit.values = {}
+
     def deploying(self) -> None:
         self._interrupt(Quality.DEPLOYING, _DEPLOYING)
 

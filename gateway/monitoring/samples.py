@@ -14,7 +14,7 @@ from typing_extensions import TypedDict
 
 from gateway.devices.protocols import Scalar
 from gateway.errors import Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality, Value
 from gateway.monitoring.rules import SCAN_TIME
@@ -62,7 +62,7 @@ class _Series:
 
 
 class Samples:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self._fleet, self._store = fleet, fleet.store
         self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
         self._overflowing = False

@@ -1,7 +1,7 @@
 """Gives each unit that this gateway holds a sampler, by the rules that apply to it."""
 
 from datetime import datetime
-from typing import cast
+from typing import Protocol
 
 from typing_extensions import TypedDict
 
@@ -9,7 +9,7 @@ from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.protocols import Scalar
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProfiles, HasRelay, HasUnits
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality
 from gateway.monitoring.choices import Choice, Source, choose
@@ -18,6 +18,9 @@ from gateway.monitoring.sampler import TagSampler
 from gateway.monitoring.samples import Samples
 
 _MOST_REMEMBERED = 4096
+
+
+class Needs(HasUnits, HasProfiles, HasRelay, Protocol): ...
 
 
 class ValueDocument(TypedDict):
@@ -35,7 +38,7 @@ class ValueDocument(TypedDict):
 
 
 class Tags:
-    def __init__(self, fleet: Fleet, samples: Samples) -> None:
+    def __init__(self, fleet: Needs, samples: Samples) -> None:
         self._fleet, self._samples = fleet, samples
         self._samplers: dict[int, TagSampler] = {}
         self._drivers: dict[int, object] = {}
@@ -45,7 +48,7 @@ class Tags:
         fleet.signals.registered.connect(self._follow)
         fleet.signals.removed.connect(self._release)
         fleet.signals.state.connect(self._note_deployment)
-        fleet.relay.register("values", self._values)
+        self._ask_values = fleet.relay.offer("values", self._values)
 
     async def put(self, rule: TagRule, actor: Actor) -> tuple[StoredRule, str]:
         """Also returns a warning, if some units lack the tag. That is no error: a revision may bring it."""
@@ -67,7 +70,7 @@ class Tags:
 
     async def values(self, unit: Unit, actor: Actor) -> list[ValueDocument]:
         """As last polled, by whichever gateway holds the unit."""
-        return cast(list[ValueDocument], await self._fleet.relay.call("values", unit, actor))
+        return await self._ask_values(unit, actor)
 
     def sampler_of(self, unit: Unit) -> TagSampler | None:
         return self._samplers.get(unit.id)
@@ -115,9 +118,10 @@ class Tags:
             sampler.missed(unit.error or "its connection was set up anew")
 
     def _release(self, unit: Unit) -> None:
-        if self._samplers.pop(unit.id, None):
+        if sampler := self._samplers.pop(unit.id, None):
             del self._drivers[unit.id]
-            unit.sampler, unit.values = None, {}
+            unit.sampler = None
+            sampler.close()
 
     def _note_deployment(self, unit: Unit) -> None:
         if unit.activity and (sampler := self._samplers.get(unit.id)):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
 
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.plain import PlainSession, offline_will
 from gateway.mqtt.reconnecting import Reconnecting, until_one_ends
@@ -17,7 +17,7 @@ from gateway.settings.outputs import parse_broker
 
 
 class MqttOutput:
-    def __init__(self, fleet: Fleet, rollouts: Rollouts) -> None:
+    def __init__(self, fleet: HasUnits, rollouts: Rollouts) -> None:
         self._fleet = fleet
         self._outbox = Outbox(fleet)
         self._progress = RolloutProgress(fleet, rollouts.records)

@@ -8,7 +8,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Value
 from gateway.mqtt.link import Link
@@ -27,7 +27,7 @@ class Sender(Protocol):
 
 
 class Backlog:
-    def __init__(self, fleet: Fleet, link: Link, sender: Sender) -> None:
+    def __init__(self, fleet: Basics, link: Link, sender: Sender) -> None:
         self._signals, self._link, self._sender = fleet.signals, link, sender
         self._states: OrderedDict[Unit, None] = OrderedDict()
         self._values: OrderedDict[Unit, Sequence[Value]] = OrderedDict()

@@ -10,7 +10,7 @@ from sqlmodel import Session, col, select
 from gateway.devices.protocols import Severity
 from gateway.errors import Unavailable
 from gateway.fleet.events import TOPIC, Event, event_document
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.mqtt.link import Link
 from gateway.store.tables.events import CursorRow, EventRow
 from gateway.tasks import repeat, wait_for
@@ -23,7 +23,7 @@ _LOOK_EVERY = 60.0
 
 
 class Outbox:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self.waiting = 0
         self.dropped = 0
         self._fleet, self._store = fleet, fleet.store

@@ -8,7 +8,7 @@ from aiomqtt import Will
 
 from gateway.errors import Unavailable
 from gateway.fleet.documents import unit_document
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics, HasUnits
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Value
 from gateway.mqtt.backlog import Backlog
@@ -21,16 +21,16 @@ from gateway.mqtt.rollouts import RolloutProgress
 _HEARTBEAT_STEP = 0.1  # the fleet is repeated a few units at a time
 
 
-def _root(fleet: Fleet) -> str:
+def _root(fleet: Basics) -> str:
     return f"{fleet.settings.mqtt.prefix}/{fleet.site}"
 
 
-def offline_will(fleet: Fleet) -> Will:
+def offline_will(fleet: Basics) -> Will:
     return Will(f"{_root(fleet)}/status", b"offline", qos=1, retain=True)
 
 
 class PlainSession:
-    def __init__(self, fleet: Fleet, link: Link, retained: Retained) -> None:
+    def __init__(self, fleet: HasUnits, link: Link, retained: Retained) -> None:
         self._fleet, self._link, self._retained = fleet, link, retained
         self._settings, self._root = fleet.settings.mqtt, _root(fleet)
         self._status = f"{self._root}/status"

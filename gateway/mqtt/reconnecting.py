@@ -9,7 +9,7 @@ import structlog
 from aiomqtt import MqttError, Will
 
 from gateway.backoff import Backoff
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.mqtt.link import Link
 from gateway.settings.outputs import Broker
 
@@ -34,7 +34,7 @@ async def until_one_ends(*work: Coroutine[Any, Any, object]) -> None:
 
 
 class Reconnecting:
-    def __init__(self, fleet: Fleet, protocol: str) -> None:
+    def __init__(self, fleet: Basics, protocol: str) -> None:
         self.attempts = 0  # those that came as far as CONNECT
         self._fleet, self._protocol = fleet, protocol
         self._link: Link | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Set
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, col, delete, select
 
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.mqtt.link import Link
 from gateway.store.tables.outputs import RetainedRow
 
@@ -13,7 +13,7 @@ _BATCH = 50
 
 
 class Retained:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self._store, self._site = fleet.store, fleet.site
         self._topics: set[str] = set()
         self._loaded = False

@@ -7,7 +7,7 @@ from sqlmodel import col, select
 
 from gateway.deployment.states import CHANGED, ENDED, PROGRESSED
 from gateway.errors import Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.mqtt.link import Link
 from gateway.rollout.documents import Records
 from gateway.store.changes import Keys
@@ -18,7 +18,7 @@ _PAUSE = 0.25  # a hundred deployments at once take hundreds of steps a second
 
 
 class RolloutProgress:
-    def __init__(self, fleet: Fleet, records: Records) -> None:
+    def __init__(self, fleet: Basics, records: Records) -> None:
         self._fleet, self._records = fleet, records
         self._due: set[int] = set()  # kept through an outage, so that an end is not missed
         self._sent: dict[int, bytes] = {}  # since the last heartbeat

@@ -15,7 +15,7 @@ from gateway.backoff import Backoff
 from gateway.devices.protocols import Severity
 from gateway.fleet.events import TOPIC as EVENTS
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.notifications.webhook_calls import Undelivered, call
 from gateway.settings.webhooks import Webhook
 from gateway.store.changes import Keys
@@ -42,7 +42,7 @@ def named(hooks: Sequence[Webhook]) -> dict[str, Webhook]:
 
 
 class Webhooks:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Basics) -> None:
         self._fleet = fleet
         self._reloaded = asyncio.Event()
         self._senders: list[_Sender] = []
@@ -88,14 +88,14 @@ class Webhooks:
         return positions
 
 
-def _cursor_name(fleet: Fleet, name: str) -> str:
+def _cursor_name(fleet: Basics, name: str) -> str:
     return f"webhook:{fleet.site}:{name}"
 
 
 class _Sender:
     """In order, and at least once."""
 
-    def __init__(self, fleet: Fleet, name: str, hook: Webhook, position: int) -> None:
+    def __init__(self, fleet: Basics, name: str, hook: Webhook, position: int) -> None:
         self.wake = asyncio.Event()
         self._fleet, self._name, self._hook = fleet, name, hook
         self._position = self._saved = position

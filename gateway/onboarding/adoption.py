@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, Protocol
 
 from sqlmodel import Session, col, select
 
@@ -18,7 +18,7 @@ from gateway.devices.xm.archive import ARCHIVE_NAME, fetch_archive
 from gateway.errors import GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasRelay
 from gateway.fleet.projects.images import baseline_of, load_image, save_image
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
@@ -36,6 +36,9 @@ PROOFS = {
     Verified.READ_BACK: "The unit reported the size and CRC-32 of each file, and all are this build's.",
 }
 _NAME_A_REVISION = "Push its source, and adopt it with --project"
+
+
+class Needs(HasProjects, HasPrograms, HasPoller, HasRelay, Protocol): ...
 
 
 class Outcome(StrEnum):
@@ -91,10 +94,10 @@ def _has_twin(session: Session, unit: Unit, image: Image) -> bool:
 
 
 class Adoption:
-    def __init__(self, fleet: Fleet, archives: Archives) -> None:
+    def __init__(self, fleet: Needs, archives: Archives) -> None:
         self._fleet, self._archives = fleet, archives
         self._storing = asyncio.Lock()  # units with the same archive share one revision
-        fleet.relay.register("adopt", self._relayed)
+        self._adopt_anywhere = fleet.relay.offer("adopt", self._relayed)
 
     async def adopt_all(
         self, units: Sequence[Unit], actor: Actor, project: str | None, **options: Any
@@ -107,9 +110,7 @@ class Adoption:
             if why := why_skipped(unit):
                 return asdict(AdoptionResult(unit.name, Outcome.SKIPPED, why))
             try:
-                result = dict(
-                    await fleet.relay.call("adopt", unit, actor, revision_id=revision_id, **options)
-                )
+                result = dict(await self._adopt_anywhere(unit, actor, revision_id=revision_id, **options))
             except GatewayError as error:
                 result = asdict(AdoptionResult(unit.name, Outcome.FAILED, str(error)))
             if result["outcome"] in _NOT_ADOPTED and not options["dry_run"]:
@@ -118,7 +119,7 @@ class Adoption:
 
         return await for_each(units, one)
 
-    async def _relayed(self, unit: Unit, actor: Actor, **request: Any) -> dict[str, Any]:
+    async def _relayed(self, unit: Unit, actor: Actor, /, **request: Any) -> dict[str, Any]:
         result = AdoptionResult(unit.name)
         async with hold_checked_unit(self._fleet, unit) as reading:
             try:
@@ -218,10 +219,8 @@ class Adoption:
 
         def store(session: Session) -> Program:
             baseline = baseline_of(session, save_image(session, unit.id, revision.id, match.image, now).id)
-            program = Program(ProgramState.IN_SYNC, now, baseline, match.verified, mac=unit.program.mac)
-            fleet.programs.save(session, unit, program)
             fleet.events.record(session, Event("unit.adopted", message, unit=unit, actor=actor, data=data))
-            return program
+            return unit.program.proven(baseline, match.verified, now)
 
-        fleet.programs.apply(unit, await fleet.store.write(store))
+        await fleet.programs.change(unit, store)
         await fleet.programs.load_project(unit)

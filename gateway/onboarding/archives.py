@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal, cast
+from typing import Literal, Protocol
 
 from sqlalchemy import func
 from sqlmodel import Session, col, select
@@ -16,12 +16,15 @@ from gateway.devices.xm.archive import ARCHIVE_NAME, fetch_archive
 from gateway.errors import GatewayError, NotFound
 from gateway.fleet.actors import GATEWAY, Actor, Permission
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller, HasPrograms, HasRelay, HasUnits
 from gateway.fleet.unit import Unit
 from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
 from gateway.operations.periodic import Periodic
 from gateway.store.files import get_file, put_file
 from gateway.store.tables.operating import ArchiveRow
+
+
+class Needs(HasUnits, HasPrograms, HasPoller, HasRelay, Protocol): ...
 
 
 class ArchiveDocument(TypedDict):
@@ -63,12 +66,12 @@ def _newest_first(session: Session, unit: Unit, limit: int | None = None) -> lis
 
 
 class Archives:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
         self._schedule = Periodic(
             fleet, "a backup", lambda: fleet.settings.archives.interval, self._scheduled
         )
-        fleet.relay.register("back_up", self._back_up)
+        self._back_up_anywhere = fleet.relay.offer("back_up", self._back_up)
 
     async def run(self) -> None:
         await self._schedule.run()
@@ -112,7 +115,7 @@ class Archives:
             if why := why_skipped(unit):
                 return {"unit": unit.name, "outcome": "skipped", "archive": None, "reason": why}
             try:
-                return cast(BackupResult, await self._fleet.relay.call("back_up", unit, actor))
+                return await self._back_up_anywhere(unit, actor)
             except GatewayError as error:
                 record_failure(self._fleet, "archive.backup", unit, actor, f"was not backed up: {error}")
                 return {"unit": unit.name, "outcome": "failed", "archive": None, "reason": str(error)}

@@ -16,7 +16,7 @@ from gateway.devices.xm.link import NoConnection
 from gateway.errors import Conflict, Forbidden, GatewayError, Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import XM_MODELS, Unit
 from gateway.fleet.unit_config import Pairs, Port, UnitConfig, parse_config
 from gateway.names import Key, Text
@@ -75,7 +75,7 @@ def parse_range(text: str) -> IPv4Network:
 
 
 class Discovery:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: HasUnits) -> None:
         self._fleet = fleet
         self._searching = asyncio.Lock()
 

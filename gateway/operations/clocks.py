@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import Literal, cast
+from typing import Literal, Protocol
 from zoneinfo import ZoneInfo
 
 from typing_extensions import TypedDict
@@ -13,7 +13,8 @@ from gateway.devices.protocols import Reading, Refused
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics, HasPoller, HasProfiles, HasPrograms, HasRelay, HasUnits
+from gateway.fleet.poller import note_clock
 from gateway.fleet.unit import Unit
 from gateway.operations.exclusive import for_each, hold_unit, look, record_failure, refuse_other_device
 from gateway.operations.own_clock import OwnClock
@@ -22,33 +23,36 @@ from gateway.operations.periodic import Periodic
 _HALF_SECOND = timedelta(seconds=0.5)  # a unit takes whole seconds
 
 
+class Needs(HasUnits, HasProfiles, HasPrograms, HasPoller, HasRelay, Protocol): ...
+
+
 class ClockResult(TypedDict):
     unit: str
     outcome: Literal["set", "skipped", "failed"]
     reason: str
 
 
-def zone_of(fleet: Fleet, unit: Unit) -> str:
+def zone_of(fleet: Basics, unit: Unit) -> str:
     return unit.config.zone or fleet.settings.zone
 
 
-def _local_time(fleet: Fleet, unit: Unit) -> datetime:
+def _local_time(fleet: Basics, unit: Unit) -> datetime:
     return fleet.clock.now().astimezone(ZoneInfo(zone_of(fleet, unit))).replace(tzinfo=None)
 
 
-def offset_of(fleet: Fleet, unit: Unit, reading: Reading) -> int | None:
+def offset_of(fleet: Basics, unit: Unit, reading: Reading) -> int | None:
     """The seconds that the clock in a fresh reading is ahead."""
     return round((reading.clock - _local_time(fleet, unit)).total_seconds()) if reading.clock else None
 
 
 class Clocks:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
         self._own = OwnClock(fleet)
         self._schedule = Periodic(
             fleet, "setting a clock", lambda: fleet.settings.clocks.interval, self._keep
         )
-        fleet.relay.register("set_clock", self._set)
+        self._set_anywhere = fleet.relay.offer("set_clock", self._set)
 
     async def run(self) -> None:
         while True:
@@ -63,7 +67,7 @@ class Clocks:
             if why := self._why_not(unit):
                 return {"unit": unit.name, "outcome": "skipped", "reason": why}
             try:
-                done = cast(str, await self._fleet.relay.call("set_clock", unit, actor))
+                done = await self._set_anywhere(unit, actor)
             except GatewayError as error:
                 self._record_failure(unit, actor, error)
                 return {"unit": unit.name, "outcome": "failed", "reason": str(error)}
@@ -105,7 +109,8 @@ class Clocks:
             await fleet.events.write(order)
             began = fleet.clock.monotonic()
             await driver.set_clock((_local_time(fleet, unit) + _HALF_SECOND).replace(microsecond=0))
-            unit.clock_offset = offset = offset_of(fleet, unit, await driver.poll())
+            offset = offset_of(fleet, unit, await driver.poll())
+            note_clock(unit, offset)
             allowed = fleet.settings.clocks.tolerance + fleet.clock.monotonic() - began
             if offset is None or abs(offset) > allowed:
                 raise Refused(f"{unit.name}: it confirmed the time, but its clock does not show it")

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Protocol
 
 from sqlmodel import Session
 
@@ -10,10 +11,14 @@ from gateway.devices.xm.frames import Reset
 from gateway.errors import Conflict, GatewayError, Invalid, Unavailable
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
-from gateway.fleet.unit import ProgramState, Unit
+from gateway.fleet.needs import HasPoller, HasPrograms, HasRelay
+from gateway.fleet.programs import forget_check
+from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.operations.exclusive import failure_recorded, hold_checked_unit, hold_unit, look
 from gateway.operations.forces import forget_forces
+
+
+class Needs(HasPrograms, HasPoller, HasRelay, Protocol): ...
 
 
 def _refuse_unless_whole(unit: Unit, what: str) -> None:
@@ -28,12 +33,12 @@ def _refuse_unless_whole(unit: Unit, what: str) -> None:
 class Controls:
     """Reached through the relay."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
-        fleet.relay.register("run", self._run)
-        fleet.relay.register("stop", self._stop)
-        fleet.relay.register("reset", self._reset)
-        fleet.relay.register("accept", self._accept)
+        self.run = fleet.relay.offer("run", self._run)
+        self.stop = fleet.relay.offer("stop", self._stop)
+        self.reset = fleet.relay.offer("reset", self._reset)
+        self.accept = fleet.relay.offer("accept", self._accept)
 
     async def _run(self, unit: Unit, actor: Actor) -> None:
         async with hold_checked_unit(self._fleet, unit):
@@ -78,7 +83,7 @@ class Controls:
             await self._fleet.events.write(order)
             async with failure_recorded(self._fleet, order):
                 await unit.require_client().reset(reset)
-            unit.checked_at, unit.check_due = None, 0.0
+            forget_check(unit)
             unit.changed()
 
     async def _accept(self, unit: Unit, actor: Actor, mac: str | None) -> None:
@@ -99,12 +104,11 @@ class Controls:
             message = f"the device {found} was accepted in place of {old.mac}"
             event = Event("unit.accepted", message, unit=unit, actor=actor, data={"mac": found})
 
-            def store(session: Session) -> None:
-                fleet.programs.save(session, unit, new)
+            def store(session: Session) -> Program:
                 forget_forces(session, unit)
                 fleet.events.record(session, event)
+                return new
 
-            await fleet.store.write(store)
-            fleet.programs.apply(unit, new)
+            await fleet.programs.change(unit, store)
             with suppress(GatewayError):  # the poller tries again
                 await look(fleet, unit)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from typing_extensions import TypedDict
 
@@ -17,7 +17,7 @@ from gateway.durations import format_duration
 from gateway.errors import Forbidden, GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller, HasProfiles, HasPrograms, HasRelay
 from gateway.fleet.unit import XM_MODELS, ProgramState, Unit
 from gateway.operations.clocks import offset_of, zone_of
 from gateway.operations.exclusive import hold_unit, look
@@ -34,6 +34,9 @@ _IF_IT_FAILS = {
 }
 _ASK_THE_PROBE = "Run `xmgw unit probe` to see what it answers."
 _REPORTED_ELSEWHERE = ("wrong_model", "replaced_device", "no_program")
+
+
+class Needs(HasProfiles, HasPrograms, HasPoller, HasRelay, Protocol): ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +65,7 @@ class Transcript(TypedDict):
 class _Examination:
     """Goes on until a check fails that the later ones depend on."""
 
-    def __init__(self, fleet: Fleet, unit: Unit) -> None:
+    def __init__(self, fleet: Needs, unit: Unit) -> None:
         self.findings: list[Finding] = []
         self._fleet, self._unit = fleet, unit
         self._check = "reachability"  # the one under way
@@ -193,10 +196,10 @@ def _program(unit: Unit) -> Finding:
 class Diagnosis:
     """Reached through the relay."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
-        fleet.relay.register("doctor", self._doctor)
-        fleet.relay.register("probe", self._probe)
+        self.doctor = fleet.relay.offer("doctor", self._doctor)
+        self.probe = fleet.relay.offer("probe", self._probe)
 
     async def _doctor(self, unit: Unit, actor: Actor) -> dict[str, Any]:
         examination = _Examination(self._fleet, unit)

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from sqlmodel import Session, select
 
@@ -11,13 +11,16 @@ from gateway.devices.protocols import Reading, Severity
 from gateway.errors import Conflict, GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics, HasPoller, HasPrograms
 from gateway.fleet.unit import Unit
 from gateway.store.tables.rollouts import DeploymentRow
 
 T = TypeVar("T")
 
 _AT_ONCE = 16
+
+
+class Needs(HasPrograms, HasPoller, Protocol): ...
 
 
 def refuse_if_deploying(session: Session, unit: Unit) -> None:
@@ -38,13 +41,13 @@ def refuse_other_device(unit: Unit) -> None:
 
 
 @asynccontextmanager
-async def hold_unit(fleet: Fleet, unit: Unit) -> AsyncIterator[None]:
+async def hold_unit(fleet: Basics, unit: Unit) -> AsyncIterator[None]:
     async with unit.exclusive():
         await fleet.store.read(lambda session: refuse_if_deploying(session, unit))
         yield
 
 
-async def look(fleet: Fleet, unit: Unit) -> Reading:
+async def look(fleet: Needs, unit: Unit) -> Reading:
     """Bring what is known of an XM unit up to date: its status, its MAC and its program."""
     reading = await unit.require_client().poll()
     await fleet.programs.check(unit, reading)
@@ -54,7 +57,7 @@ async def look(fleet: Fleet, unit: Unit) -> Reading:
 
 
 @asynccontextmanager
-async def hold_checked_unit(fleet: Fleet, unit: Unit) -> AsyncIterator[Reading]:
+async def hold_checked_unit(fleet: Needs, unit: Unit) -> AsyncIterator[Reading]:
     """Hold an XM unit that has just shown its model and its MAC."""
     async with hold_unit(fleet, unit):
         reading = await look(fleet, unit)
@@ -63,7 +66,7 @@ async def hold_checked_unit(fleet: Fleet, unit: Unit) -> AsyncIterator[Reading]:
 
 
 @asynccontextmanager
-async def failure_recorded(fleet: Fleet, order: Event) -> AsyncIterator[None]:
+async def failure_recorded(fleet: Basics, order: Event) -> AsyncIterator[None]:
     """An order is on record before it is sent, so its failure needs a record too."""
     try:
         yield
@@ -73,7 +76,7 @@ async def failure_recorded(fleet: Fleet, order: Event) -> AsyncIterator[None]:
         raise
 
 
-def record_failure(fleet: Fleet, kind: str, unit: Unit, actor: Actor, message: str) -> None:
+def record_failure(fleet: Basics, kind: str, unit: Unit, actor: Actor, message: str) -> None:
     """Work on a selection succeeds as a request, so the audit log would miss one unit's failure."""
     fleet.events.emit(Event(f"{kind}_failed", message, Severity.WARNING, unit, actor))
 

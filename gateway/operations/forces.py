@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from typing import Protocol
 
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
@@ -18,7 +19,7 @@ from gateway.durations import format_duration
 from gateway.errors import Conflict, Forbidden, GatewayError, Invalid
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller, HasProfiles, HasPrograms, HasRelay, HasUnits
 from gateway.fleet.registry import refuse_if_retired
 from gateway.fleet.unit import Unit
 from gateway.operations.exclusive import failure_recorded, hold_checked_unit, refuse_if_deploying
@@ -32,6 +33,9 @@ _ROUND = 1.0  # seconds between looks at the expiries, and so between tries of a
 _OVERDUE_ADVICE = (
     "The gateway keeps trying to release it. If it cannot reach the unit, use the vendor's tool."
 )
+
+
+class Needs(HasUnits, HasProfiles, HasPrograms, HasPoller, HasRelay, Protocol): ...
 
 
 class ForceDocument(TypedDict):
@@ -78,7 +82,7 @@ def _names(rows: Sequence[ForceRow]) -> str:
 
 
 class Forces:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
         self._held: dict[int, list[ForceRow]] | None = None  # by unit; None: to be read again
         self._shown: set[int] = set()
@@ -88,8 +92,8 @@ class Forces:
         self._outdated = asyncio.Event()
         fleet.store.changes.wake(self._outdated, TOPIC)
         fleet.store.changes.wake(self._changed, TOPIC)
-        fleet.relay.register("force", self._force)
-        fleet.relay.register("unforce", self._unforce)
+        self.force = fleet.relay.offer("force", self._force)
+        self.unforce = fleet.relay.offer("unforce", self._unforce)
 
     async def listed(self, units: Sequence[Unit]) -> list[ForceDocument]:
         held, now = await self._by_unit(), self._fleet.clock.now()

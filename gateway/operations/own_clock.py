@@ -5,8 +5,8 @@ from datetime import datetime
 from sqlmodel import col, select
 
 from gateway.devices.protocols import Severity
-from gateway.fleet.context import Context
 from gateway.fleet.events import Event
+from gateway.fleet.needs import Basics
 from gateway.store.tables.events import EventRow
 
 _JUMP = 60.0  # seconds. Time services correct less than this as a matter of course
@@ -16,7 +16,7 @@ _EVENTS_SEARCHED = 100
 class OwnClock:
     """A jump may be a mistake or the end of one. Only a person can tell which."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Basics) -> None:
         self._context, self._clock = context, context.clock
         self._booted_at = self._boot_time()  # it moves only when the wall clock is stepped
         self._behind: datetime | None = None  # a time that had been reached before the start

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 import structlog
 
 from gateway.errors import GatewayError
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
 from gateway.operations.exclusive import for_each
 from gateway.tasks import repeat, wait_for
@@ -22,7 +22,7 @@ class Periodic:
 
     def __init__(
         self,
-        fleet: Fleet,
+        fleet: HasUnits,
         what: str,
         interval: Callable[[], float | None],
         work: Callable[[Unit], Awaitable[object]],

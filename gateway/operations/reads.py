@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Protocol
 
 from typing_extensions import TypedDict
 
@@ -12,13 +13,16 @@ from gateway.devices.scaling import scaler
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProfiles, HasPrograms, HasRelay
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.fleet.values import Quality
 from gateway.operations.exclusive import hold_unit, refuse_other_device
 
 MOST_TAGS = 500
 _AUDIT_EVERY = 300.0  # a watch reads twice a second
+
+
+class Needs(HasProfiles, HasPrograms, HasRelay, Protocol): ...
 
 
 class ReadDocument(TypedDict):
@@ -38,7 +42,7 @@ class Located:
     sure: bool = True  # False: only a program that the unit may no longer hold gives it this name
 
 
-def locate(fleet: Fleet, unit: Unit, text: str) -> Located:
+def locate(fleet: HasProfiles, unit: Unit, text: str) -> Located:
     """A tag's name, a status word's name, ADDRESS or ADDRESS/TYPE. Raises Invalid."""
     name, driver = text.strip(), unit.client or unit.require_driver()
     address, _, kind = name.partition("/")
@@ -94,10 +98,10 @@ def _document(text: str, where: Located | Invalid, result: Result, time: datetim
 class Reads:
     """Reached through the relay."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
         self._audited: dict[tuple[str, int], float] = {}
-        fleet.relay.register("read", self._read)
+        self.read = fleet.relay.offer("read", self._read)
 
     async def _read(self, unit: Unit, actor: Actor, tags: Sequence[str]) -> list[ReadDocument]:
         async with hold_unit(self._fleet, unit):

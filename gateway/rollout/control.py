@@ -9,7 +9,7 @@ from gateway.deployment.states import CHANGED, ENDED, RolloutState, State
 from gateway.errors import Conflict, Forbidden
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.rollout.documents import Records, RolloutDocument
 from gateway.rollout.progress import Progress
 from gateway.store.changes import changed
@@ -19,7 +19,7 @@ _ACTIVE = (RolloutState.SCHEDULED, RolloutState.RUNNING)
 
 
 class Control:
-    def __init__(self, fleet: Fleet, calendar: Calendar, records: Records) -> None:
+    def __init__(self, fleet: HasUnits, calendar: Calendar, records: Records) -> None:
         self._fleet, self._calendar, self._records = fleet, calendar, records
 
     async def approve(self, id: int, actor: Actor, reason: str = "") -> RolloutDocument:

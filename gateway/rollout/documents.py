@@ -14,7 +14,7 @@ from typing_extensions import TypedDict
 from gateway.deployment.states import Kind, RolloutState, State
 from gateway.errors import NotFound
 from gateway.fleet.actors import GATEWAY, Actor
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
 from gateway.store.tables.projects import RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -142,7 +142,7 @@ def _encoded(session: Session, ids: Sequence[int], with_deployments: bool) -> li
 class Records:
     """A token that is limited to some units sees only the rollouts that stay within them."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: HasUnits) -> None:
         self._fleet, self._store = fleet, fleet.store
 
     def _visible(self, actor: Actor) -> Any:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
+from typing import Protocol
 
 import structlog
 from sqlalchemy import literal_column
@@ -15,7 +16,7 @@ from gateway.deployment.preflight import Preflight
 from gateway.deployment.recovery import recover
 from gateway.deployment.states import CHANGED, ENDED, OPEN, RolloutState, State
 from gateway.errors import GatewayError, Unavailable
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasUnits
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Unit
 from gateway.rollout.admission import admit
@@ -44,8 +45,11 @@ _HELD_UNITS = select(DeploymentRow.unit_id).where(
 Job = tuple[RolloutRow, DeploymentRow, bool]
 
 
+class Needs(HasUnits, HasProjects, HasPrograms, HasPoller, Protocol): ...
+
+
 class Engine:
-    def __init__(self, fleet: Fleet, calendar: Calendar, preflight: Preflight, planner: Planner) -> None:
+    def __init__(self, fleet: Needs, calendar: Calendar, preflight: Preflight, planner: Planner) -> None:
         self.wake = asyncio.Event()
         self._fleet, self._calendar, self._planner = fleet, calendar, planner
         self._context = DeploymentContext(fleet, preflight, calendar, lambda: self._draining)

@@ -15,7 +15,7 @@ from gateway.deployment.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING
 from gateway.devices.protocols import Severity
 from gateway.durations import format_duration
 from gateway.fleet.events import About, Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.rollout.scheduling import NO_WINDOW, Entry, UnitSnapshot, waits_for
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -31,7 +31,7 @@ _ENTRIES = select(*_COLUMNS).where(_OURS).order_by(col(DeploymentRow.id))
 
 @dataclass
 class Progress:
-    fleet: Fleet
+    fleet: HasUnits
     calendar: Calendar
     session: Session
     rollout: RolloutRow

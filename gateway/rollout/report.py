@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from gateway.deployment.states import HOLDS, Holds, State
 from gateway.fleet.actors import Actor
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics
 from gateway.rollout.documents import DeploymentDocument, Records, RolloutDocument
 from gateway.spreadsheet import csv_text
 from gateway.store.tables.projects import ImageRow, RevisionRow
@@ -48,7 +48,7 @@ def _holds_by_state(one: DeploymentDocument) -> Holds:
     return "unknown" if unknown else HOLDS[one["state"]]
 
 
-async def report_of(fleet: Fleet, records: Records, id: int, actor: Actor) -> Report:
+async def report_of(fleet: Basics, records: Records, id: int, actor: Actor) -> Report:
     rollout = await records.show(id, actor)
     ours = col(DeploymentRow.rollout_id) == id
 

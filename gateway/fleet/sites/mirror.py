@@ -12,6 +12,7 @@ from sqlmodel import Session, col, select
 from gateway.errors import Unavailable
 from gateway.fleet.context import Context
 from gateway.fleet.documents import state_document
+from gateway.fleet.poller import recall
 from gateway.fleet.registry import Registry
 from gateway.fleet.sites.lease import LeaseLost, held_sites
 from gateway.fleet.unit import Unit
@@ -36,10 +37,14 @@ def _unattended(state: dict[str, Any], why: str) -> dict[str, Any]:
         "error": why,
         "mode": "unknown",
         "health": "unknown",
-        "faults": [fault for fault in state["faults"] if fault["code"] == "stranded"],
+        "faults": [fault for fault in state["faults"] if fault["code"] in ("stranded", "left_stopped")],
         "program": {**state["program"], "state": "unknown", "since": state["read_at"]},
         "diagnostics": {},
     }
+
+
+def stop_mirroring(unit: Unit) -> None:
+    unit.mirrored = None
 
 
 def _to_store(unit: Unit) -> dict[str, Any]:
@@ -166,10 +171,8 @@ class Mirror:
 
     def _show(self, unit: Unit, state: dict[str, Any] | None, attended: bool) -> None:
         shown = unit.mirrored
-        if state and state["read_at"]:
-            unit.read_at = datetime.fromisoformat(state["read_at"])
-        since = state and state["offline_since"]
-        unit.was_offline_since = datetime.fromisoformat(since) if since else None
+        read_at, since = (state["read_at"], state["offline_since"]) if state else (None, None)
+        recall(unit, *(datetime.fromisoformat(time) if time else None for time in (read_at, since)))
         if since:
             self._stored_offline.add(unit.id)
         if state is None:

@@ -1,11 +1,12 @@
 """Work on a unit is done by the gateway that holds its site, whichever gateway was asked."""
 
 import asyncio
+import inspect
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import orjson
 import structlog
@@ -26,6 +27,9 @@ from gateway.tasks import Tasks, repeat, wait_for
 
 log = structlog.get_logger()
 
+P = ParamSpec("P")
+R = TypeVar("R")
+
 Handler = Callable[..., Awaitable[Any]]  # (unit, actor, **arguments); arguments and result are JSON
 
 _START_WITHIN = 5.0  # a machine must not start minutes after someone asked
@@ -41,6 +45,20 @@ class Relay:
         self._asked = asyncio.Event()
         self._store.changes.wake(self._asked, "requests")
         self._store.changes.subscribe("answers", self._answered)
+
+    def offer(
+        self, name: str, handler: Callable[Concatenate[Unit, Actor, P], Awaitable[R]]
+    ) -> Callable[Concatenate[Unit, Actor, P], Awaitable[R]]:
+        """The handler as a call that works for a unit of any site. Other gateways know it by its name."""
+        self.register(name, handler)
+        names = list(inspect.signature(handler).parameters)[2:]
+
+        async def relayed(unit: Unit, actor: Actor, /, *ordered: P.args, **named: P.kwargs) -> R:
+            return cast(
+                R, await self.call(name, unit, actor, **dict(zip(names, ordered, strict=False)), **named)
+            )
+
+        return relayed
 
     def register(self, name: str, handler: Handler) -> None:
         self._handlers[name] = handler

@@ -7,7 +7,7 @@ import orjson
 import structlog
 from aiomqtt import Will
 
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import Basics, HasUnits
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Value
 from gateway.mqtt.backlog import Backlog
@@ -21,7 +21,7 @@ log = structlog.get_logger()
 _NAMESPACE = "spBv1.0"
 
 
-def _topic(fleet: Fleet, kind: str) -> str:
+def _topic(fleet: Basics, kind: str) -> str:
     settings = fleet.settings.sparkplug
     return f"{_NAMESPACE}/{settings.group}/{kind}/{settings.node or fleet.site}"
 
@@ -30,7 +30,7 @@ def _bd_seq(connects: int) -> Metric:
     return Metric("bdSeq", DataType.INT64, connects % 256)
 
 
-def node_death(fleet: Fleet, connects: int) -> Will:
+def node_death(fleet: Basics, connects: int) -> Will:
     """`connects` is how many CONNECTs came before this one."""
     payload = encode(fleet.clock.now(), None, [_bd_seq(connects)], typed=True)
     return Will(_topic(fleet, "NDEATH"), payload, qos=1, retain=False)
@@ -48,7 +48,7 @@ def _host_state(payload: bytes) -> tuple[bool, float] | None:
 
 
 class NodeSession:
-    def __init__(self, fleet: Fleet, link: Link, connects: int) -> None:
+    def __init__(self, fleet: HasUnits, link: Link, connects: int) -> None:
         self._fleet, self._link, self._connects = fleet, link, connects
         self._settings = fleet.settings.sparkplug
         self._topics = {kind: _topic(fleet, kind) for kind in ("NBIRTH", "NCMD", "DBIRTH", "DDATA", "DDEATH")}

@@ -16,7 +16,7 @@ from gateway.deployment.states import Kind
 from gateway.devices.protocols import Mode
 from gateway.errors import Conflict, Unavailable
 from gateway.fleet.actors import Actor
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasRelay
 from gateway.fleet.unit import Unit
 from gateway.rollout.plans.planning import Plan, Planner
 from gateway.rollout.plans.resolving import ResolvedRequest
@@ -70,9 +70,9 @@ def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0
 
 
 class DryRun:
-    def __init__(self, fleet: Fleet, calendar: Calendar, preflight: Preflight, planner: Planner) -> None:
+    def __init__(self, fleet: HasRelay, calendar: Calendar, preflight: Preflight, planner: Planner) -> None:
         self._fleet, self._calendar, self._preflight, self._planner = fleet, calendar, preflight, planner
-        fleet.relay.register("preflight", self._try_unit)
+        self._forecast_of = fleet.relay.offer("preflight", self._try_unit)
 
     async def __call__(self, draft: ResolvedRequest, actor: Actor) -> PlanDocument:
         plan, held = await self._planner.plan(draft), await self._planner.held(draft.units)
@@ -85,9 +85,7 @@ class DryRun:
                 if unit.id in held:
                     raise Conflict(f"it is part of rollout {held[unit.id]}")
                 async with places:
-                    forecast: Forecast = await self._fleet.relay.call(
-                        "preflight", unit, actor, goal=goal, options=options
-                    )
+                    forecast: Forecast = await self._forecast_of(unit, actor, goal=goal, options=options)
             except (Conflict, Unavailable) as error:
                 forecast = _forecast(
                     "refused" if isinstance(error, Conflict) else "deferred", str(error), Findings()

@@ -17,7 +17,7 @@ from gateway.durations import format_duration
 from gateway.errors import Conflict, Invalid
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProjects
 from gateway.fleet.programs import read_programs
 from gateway.fleet.unit import Unit
 from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
@@ -43,7 +43,7 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, fleet: Fleet, calendar: Calendar, drafts: Resolver) -> None:
+    def __init__(self, fleet: HasProjects, calendar: Calendar, drafts: Resolver) -> None:
         self._fleet, self._calendar, self._drafts = fleet, calendar, drafts
 
     def revert_by_policy(self, session: Session, rollout: RolloutRow, *, paused: bool) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from sqlmodel import Session, select
 
@@ -10,7 +11,7 @@ from gateway.deployment.options import NewAddress, RolloutOptions, RolloutReques
 from gateway.deployment.states import ENDED, FAILURES, Kind, State
 from gateway.errors import Conflict, Invalid
 from gateway.fleet.actors import GATEWAY, Actor, Permission
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProfiles, HasProjects, HasUnits
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Unit
 from gateway.rollout.documents import Records
@@ -19,6 +20,9 @@ from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.store.tables.units import ProgramRow
 
 _UNDONE = (*FAILURES, State.SKIPPED, State.CANCELLED)
+
+
+class Needs(HasUnits, HasProfiles, HasProjects, Protocol): ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def some_names(names: Sequence[str]) -> str:
 
 
 class Resolver:
-    def __init__(self, fleet: Fleet, records: Records) -> None:
+    def __init__(self, fleet: Needs, records: Records) -> None:
         self._fleet, self._records = fleet, records
 
     async def for_request(self, request: RolloutRequest, actor: Actor) -> ResolvedRequest:

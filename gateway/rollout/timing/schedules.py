@@ -16,7 +16,7 @@ from gateway.devices.protocols import Severity
 from gateway.errors import Conflict, Invalid, NotFound
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.projects.revisions import label_of
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import Unit
@@ -99,7 +99,7 @@ def waves_for(waves: str, units: Sequence[Unit]) -> str:
 class Schedules:
     """Every gateway looks at every schedule. The idempotency key lets one of them make the rollout."""
 
-    def __init__(self, fleet: Fleet, rollouts: Rollouts) -> None:
+    def __init__(self, fleet: HasUnits, rollouts: Rollouts) -> None:
         self.wake = asyncio.Event()
         self._fleet, self._planner, self._calendar = fleet, rollouts.planner, rollouts.calendar
         self._drafts = rollouts.drafts

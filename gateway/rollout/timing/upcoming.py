@@ -13,7 +13,7 @@ from gateway.calendar.windows import DAY, Span, check_year, with_margin
 from gateway.deployment.states import ENDED, WAITING, RolloutState
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit_config import UnitConfig
 from gateway.rollout.documents import RolloutDocument
@@ -64,7 +64,7 @@ def _touches(span: Span, within: Span) -> bool:
 
 
 class Upcoming:
-    def __init__(self, fleet: Fleet, rollouts: Rollouts, schedules: Schedules) -> None:
+    def __init__(self, fleet: HasUnits, rollouts: Rollouts, schedules: Schedules) -> None:
         self._fleet, self._schedules = fleet, schedules
         self._calendar, self._records = rollouts.calendar, rollouts.records
 

@@ -15,7 +15,7 @@ from gateway.durations import format_duration
 from gateway.errors import Conflict, Invalid, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.selectors import Selector
 from gateway.fleet.unit import Unit
 from gateway.names import Text, Zone
@@ -93,7 +93,7 @@ def _describe(row: WindowRow | BlackoutRow) -> str:
 class WindowEdits:
     """A token that is limited to some units sees the rules that concern them, and changes none."""
 
-    def __init__(self, fleet: Fleet, calendar: Calendar) -> None:
+    def __init__(self, fleet: HasUnits, calendar: Calendar) -> None:
         self._fleet, self._calendar = fleet, calendar
 
     def windows(self, actor: Actor) -> list[WindowDocument]:

@@ -36,6 +36,7 @@ class ProgramRow(SQLModel, table=True):
     verified: str | None = None
     mixed: bool = False
     stranded: str | None = None
+    left_stopped: str | None = None
     mac: str | None = None
 
 

@@ -73,17 +73,17 @@ async def accept_device(
 ) -> Response:
     """Accept the device that now answers in a unit's place. The unit keeps its baseline."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.fleet.relay.call("accept", unit, actor, mac=mac)
+    await gateway.tools.controls.accept(unit, actor, mac=mac)
     return reply(unit_document(unit))
 
 
 @router.post("/units/{name}/doctor", response_model=DoctorDocument)
 async def examine_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
     """Check a unit step by step, and say what to fix."""
-    return reply(await gateway.fleet.relay.call("doctor", gateway.fleet.units.get(name, actor), actor))
+    return reply(await gateway.tools.diagnosis.doctor(gateway.fleet.units.get(name, actor), actor))
 
 
 @router.post("/units/{name}/probe", response_model=Transcript)
 async def probe_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
     """Run the read-only exchanges, and hold each reply to the protocol as the gateway knows it."""
-    return reply(await gateway.fleet.relay.call("probe", gateway.fleet.units.get(name, actor), actor))
+    return reply(await gateway.tools.diagnosis.probe(gateway.fleet.units.get(name, actor), actor))

@@ -51,7 +51,7 @@ class Released(BaseModel):
 async def run_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
     """Start a unit's program. Refused while it may hold parts of two."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.fleet.relay.call("run", unit, actor)
+    await gateway.tools.controls.run(unit, actor)
     return reply({**unit_document(unit), "mode": "run"})  # another site's state arrives a moment later
 
 
@@ -59,7 +59,7 @@ async def run_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
 async def stop_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
     """Stop a unit's program."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.fleet.relay.call("stop", unit, actor)
+    await gateway.tools.controls.stop(unit, actor)
     return reply({**unit_document(unit), "mode": "stop"})
 
 
@@ -67,7 +67,7 @@ async def stop_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
 async def reset_unit(gateway: Gateway, actor: Operator, name: str, request: ResetRequest) -> Response:
     """Restart a unit. An origin reset erases its program, and needs the admin role and the unit's name."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.fleet.relay.call("reset", unit, actor, **request.model_dump(mode="json"))
+    await gateway.tools.controls.reset(unit, actor, request.kind.value, request.confirm)
     return reply(unit_document(unit))
 
 
@@ -81,16 +81,14 @@ async def read_unit(
     ],
 ) -> Response:
     """Read values from the unit now: one result for each tag, in order."""
-    return reply(
-        await gateway.fleet.relay.call("read", gateway.fleet.units.get(name, actor), actor, tags=tag)
-    )
+    return reply(await gateway.tools.reads.read(gateway.fleet.units.get(name, actor), actor, tags=tag))
 
 
 @router.post("/units/{name}/force", response_model=list[ForceDocument])
 async def force_values(gateway: Gateway, actor: Operator, name: str, request: ForceRequest) -> Response:
     """Force values until they expire, and list the unit's forces. The settings must allow it."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.fleet.relay.call("force", unit, actor, values=request.values, seconds=request.duration)
+    await gateway.tools.forces.force(unit, actor, values=request.values, seconds=request.duration)
     return reply(await gateway.tools.forces.listed([unit]))
 
 
@@ -100,9 +98,7 @@ async def release_forces(
 ) -> Response:
     """Release forces before they expire."""
     unit, request = gateway.fleet.units.get(name, actor), request or UnforceRequest()
-    released = await gateway.fleet.relay.call(
-        "unforce", unit, actor, tags=request.tags, everything=request.all
-    )
+    released = await gateway.tools.forces.unforce(unit, actor, tags=request.tags, everything=request.all)
     return reply({"released": released})
 
 

@@ -1,6 +1,6 @@
 """Modbus profiles, and what a Modbus device can tell beyond its polls."""
 
-from typing import Annotated
+from typing import Annotated, Protocol
 
 from fastapi import APIRouter, Query, Request, Response
 from typing_extensions import TypedDict
@@ -12,11 +12,13 @@ from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.profile_reader import profile_text
 from gateway.devices.protocols import Scalar
 from gateway.fleet.actors import Actor, Permission
-from gateway.fleet.fleet import Fleet
-from gateway.monitoring.devices import DEVICE_LOG, IDENTITY
+from gateway.fleet.needs import HasProfiles, HasUnits
 from gateway.names import Text
 
 router = APIRouter(tags=["profiles"])
+
+
+class Needs(HasUnits, HasProfiles, Protocol): ...
 
 
 class ProfileDocument(TypedDict):
@@ -34,7 +36,7 @@ class ProfileDocument(TypedDict):
     text: str | None  # a user's profile, as it was stored
 
 
-def _document(fleet: Fleet, profile: Profile, actor: Actor) -> ProfileDocument:
+def _document(fleet: Needs, profile: Profile, actor: Actor) -> ProfileDocument:
     shown = ("scale", "offset", "unit", "deadband", "interval")
     return {
         "name": profile.name,
@@ -99,7 +101,7 @@ async def show_device_identity(
     gateway: Gateway, actor: Annotated[Actor, needs(Permission.READ_DEVICES)], name: str
 ) -> Response:
     """Ask an MCP 4 for its firmware versions and its program's id."""
-    return reply(await gateway.fleet.relay.call(IDENTITY, gateway.fleet.units.get(name, actor), actor))
+    return reply(await gateway.monitoring.identity(gateway.fleet.units.get(name, actor), actor))
 
 
 @router.get("/units/{name}/log", response_model=list[dict[str, Scalar]])
@@ -111,4 +113,4 @@ async def show_device_log(
 ) -> Response:
     """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
     unit = gateway.fleet.units.get(name, actor)
-    return reply(await gateway.fleet.relay.call(DEVICE_LOG, unit, actor, limit=limit))
+    return reply(await gateway.monitoring.device_log(unit, actor, limit=limit))

@@ -79,7 +79,7 @@ async def remove_unit(gateway: Gateway, actor: Admin, name: str) -> None:
 async def resolve_unit(
     gateway: Gateway, actor: Operator, name: str, note: Annotated[Text, Body(embed=True)] = ""
 ) -> Response:
-    """End a stranded unit's alarm, after a person has dealt with it."""
+    """End the alarm of a unit that was stranded or left stopped, after a person has dealt with it."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.fleet.relay.call("resolve", unit, actor, note=note)
+    await gateway.fleet.resolve(unit, actor, note=note)
     return reply(unit_document(unit))

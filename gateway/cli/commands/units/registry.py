@@ -186,9 +186,10 @@ def remove(name: UnitName, as_json: AsJson = False) -> None:
 
 @app.command()
 def resolve(name: UnitName, note: Note = None, as_json: AsJson = False) -> None:
-    """End a stranded unit's alarm, once a person has dealt with it."""
+    """End the alarm of a unit that was stranded or left stopped, once a person has dealt with it."""
     unit = connect().post(f"/units/{segment(name)}/resolve", {"note": note or ""})
-    _done(unit, "no longer stranded. Its program is unknown until it is adopted or replaced", as_json)
+    unknown = "no longer stranded. Its program is unknown until it is adopted or replaced"
+    _done(unit, "its alarm has ended" if unit["program"]["state"] == "in_sync" else unknown, as_json)
 
 
 @app.command("list")

@@ -20,6 +20,7 @@ _INDEXED = {
 def upgrade() -> None:
     op.add_column("deployments", sa.Column("record", sa.JSON(), nullable=True))
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
+    op.add_column("unit_programs", sa.Column("left_stopped", sa.String(), nullable=True))
     op.add_column("forces", sa.Column("ends_boot", sa.String(), nullable=True))
     op.add_column("forces", sa.Column("ends_uptime", sa.Float(), nullable=True))
     op.add_column("rollouts", sa.Column("pruning", sa.Boolean(), nullable=False, server_default=sa.false()))
