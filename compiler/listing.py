@@ -50,7 +50,7 @@ def listing(project: Project) -> str:
     ]
     if project.configured:
         settings = [*settings_texts(project, lifter.name).items()]
-        settings += [("MQTT settings", "not shown")] * project.uses_mqtt
+        settings += [("MQTT settings", "not shown")] * (project.uses_mqtt and not project.mqtt_client)
         parts.append([*_title("Settings"), *_table(settings)])
     if project.tags:
         parts.append([*_title("Tags"), *_table(_tags(project))])

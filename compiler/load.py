@@ -8,7 +8,8 @@ from compiler.codes import mqtt
 from compiler.codes.ccode.sections import initial_values, retained
 from compiler.codes.image import MQTT, build_image
 from compiler.model.diagnostics import CompileError, Diagnostic, Place, Report, refusal
-from compiler.model.project import Project
+from compiler.model.mqtt import MqttClient
+from compiler.model.project import Project, Setting
 from compiler.readers import project_toml
 from compiler.readers.compiled import read_mqtt_file
 from compiler.readers.kinds import KINDS, Candidate, Kind, candidates, files_by_role, only, read_vendor_files
@@ -83,13 +84,36 @@ def _read(source: Source, use: str | None, report: Report) -> tuple[Project, Can
     return project, chosen, tuple(name for name in (settings_file, *chosen.files, mqtt_name) if name)
 
 
+def _without_client(project: Project, client: MqttClient, file: bytes, report: Report) -> Project:
+    """The vendor's file goes out unchanged, whatever the source says."""
+    if mqtt.agrees(file, client, project):
+        project = replace(project, mqtt_term=mqtt.checksum_term(client))
+    else:
+        message = "it goes out unchanged, although the source has other MQTT settings; remove it to use those"
+        report.warning("sources-disagree", message, Place(MQTT))
+    parameters = (
+        replace(parameter, targets=targets)
+        for parameter in project.parameters
+        if (targets := tuple(t for t in parameter.targets if t.setting is not Setting.MQTT))
+        or not parameter.targets
+    )
+    return replace(project, mqtt_client=None, parameters=tuple(parameters))
+
+
 def _with_mqtt(project: Project, file: bytes | None, report: Report) -> Project:
     configured = file is not None and mqtt.is_configured(file)
+    if project.mqtt_client and file and configured:
+        project = _without_client(project, project.mqtt_client, file, report)
+    elif project.mqtt_client:
+        if file is not None and project.uses_mqtt:
+            message = "it has no settings, so it is older than the source; the source's settings are used"
+            report.warning("sources-disagree", message, Place(MQTT))
+        return project
     if project.uses_mqtt and not configured and project.configured:
         state = "is missing" if file is None else "has no settings"
         message = (
             f"the project uses the unit's own MQTT client, but this file {state}. "
-            "Compile it in the vendor's tool, and give the whole folder"
+            "Give the whole folder of the vendor's tool, or write the settings under [mqtt] in project.toml"
         )
         report.error("mqtt-file-missing", message, Place(MQTT))
     return replace(project, mqtt=file, mqtt_configured=project.mqtt_configured or configured)

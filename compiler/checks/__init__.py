@@ -5,6 +5,7 @@ from dataclasses import replace
 from compiler.checks.logic import check_logic
 from compiler.checks.memory import MemoryUse, check_memory, memory_use
 from compiler.checks.modbus import check_modbus
+from compiler.checks.mqtt import check_mqtt
 from compiler.checks.settings import check_settings
 from compiler.checks.tags import check_parameters, check_tags
 from compiler.model.diagnostics import Report
@@ -20,6 +21,7 @@ def check(project: Project, report: Report, *, vendor: bool = False) -> None:
     if project.configured:
         check_settings(project.settings, found)
         used |= check_modbus(project, found)
+        used |= check_mqtt(project, found, vendor=vendor)
         # After an error, rungs are missing and their tags would seem unused.
         whole = project.programmed and not project.compiled and not found.errors
         check_tags(project, used if whole else None, found)

@@ -21,6 +21,7 @@ from compiler.model.tags import Tag
 MCODE, CCODE, MQTT = mcode.NAME, ccode.NAME, "MQTT_CNF.txt"
 
 _NO_PARAMETERS: Mapping[str, ParameterValue] = MappingProxyType({})
+_NO_SECRETS: Mapping[str, str] = MappingProxyType({})
 
 
 def _digest(*files: bytes) -> str:
@@ -113,13 +114,18 @@ def build_mcode(project: Project, dialect: Dialect, binary: bool) -> tuple[bytes
 
 def _mqtt_file(project: Project) -> bytes:
     if project.uses_mqtt and not mqtt.is_configured(project.mqtt or b""):
-        message = f"the project uses the unit's MQTT client; put the vendor tool's {MQTT} beside it"
+        message = f"the project uses the unit's MQTT client; add [mqtt] to project.toml, or its {MQTT}"
         raise refusal("mqtt-file-missing", message)
     return project.mqtt or mqtt.UNUSED
 
 
 def _own_image(
-    project: Project, dialect: Dialect, binary: bool, values: Mapping[str, ParameterValue]
+    project: Project,
+    dialect: Dialect,
+    binary: bool,
+    values: Mapping[str, ParameterValue],
+    unit: str,
+    secrets: Mapping[str, str],
 ) -> Image:
     """With the project's own network values and toggle."""
     if not (project.configured and project.programmed):
@@ -132,13 +138,18 @@ def _own_image(
                 f"so they cannot become {_form(dialect, binary)}; use the project's source instead"
             )
             raise refusal("dialect", message)
-        program, configuration = files.mcode, files.ccode
+        program, configuration, mqtt_file = files.mcode, files.ccode, _mqtt_file(project)
     else:
         program, term = build_mcode(project, dialect, binary)
         own = with_parameters(project, values)
-        terms = term ^ project.mqtt_term ^ project.toggle
+        if own.mqtt_client:
+            client = mqtt.for_unit(own.mqtt_client, unit, secrets)
+            mqtt_file, mqtt_term = mqtt.mqtt_bytes(client, own), mqtt.checksum_term(client)
+        else:
+            mqtt_file, mqtt_term = _mqtt_file(project), project.mqtt_term
+        terms = term ^ mqtt_term ^ project.toggle
         configuration = ccode.encode_ccode(own.settings, own.tags, dialect, binary, terms)
-    image = Image(program, b"", _mqtt_file(project), project.model, dialect, binary, None)
+    image = Image(program, b"", mqtt_file, project.model, dialect, binary, None)
     return _with_ccode(image, configuration)
 
 
@@ -150,12 +161,17 @@ def build_image(
     binary: bool = False,
     parameters: Mapping[str, ParameterValue] = _NO_PARAMETERS,
     toggle: int | None = None,
+    unit: str = "",
+    secrets: Mapping[str, str] = _NO_SECRETS,
 ) -> Image:
-    """Without `network` and `toggle`, exactly what the vendor's tool would have built."""
+    """Without `network` and `toggle`, exactly what the vendor's tool would have built.
+
+    `unit` is the unit's name. It and `secrets` matter only where the MQTT settings name them.
+    """
     dialect = Dialect(dialect)
     key = (CCODE, dialect, binary)
-    image: Image = project.built.get(key) or _own_image(project, dialect, binary, parameters)
-    if not project.parameters:
+    image: Image = project.built.get(key) or _own_image(project, dialect, binary, parameters, unit, secrets)
+    if not project.parameters and not project.mqtt_client:
         project.built[key] = image
     if network is not None:
         image = readdress(image, network)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
+from compiler.codes.specification import as_specified, from_specified
 from compiler.codes.stream import Reader, as_lines
 from compiler.model.addresses import TYPES_BY_CODE, DataType
 from compiler.model.diagnostics import Diagnostic, Report, refusal
@@ -113,6 +114,8 @@ def mcode_words(blocks: Sequence[LogicBlock], dialect: Dialect = Dialect.CURRENT
     _require_carried(blocks, dialect)
     calls = [block for block in blocks if not block.interrupt]
     rows = [row for block in calls for row in block.rows]
+    if dialect is Dialect.SRS:
+        rows = as_specified(rows)
     main = [_START, len(rows), *_records(rows, _WIDE if dialect is Dialect.XMPS1000 else _NARROW)]
     if dialect is not Dialect.CURRENT:
         return [*main, _END]
@@ -227,6 +230,7 @@ def _read_specified(reader: Reader) -> tuple[Dialect, list[LogicBlock]]:
     count = reader.take(2 if short else 4)
     wide = short if reader.packed else reader.left > (_NARROW_WORDS + 4) * count + 1
     rows = _read_rows(reader, count, _WIDE if wide else _NARROW)
+    rows = rows if wide else from_specified(rows)
     reader.expect(_END, "the end mark", 1 if short else 4)
     return Dialect.XMPS1000 if wide else Dialect.SRS, [LogicBlock("B01", rows)] if rows else []
 

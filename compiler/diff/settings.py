@@ -3,6 +3,14 @@
 from compiler.diff.changes import Change
 from compiler.diff.tags import Pairing
 from compiler.model.descriptions import REMOTE_MODULE, settings_texts
+from compiler.model.project import Project
+
+
+def _hidden_mqtt(project: Project) -> object:
+    """What `settings_texts` does not show."""
+    if client := project.mqtt_client:
+        return (client.user, client.password.value) if client.password.value else None
+    return project.mqtt if project.uses_mqtt else None
 
 
 def setting_changes(pairing: Pairing) -> tuple[Change, ...]:
@@ -13,7 +21,7 @@ def setting_changes(pairing: Pairing) -> tuple[Change, ...]:
     if any(project.settings.remote_counts for project in sides):  # compiled files only count the channels
         keys = [key for key in keys if not key.startswith(REMOTE_MODULE)]
     changes = [Change.of(key, old.get(key), new.get(key)) for key in keys]
-    before, after = (project.mqtt if project.uses_mqtt else None for project in sides)
+    before, after = map(_hidden_mqtt, sides)
     if before != after:
         # The file holds passwords and keys.
         texts = ("not shown" if before else None, "different, not shown" if before else "not shown")

@@ -62,7 +62,7 @@ def settings_texts(project: Project, name: Namer) -> dict[str, str]:
     """Every setting under a label that stays the same when others come and go. Nothing of the MQTT file."""
     texts: dict[str, str] = {}
     repeats: dict[str, int] = {}
-    entries = [*_unit(project), *_modules(project.settings), *_modbus(project, name)]
+    entries = [*_unit(project), *_modules(project.settings), *_modbus(project, name), *_mqtt(project, name)]
     entries += [(f"parameter {p.name}", _parameter(p, project, name)) for p in project.parameters]
     for label, text in entries:
         repeats[label] = repeats.get(label, 0) + 1
@@ -145,6 +145,26 @@ def _modbus(project: Project, name: Namer) -> _Entries:
         table = SERVER_TABLES.get(entry.table, f"table {entry.table}").replace("_", " ")
         label = f"Modbus server port {entry.port}, {table} {entry.start}"
         yield label, f"{name(entry.address)}, length {entry.length}"
+
+
+def _mqtt(project: Project, name: Namer) -> _Entries:
+    if (client := project.mqtt_client) is None:
+        return
+    yield "MQTT broker", f"{client.host or 'none'}, port {client.port}"
+    yield "MQTT client id", client.client_id or "none"
+    yield "MQTT session", f"{'clean' if client.clean_session else 'kept'}, keep-alive {client.keep_alive_s} s"
+    if client.user:  # half of a login
+        yield "MQTT user", client.user if client.password.secret or not client.password.value else "not shown"
+    for setting, credential in client.credentials.items():
+        if credential.secret or credential.value:
+            yield f"MQTT {setting}", f"the secret {credential.secret}" if credential.secret else "not shown"
+    for side, topics in (("publish", client.publish), ("subscribe", client.subscribe)):
+        for number, topic in enumerate(topics, start=1):
+            values = ", ".join(f"{key} = {name(address)}" for key, address in topic.values) or "no values"
+            yield (
+                f"MQTT {side} {number}",
+                f"{topic.name}, QoS {topic.qos}{', retained' * topic.retain}: {values}",
+            )
 
 
 def _parameter(parameter: Parameter, project: Project, name: Namer) -> str:

@@ -199,6 +199,23 @@ def channel_counts(modules: Iterable[Module], unplaced: Sequence[int] = ()) -> l
     return list(counts.values())
 
 
+def channels_by_name(modules: Iterable[Module]) -> dict[str, Channel]:
+    """Under the names that the vendor's tool gives them: each kind is counted on through all modules."""
+    named: dict[str, Channel] = {}
+    counts = dict.fromkeys(CHANNEL_KINDS, 0)
+    for module in modules:
+        own: dict[str, str] = {}
+        for channel in sorted(module.channels, key=lambda c: (c.is_diagnostic, c.address.memory)):
+            kind, label = channel.kind, channel.label.upper()
+            if channel.is_diagnostic:
+                name = own.get(label[:-3], label[:-3]) + label[-3:]
+            else:
+                name = own[label] = f"{CHANNEL_KINDS[kind]}_{kind}{counts[kind]}"
+                counts[kind] += 1
+            named[name] = channel
+    return named
+
+
 def next_free_words(modules: Iterable[Module]) -> tuple[int, int]:
     """The first I1 word and the first Q0 word after those of these modules."""
     last = {"I1": -1, "Q0": -1}

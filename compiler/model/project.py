@@ -9,6 +9,8 @@ from typing import Any
 from compiler.model.addresses import Address, DataType, parse_address
 from compiler.model.diagnostics import Diagnostic, Place
 from compiler.model.instructions import INSTRUCTIONS
+from compiler.model.modules import channels_by_name
+from compiler.model.mqtt import MqttClient
 from compiler.model.rows import Ref, Row
 from compiler.model.rungs import Rung
 from compiler.model.settings import Dialect, HasSettings, Model, Network, Settings, parse_model
@@ -77,6 +79,7 @@ class Setting(StrEnum):
     CLIENT_HOST = "modbus.client.*.host"
     CLIENT_PORT = "modbus.client.*.port"
     CLIENT_SLAVE_ID = "modbus.client.*.slave_id"
+    MQTT = "mqtt"  # every text of the MQTT client that names the parameter
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +130,8 @@ class Project(HasSettings):
     toggle: int = 0  # the checksum's term T
     mqtt_term: int = field(default=0, repr=False)  # the checksum's term Q
     compiled: CompiledFiles | None = None
+    mqtt_client: MqttClient | None = None  # if set, the MQTT file and the term Q are made from it
+    standard_names: bool = False  # channels answer to names such as DigitalInput_DI0 without being declared
 
     @cached_property
     def built(self) -> dict[object, Any]:
@@ -156,7 +161,15 @@ class Project(HasSettings):
         status = [bare_tag(word.address) for word in STATUS_WORDS.values()]
         # Of two with one name the first counts, but a function block's local tag gives way.
         tags = [*status, *sorted(self.tags, key=lambda tag: bool(tag.owner))[::-1]]
-        return {tag.name.casefold(): tag for tag in tags} | {tag.name: tag for tag in tags}
+        channels = channels_by_name(self.settings.modules) if self.standard_names else {}
+        return (
+            {
+                name.casefold(): self.tags_by_address.get(c.address) or Tag(name, c.address, c.type)
+                for name, c in channels.items()
+            }
+            | {tag.name.casefold(): tag for tag in tags}
+            | {tag.name: tag for tag in tags}
+        )
 
     @cached_property
     def per_unit(self) -> dict[Target, str]:

@@ -26,6 +26,7 @@ def _aspects(project: Project) -> dict[str, object]:
             [{(channel.address, channel.mode) for channel in module.channels} for module in settings.modules],
             settings.remote_counts,
         ),
+        "MQTT settings": project.mqtt_client,
         "retentive tags": set(retained(project.tags)),
         "initial values": set(initial_values(project.tags)),
     }

@@ -14,6 +14,7 @@ from compiler.readers.logic import MAIN, SUFFIX
 from compiler.readers.project_toml import FILE
 from compiler.writers.proof import loss
 from compiler.writers.recovery import Recovery
+from compiler.writers.secrets import with_named_password
 from compiler.writers.toml import write_project_toml
 
 _STYLES = (Style.EQUATION, Style.XMPS2000, Style.LADDER)  # the first that gives the same rows is used
@@ -31,14 +32,14 @@ def write_text_project(project: Project) -> dict[str, bytes]:
     if interrupt := next((block for block in project.blocks if block.interrupt), None):
         message = f"{interrupt.name} is an interrupt block, which a text project cannot hold"
         raise refusal("not-convertible", message, interrupt.place)
-    project = _with_callable_functions(project)
+    project, secrets = with_named_password(_with_callable_functions(project))
     settings = {FILE: write_project_toml(project).encode()}
     if project.mqtt:
         settings[MQTT] = project.mqtt
     for attempt in _attempts(project):
         files = settings | {name: text.encode() for name, text in _logic_files(project, attempt).items()}
         if (cause := loss(project, files)) is None:
-            return files
+            return files | secrets
     raise refusal(
         "not-convertible", f"it cannot be written as a text project: {cause}. Keep its present form"
     )

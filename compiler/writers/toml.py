@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 
 from compiler.model.addresses import Address
@@ -71,7 +71,7 @@ class _Writer:
     def _checksum_terms(self) -> Table:
         return {
             "checksum_toggle": self._project.toggle or None,
-            "checksum_mqtt": self._project.mqtt_term or None,
+            "checksum_mqtt": None if self._project.mqtt_client else self._project.mqtt_term or None,
         }
 
     def _filters(self) -> Table:
@@ -120,13 +120,35 @@ class _Writer:
             span = {"table": SERVER_TABLES[entry.table], "start": entry.start, "length": entry.length}
             yield "[[modbus.server]]", {**span, "address": self._named(entry.address), "port": entry.port}
 
+    def _mqtt(self, named: Callable[[Address], str]) -> Iterator[tuple[str, Table]]:
+        """Never a credential's value."""
+        if (client := self._project.mqtt_client) is None:
+            return
+        keys = ("host", "port", "client_id", "user", "clean_session", "keep_alive_s")
+        credentials = client.credentials.items()
+        secrets = {name: {"secret": one.secret, "path": one.path} for name, one in credentials if one.secret}
+        yield "[mqtt]", {key: getattr(client, key) for key in keys} | secrets
+        for heading, topics in (
+            ("[[mqtt.publish]]", client.publish),
+            ("[[mqtt.subscribe]]", client.subscribe),
+        ):
+            for topic in topics:
+                values = {key: named(address) for key, address in topic.values}
+                yield (
+                    heading,
+                    {"topic": topic.name, "qos": topic.qos, "retain": topic.retain or None, "values": values},
+                )
+
     def everything(self) -> Iterator[tuple[str, Table]]:
         project, settings = self._project, self._project.settings
         remote = {
             kind: count for kind, count in zip(CHANNEL_KINDS, settings.remote_counts, strict=False) if count
         }
         about = {"name": project.name, "description": project.description, "model": project.model}
-        more = {"mqtt": project.mqtt_configured or None, "remote_channels": remote}
+        more = {
+            "mqtt": (project.mqtt_configured and not project.mqtt_client) or None,
+            "remote_channels": remote,
+        }
         yield "[project]", {**about, **more, **self._checksum_terms()}
         change = {} if settings.new_network == NO_NETWORK else asdict(settings.new_network) | {"dhcp": None}
         yield "[network]", {**asdict(settings.network), "port": settings.ethernet_port, "change": change}
@@ -154,6 +176,7 @@ class _Writer:
             {self._named(tag.address): self._tag(tag, index) for index, tag in enumerate(project.tags)},
         )
         yield from self._modbus()
+        yield from self._mqtt(self._named)
 
     def what_csv_lacks(self) -> Iterator[tuple[str, Table]]:
         project, settings = self._project, self._project.settings
@@ -172,6 +195,7 @@ class _Writer:
         for block in project.blocks:
             when = ["~" * contact.negated + str(contact.address) for contact in block.conditions]
             yield "[[call]]", {"block": block.name, "when": when, "empty": None if block.rows else True}
+        yield from self._mqtt(str)
 
 
 def write_project_toml(project: Project, *, beside_csv: bool = False) -> str:

@@ -11,6 +11,7 @@ from compiler.readers.project_toml import FILE
 from compiler.writers.app_csv import app_lines
 from compiler.writers.config_csv import config_lines
 from compiler.writers.proof import loss
+from compiler.writers.secrets import with_named_password
 from compiler.writers.text import distinct_names
 from compiler.writers.toml import write_project_toml
 
@@ -19,7 +20,7 @@ def write_vendor_csv(project: Project) -> dict[str, bytes]:
     """Parameters take their defaults. CompileError if one has none, or if the files would lose anything."""
     names = distinct_names(block.name for block in project.blocks)
     blocks = tuple(replace(block, name=name) for block, name in zip(project.blocks, names, strict=True))
-    project = replace(with_parameters(project, {}), blocks=blocks)
+    project, secrets = with_named_password(replace(with_parameters(project, {}), blocks=blocks))
     (stem,) = distinct_names([project.name or "Project"])
     files = {}
     if project.programmed:
@@ -33,7 +34,7 @@ def write_vendor_csv(project: Project) -> dict[str, bytes]:
         files[MQTT] = project.mqtt
     if cause := loss(project, files):
         raise refusal("not-convertible", f"it cannot be written as CSV files: {cause}. Use another form")
-    return files
+    return files | secrets
 
 
 def _file(lines: Iterable[str]) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from compiler.codes.ccode import sections
 from compiler.codes.ccode.sections import CCode, Marker
@@ -83,6 +84,13 @@ def _require_carried(settings: Settings, tags: Sequence[Tag], binary: bool) -> N
     for module in (settings.on_board, *settings.expansions):
         if module != module.with_default_filter():
             refuse(f"the input filters of {module.name}", module.place)
+    for slot, (module, following) in enumerate(pairwise(settings.expansions), 1):
+        if module.kind is _UNIVERSAL and following.kind is not _UNIVERSAL:
+            message = (
+                f"the srs CCode lists universal modules last, so it cannot say that {module.name} "
+                f"is in slot {slot}, before {following.name}; fit it last, or use the current dialect"
+            )
+            report.error("dialect", message, module.place)
     for request in settings.modbus_rtu:
         if request.disabled_by:
             refuse(f"the disabling variable {request.disabled_by}", request.place)

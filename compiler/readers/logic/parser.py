@@ -299,6 +299,8 @@ def _with_listed_outputs(block: Block) -> Block:
         return block
     instruction, instance, _ = found
     count = len(instruction.inputs)
+    if instruction.family == "RTON" and _has_no_reset(block.inputs):
+        block = replace(block, inputs=(block.inputs[0], Pin("", None), *block.inputs[1:]))
     listed = block.inputs[count:]
     tags = [pin.value for pin in listed if pin.value]
     if len(listed) > len(instruction.outputs) or not all(map(_is_plain_contact, tags)):
@@ -309,6 +311,12 @@ def _with_listed_outputs(block: Block) -> Block:
         if isinstance(pin.value, Contact) and pin.value.name.upper() != f"{instance}.{spec.name}"
     )
     return replace(block, inputs=block.inputs[:count], outputs=(*block.outputs, *outputs))
+
+
+def _has_no_reset(pins: tuple[Pin, ...]) -> bool:
+    """The specified retentive timer has its preset second. No reset is a number over 1."""
+    second = pins[1].value if len(pins) > 1 else None
+    return len(pins) == 2 or (isinstance(second, Constant) and float(second.text) > 1)
 
 
 def _is_plain_contact(term: Term | None) -> TypeGuard[Contact]:

@@ -21,6 +21,7 @@ from compiler.model.status_block import DEFAULT_START, status_block_start, statu
 from compiler.readers.project_toml.calls import with_calls
 from compiler.readers.project_toml.modbus import with_modbus
 from compiler.readers.project_toml.modules import with_modules
+from compiler.readers.project_toml.mqtt import with_mqtt
 from compiler.readers.project_toml.parameters import Parameters
 from compiler.readers.project_toml.sections import Document, Section
 from compiler.readers.project_toml.tags import with_tags
@@ -37,7 +38,7 @@ def blank_project(document: Document) -> Project:
         document.report.raise_errors()
         message = f'a text project needs its model, {MODEL_CHOICES}: write model = "XM-14-DT" below [project]'
         raise refusal("bad-setting", message, Place(document.file))
-    return Project("", default_settings(model))
+    return Project("", default_settings(model), standard_names=True)
 
 
 def _network(old: Network, table: Section) -> Network:
@@ -97,7 +98,8 @@ def _settings(old: Settings, document: Document, parameters: Parameters) -> Sett
 
 
 def _configuration(project: Project) -> object:
-    return project.settings, retained(project.tags), initial_values(project.tags), project.parameters
+    values = retained(project.tags), initial_values(project.tags)
+    return project.settings, values, project.parameters, project.mqtt_client
 
 
 def _require_unchanged(old: Project, new: Project, document: Document) -> None:
@@ -134,6 +136,7 @@ def apply_document(document: Document, old: Project, *, with_call_order: bool) -
         project = replace(project, toggle=toggle & 1, mqtt_term=term % 2**64)
     project = with_tags(project, root.table("tags"), parameters)
     project = replace(project, settings=with_modbus(project, root.table("modbus"), parameters))
+    project = with_mqtt(project, root.table("mqtt"), parameters)
     project = replace(_with_status_block(project, head), parameters=parameters.all())
     if with_call_order:
         project = with_calls(project, root)

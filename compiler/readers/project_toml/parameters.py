@@ -18,7 +18,7 @@ class Parameters:
             entry = table.table(name)
             default = entry.raw("default")
             if not isinstance(default, ParameterValue | None):
-                entry.error("default", "this must be a number, true, false, or an IP address in quotes")
+                entry.error("default", "this must be a number, true, false, or text in quotes")
                 default = None
             limits = entry.number("min"), entry.number("max")
             description = entry.get("description", "")
@@ -29,13 +29,18 @@ class Parameters:
         value = section.raw(key)
         if not (isinstance(value, str) and value.startswith("$")):
             return False
-        if parameter := self._declared.get(value[1:]):
-            self._declared[parameter.name] = replace(
-                parameter, targets=(*parameter.targets, Target(setting, index))
-            )
-        else:
-            section.error(key, f"declare it first, as [parameters.{value[1:]}]", "unknown-parameter")
+        self.use(value[1:], section, key, setting, index)
         return True
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._declared
+
+    def use(self, name: str, section: Section, key: str, setting: Setting, index: int = 0) -> None:
+        if parameter := self._declared.get(name):
+            targets = dict.fromkeys((*parameter.targets, Target(setting, index)))
+            self._declared[name] = replace(parameter, targets=tuple(targets))
+        else:
+            section.error(key, f"declare it first, as [parameters.{name}]", "unknown-parameter")
 
     def all(self) -> tuple[Parameter, ...]:
         return tuple(self._declared.values())

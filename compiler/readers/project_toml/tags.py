@@ -64,7 +64,8 @@ def with_tags(project: Project, table: Section, parameters: Parameters) -> Proje
         entry = _entry(table, name)
         index = by_name.get(name.casefold())
         known = STATUS_ADDRESSES.get(name.casefold()) if index is None else tags[index].address
-        address = entry.parsed("address", parse_address, known)
+        standard = project.find_tag(name) if project.standard_names and ":" not in name else None
+        address = entry.parsed("address", parse_address, known or (standard.address if standard else None))
         if address is None:
             entry.require("address")
             entry.names()

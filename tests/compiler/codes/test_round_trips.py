@@ -40,6 +40,8 @@ networks = st.builds(Network, ips, ips, ips, st.booleans())
 def carried(dialect):
     for instruction in INSTRUCTIONS.values():
         old = instruction.opcode & 0xFF <= 0x25 and not instruction.name.startswith("ALARM")
+        if dialect is Dialect.SRS and instruction.opcode in (0x26, 0x34, 0x35, 0x36):
+            continue  # refused, or renumbered: see test_specification.py
         for kind in instruction.types:
             if (old and kind.code <= 10) if dialect is Dialect.XMPS1000 else instruction.opcode < 0x100:
                 yield instruction, kind
