@@ -67,7 +67,7 @@ def check_mqtt(project: Project, report: Report, *, vendor: bool) -> set[Address
         if credential.path and not credential.secret:
             message = (
                 f"the project has only the path of its {name}, {credential.path}. Put the vendor tool's "
-                f'MQTT_CNF.txt beside it, or write {name} = {{ secret = "NAME" }} under [mqtt] in project.toml'
+                f'MQTT_CNF.txt beside it, or write {name} = {{ secret = "NAME" }} in [mqtt] of project.toml'
             )
             report.error("mqtt-file-missing", message, place)
     for published, topics in ((True, client.publish), (False, client.subscribe)):
