@@ -188,7 +188,7 @@ class Deployment:
         self.image, self.previous, self.revision_id = found.image, found.previous, found.revision_id
         self.checks, self.program_before = found.checks, self.unit.program
         record.former_mode, record.former_faults, record.retained = found.mode, found.faults, found.retained
-        record.reason = ""
+        record.reason, record.value_changes = "", found.value_changes
         if self.wanted_mode is Mode.RUN and not record.may_run:
             raise Withdrawn("it is running after all, so it goes alone")
         if why := self.fleet.store.trouble or ("the gateway is stopping" * self.context.shutting_down()):
@@ -200,12 +200,14 @@ class Deployment:
             going = rollout.state == RolloutState.RUNNING and not rollout.ending
             if not going or too_many_failing(session, rollout.id, self.orders):
                 raise Withdrawn("")
-            image = save_image(session, self.unit.id, found.revision_id, self.image, now)
+            image = save_image(session, self.unit.id, found.revision_id, self.image, now, found.values)
             record.image_id, record.image_sha256 = image.id, image.sha256
             if self.previous and (baseline := self.unit.program.baseline):
                 record.previous_image_id, record.previous_sha256 = baseline.image_id, self.previous.digest
                 if self.previous.digest != baseline.sha256:  # it has other network values today
-                    today = save_image(session, self.unit.id, baseline.revision_id, self.previous, now)
+                    today = save_image(
+                        session, self.unit.id, baseline.revision_id, self.previous, now, found.previous_values
+                    )
                     record.previous_image_id = today.id
 
         record.hold(self.fleet.clock.moment(), found.clock_ahead)

@@ -51,7 +51,8 @@ class Outcomes:
         same_revision = program.baseline.revision_id == found.revision_id
 
         def relabel(session: Session) -> Program:
-            image = save_image(session, self._unit.id, found.revision_id, held, self._fleet.clock.now())
+            now = self._fleet.clock.now()
+            image = save_image(session, self._unit.id, found.revision_id, held, now, found.values)
             return replace(program, baseline=baseline_of(session, image.id))
 
         self._record.image_sha256 = self._record.previous_sha256 = held.digest

@@ -26,10 +26,12 @@ from gateway.devices.protocols import (
     Unreachable,
     Unreadable,
 )
+from gateway.differences import Difference, describe, differences
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.needs import Basics, HasPoller, HasPrograms, HasProjects
+from gateway.fleet.parameters.pending import held_values
 from gateway.fleet.programming import programmer_of
-from gateway.fleet.projects.images import load_image
+from gateway.fleet.projects.images import ImageValues, load_image
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.operations.clocks import offset_of
@@ -77,6 +79,9 @@ class Findings:
     retained: dict[str, Any] = field(default_factory=dict)
     checks: Sequence[Gate] = ()
     clock_ahead: int | None = None
+    values: ImageValues | None = None  # of `image`; None if nobody can tell
+    previous_values: ImageValues | None = None
+    value_changes: list[Difference] = field(default_factory=list)
 
 
 def flag_points(fleet: Basics, client: Driver) -> tuple[Point, ...]:
@@ -184,10 +189,13 @@ class Preflight:
 
         def read(session: Session) -> tuple[Image | None, Image | None, int]:
             held = load_image(session, baseline.image_id) if baseline else None
+            if baseline:
+                found.previous_values = ImageValues.stored(session.get_one(ImageRow, baseline.image_id))
             if goal.image_id is None:
                 return held, None, goal.revision_id or 0
-            revision_id = session.get_one(ImageRow, goal.image_id).revision_id
-            return held, load_image(session, goal.image_id), revision_id
+            row = session.get_one(ImageRow, goal.image_id)
+            found.values = ImageValues.stored(row)
+            return held, load_image(session, goal.image_id), row.revision_id
 
         held, wanted, found.revision_id = await self._fleet.store.read(read)
         source = wanted or await self._fleet.projects.project(found.revision_id)
@@ -200,6 +208,12 @@ class Preflight:
                 f"Say so with `xmgw unit edit {unit.name} --dhcp` or `--static`"
             )
         image = device.build(source, _moved(network, orders.new_address), config.parameters)
+        if project:
+            found.values = found.values or ImageValues.of(project, image)
+        if found.values:
+            found.value_changes = differences(
+                held_values(program) if in_sync else {}, found.values.parameters
+            )
         # A stranded unit's content is our own unfinished work, which its baseline may replace.
         if held and (in_sync or program.stranded):
             found.previous = device.build(held, network, {})
@@ -231,9 +245,12 @@ class Preflight:
         if program.state is not ProgramState.IN_SYNC:
             found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
         elif diff:
-            found.changes = "its network values, parameters or dialect" if diff.empty else diff.summary()
+            unseen = "its parameters" if found.value_changes else "its network values or dialect"
+            found.changes = unseen if diff.empty else diff.summary()
         else:
             found.changes = "not known, for retained values too: this release cannot read one of the sources"
+        if found.value_changes:
+            found.changes += f"; {describe(found.value_changes)}"
         if project and (unused := unit.config.parameters.keys() - {one.name for one in project.parameters}):
             found.changes += f"; the project has no parameter {', '.join(sorted(unused))}"
         if not (found.previous or blank or program.stranded or orders.allow_no_rollback):

@@ -8,6 +8,7 @@ from typing import Any, Self
 from gateway.clock import Clock, Moment
 from gateway.deployment.states import Holds, State, Step
 from gateway.devices.protocols import Mode
+from gateway.differences import Difference
 from gateway.store.tables.rollouts import DeploymentRow
 
 _CLOCKS_AGREE = 5.0  # seconds; a unit's clock counts in whole ones
@@ -108,6 +109,8 @@ class Record:
     previous_sha256: str | None
     former_faults: list[str]
     retained: dict[str, Any]
+    retained_lost: dict[str, Any]
+    value_changes: list[Difference]
     soaked_in_run: bool
     verified: str | None
     standstill: float
@@ -173,7 +176,7 @@ class Record:
         """Forget a try that left the unit as it was."""
         self.stage, self.machine, self.stop, self.steps = Stage.PREFLIGHT, Machine.AS_FOUND, None, []
         self.image_id = self.image_sha256 = self.previous_image_id = self.previous_sha256 = None
-        self.excused, self.started_at = False, None
+        self.excused, self.started_at, self.value_changes = False, None, []
 
 
 _NAMES = [one.name for one in fields(Record)]

@@ -7,6 +7,8 @@ from typing import Any, cast
 from typing_extensions import TypedDict
 
 from gateway.devices.protocols import Mode, Scalar, Severity
+from gateway.differences import Difference
+from gateway.fleet.parameters.pending import pending_values
 from gateway.fleet.unit import Health, ProgramState, Unit
 
 
@@ -43,6 +45,7 @@ class StateDocument(TypedDict):
     scan_time: float | None
     clock_offset: float | None
     diagnostics: Mapping[str, Scalar]
+    pending: list[Difference]
 
 
 class UnitDocument(StateDocument):
@@ -68,6 +71,11 @@ class UnitDocument(StateDocument):
     zone: str | None
     parameters: dict[str, str]
     options: dict[str, str]
+
+
+def pending_of(unit: Unit) -> list[Difference]:
+    """Each difference between what is wanted of a unit of this site and what it holds."""
+    return pending_values(unit.program, unit.config.parameters)
 
 
 def state_document(unit: Unit) -> StateDocument:
@@ -103,6 +111,7 @@ def state_document(unit: Unit) -> StateDocument:
         "scan_time": reading.scan_time if reading else None,
         "clock_offset": unit.clock_offset if reading else None,
         "diagnostics": dict(reading.diagnostics) if reading else {},
+        "pending": pending_of(unit),
     }
 
 

@@ -1,9 +1,13 @@
 """The fleet's core parts, as the rollouts and the outputs see them."""
 
+from contextlib import suppress
+
 from gateway.clock import Clock
+from gateway.errors import Unavailable
 from gateway.fleet.actors import Actor
 from gateway.fleet.connections import Connections
 from gateway.fleet.context import Context
+from gateway.fleet.parameters.earlier_images import work_out_values
 from gateway.fleet.poller import Poller
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.programs import Programs
@@ -33,6 +37,8 @@ class Fleet(Context):
         await self.profiles.load()
         await self.units.load()
         await self.mirror.load()
+        with suppress(Unavailable):  # they are then unknown until the next start
+            await work_out_values(self.store, self.projects, in_use_only=True)
 
     async def _resolve(self, unit: Unit, actor: Actor, note: str) -> None:
         async with unit.exclusive():

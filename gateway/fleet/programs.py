@@ -1,14 +1,13 @@
 """What each unit holds: the record of it, and the check for drift."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from random import Random
-from typing import Any
 
 import structlog
-from sqlalchemy import Select, bindparam, insert, inspect, or_, update
+from sqlalchemy import bindparam, insert, inspect, or_, update
 from sqlmodel import Session, col, select
 
 from gateway.devices.protocols import DeviceError, Fault, Mode, Reading, Severity
@@ -17,10 +16,10 @@ from gateway.errors import Conflict, GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
-from gateway.fleet.projects.images import load_image
+from gateway.fleet.projects.images import BASELINES, baseline_from, load_image
 from gateway.fleet.projects.revisions import Projects
-from gateway.fleet.unit import Baseline, Program, ProgramState, Unit
-from gateway.store.tables.projects import ImageRow, RevisionRow
+from gateway.fleet.unit import Held, Program, ProgramState, Unit
+from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.units import ProgramRow
 
 log = structlog.get_logger()
@@ -45,11 +44,8 @@ def forget_check(unit: Unit, *, ask_at_once: bool = True) -> None:
 
 
 def read_programs(session: Session) -> dict[int, Program]:
-    image, revision = inspect(ImageRow).c, inspect(RevisionRow).c
-    columns = (image.id, image.revision_id, revision.project, revision.number, image.sha256, image.checksum)
-    joined = Select[Any](*columns).where(image.revision_id == revision.id, image.id == ProgramRow.baseline_id)
-    rows: Iterable[Any] = session.connection().execute(joined)
-    baselines = {row[0]: Baseline(*row) for row in rows}
+    rows = session.connection().execute(BASELINES.where(col(ImageRow.id) == ProgramRow.baseline_id))
+    baselines = {row[0]: baseline_from(row) for row in rows}
     return {
         row.unit_id: Program(
             ProgramState(row.state),
@@ -60,6 +56,7 @@ def read_programs(session: Session) -> dict[int, Program]:
             row.stranded,
             row.mac,
             row.left_stopped,
+            {name: Held(*held) for name, held in (row.held_values or {}).items()},
         )
         for row in session.exec(select(ProgramRow))
     }
@@ -81,6 +78,9 @@ class Programs:
             for name in ("state", "since", "verified", "mixed", "stranded", "mac", "left_stopped")
         }
         values["baseline_id"] = program.baseline.image_id if program.baseline else None
+        values["held_values"] = {
+            name: [one.value, one.reason] for name, one in program.values.items()
+        } or None
         if not session.connection().execute(_UPDATE, {"unit": unit.id, **values}).rowcount:
             session.connection().execute(insert(ProgramRow), {"unit_id": unit.id, **values})
 

@@ -19,6 +19,7 @@ from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
 from gateway.fleet.documents import state_document
 from gateway.fleet.events import About, Event
+from gateway.fleet.parameters.edits import record_edits
 from gateway.fleet.profiles import TOPIC as PROFILES
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.selectors import parse_selector
@@ -235,15 +236,17 @@ class Registry:
         # Not through row objects, which would take seconds for a large import.
         adding = insert(UnitRow).returning(col(UnitRow.name), col(UnitRow.id))
         ids = dict(session.connection().execute(adding, added).all()) if added else {}
-        events = []
+        events, edits = [], []
         for unit, config in changes:
             kind, message = _describe(known[unit.id] if unit else None, config)
             about = About(unit.id if unit else ids[config.name], config.name, config.site or "")
             events.append(Event(kind, message, unit=about, actor=actor))
+            edits.append((about.id, known[unit.id].parameters if unit else {}, config.parameters))
             changed(session, TOPIC, about.id)
             if unit and known[unit.id].name != config.name:
                 for follow in self.with_rename:
                     follow(session, known[unit.id].name, config.name)
+        record_edits(session, edits, actor, now)
         self._context.events.record_all(session, events, now)
 
     async def load(self, ids: Keys = None) -> None:

@@ -3,14 +3,14 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
 from compiler.model.project import Project
 from compiler.model.settings import Model
-from gateway.devices.protocols import Driver, Fault, Mode, Reading, Severity
+from gateway.devices.protocols import Driver, Fault, Mode, Reading, Scalar, Severity
 from gateway.devices.xm.client import XmClient
 from gateway.errors import Conflict
 from gateway.fleet.unit_config import UnitConfig
@@ -43,6 +43,16 @@ class Baseline:
     revision: int
     sha256: str
     checksum: int | None
+    parameters: Mapping[str, Scalar | None] = field(default_factory=dict, compare=False)  # None: not known
+    defaults: Mapping[str, Scalar] = field(default_factory=dict, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Held:
+    """A parameter's value, where the unit does not hold the one in its baseline."""
+
+    value: Scalar | None  # None: a write was cut short, and the unit has not been read since
+    reason: str = ""  # why the value that it was sent did not take
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +67,7 @@ class Program:
     stranded: str | None = None  # why
     mac: str | None = None  # as first seen
     left_stopped: str | None = None  # why a deployment did not start it; until it runs
+    values: Mapping[str, Held] = field(default_factory=dict, hash=False)
 
     def proven(self, baseline: Baseline, verified: str | None, now: datetime) -> "Program":
         """The record of the same device, now that it is known to hold this image whole."""

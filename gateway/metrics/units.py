@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gateway.devices.protocols import Mode
+from gateway.fleet.documents import pending_of
 from gateway.fleet.needs import Basics
 from gateway.fleet.unit import DEPLOYING, Health, ProgramState, Unit
 from gateway.metrics.text import escaped, family
@@ -23,6 +24,7 @@ _STEADY = {
     "unit_program_state": "How the unit's program compares with its baseline.",
     "unit_program_drifted": "Whether the unit holds another program than its baseline.",
     "unit_program_revision": "The revision of the unit's baseline.",
+    "unit_pending": "How many differences there are between what is wanted of the unit and what it holds.",
 }
 
 
@@ -45,6 +47,7 @@ def _steady_series(unit: Unit) -> Iterator[tuple[str, str, int]]:
     if unit.is_xm:
         yield "unit_deploying", "", unit.activity == DEPLOYING
         yield "unit_stranded", "", unit.program.stranded is not None
+        yield "unit_pending", "", len(pending_of(unit))
         yield "unit_program_state", f',state="{state}"', 1
     if state is not ProgramState.UNKNOWN:
         yield "unit_program_drifted", "", state is ProgramState.DRIFTED

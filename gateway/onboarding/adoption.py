@@ -19,7 +19,7 @@ from gateway.errors import GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasRelay
-from gateway.fleet.projects.images import baseline_of, load_image, save_image
+from gateway.fleet.projects.images import ImageValues, baseline_of, load_image, save_image
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.onboarding.archives import Archives, why_skipped
@@ -180,7 +180,7 @@ class Adoption:
         revision = (
             origin if isinstance(origin, RevisionRow) else await self._revision_of(unit, origin, request)
         )
-        await self._commit(unit, revision, match, request.actor, reason)
+        await self._commit(unit, revision, project, match, request.actor, reason)
         result.project, result.revision = revision.project, revision.number
         return result.ending(Outcome.ADOPTED, reason)
 
@@ -211,14 +211,16 @@ class Adoption:
         return revision
 
     async def _commit(
-        self, unit: Unit, revision: RevisionRow, match: Match, actor: Actor, reason: str
+        self, unit: Unit, revision: RevisionRow, project: Project, match: Match, actor: Actor, reason: str
     ) -> None:
         fleet, now = self._fleet, self._fleet.clock.now()
         data = {"project": revision.project, "revision": revision.number, "sha256": match.image.digest}
+        values = ImageValues.of(project, match.image)
         message = f"adopted with the baseline {label_of(revision)}: {reason}"
 
         def store(session: Session) -> Program:
-            baseline = baseline_of(session, save_image(session, unit.id, revision.id, match.image, now).id)
+            image = save_image(session, unit.id, revision.id, match.image, now, values)
+            baseline = baseline_of(session, image.id)
             fleet.events.record(session, Event("unit.adopted", message, unit=unit, actor=actor, data=data))
             return unit.program.proven(baseline, match.verified, now)
 

@@ -12,6 +12,7 @@ from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
 from gateway.deployment.states import Kind, RolloutState, State
+from gateway.differences import Difference
 from gateway.errors import NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.needs import HasUnits
@@ -49,6 +50,8 @@ class DeploymentDocument(TypedDict):
     started_at: datetime | None
     ended_at: datetime | None
     requested_by: str
+    value_changes: list[Difference]
+    retained_lost: dict[str, Any]
 
 
 class RolloutDocument(TypedDict):

@@ -8,6 +8,7 @@ from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
 from gateway.deployment.states import HOLDS, Holds, State
+from gateway.differences import with_reason
 from gateway.fleet.actors import Actor
 from gateway.fleet.needs import Basics
 from gateway.rollout.documents import DeploymentDocument, Records, RolloutDocument
@@ -22,6 +23,7 @@ COLUMNS = (
     *("rollout_id", "unit", "site", "labels", "wave", "state", "holds", "reason", "program"),
     *("previous_program", "verified", "former_mode", "soaked_in_run", "standstill", "started_at", "ended_at"),
     *("requested_by", "approved_by", "image_sha256", "previous_sha256", "recoveries", "retained", "steps"),
+    *("value_changes", "retained_lost"),
 )
 
 
@@ -97,6 +99,10 @@ def report_csv(report: Report) -> str:
             "labels": ",".join(f"{key}={value}" for key, value in one["labels"].items()),
             "approved_by": approvers,
             "retained": json.dumps(one["retained"], ensure_ascii=False) if one["retained"] else "",
+            "value_changes": ", ".join(map(with_reason, one["value_changes"])),
+            "retained_lost": json.dumps(one["retained_lost"], ensure_ascii=False)
+            if one["retained_lost"]
+            else "",
             "steps": ", ".join(
                 f"{'rollback ' * step['rollback']}{step['step']} {step['at']}" for step in one["steps"]
             ),

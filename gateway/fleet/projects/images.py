@@ -1,17 +1,54 @@
 """Images in the database."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any, Self
 
+from sqlalchemy import Select, inspect
 from sqlmodel import Session
 
 from compiler.codes.image import Image
+from compiler.codes.values import values_in
+from compiler.model.project import ParameterValue, Project
 from compiler.model.settings import Dialect, Model
 from gateway.fleet.unit import Baseline
 from gateway.store.files import get_file, put_file
 from gateway.store.tables.projects import ImageRow, RevisionRow
 
+_image, _revision = inspect(ImageRow).c, inspect(RevisionRow).c
+BASELINES = Select[Any](
+    *(_image.id, _image.revision_id, _revision.project, _revision.number, _image.sha256, _image.checksum),
+    *(_image.parameters, _image.defaults, _revision.parameters),
+).where(_image.revision_id == _revision.id)
 
-def save_image(session: Session, unit_id: int, revision_id: int, image: Image, now: datetime) -> ImageRow:
+
+@dataclass(frozen=True, slots=True)
+class ImageValues:
+    """What is stored beside an image, so that nobody needs its source to tell what a unit holds."""
+
+    parameters: Mapping[str, ParameterValue] = field(default_factory=dict)
+    defaults: Mapping[str, ParameterValue] = field(default_factory=dict)
+    carried: Sequence[str] = ()  # the tags whose retained values are its initial values
+
+    @classmethod
+    def of(cls, project: Project, image: Image, carried: Sequence[str] = ()) -> Self:
+        defaults = {one.name: one.default for one in project.parameters if one.default is not None}
+        return cls(values_in(project, image), defaults, carried)
+
+    @classmethod
+    def stored(cls, row: ImageRow) -> Self | None:
+        return None if row.parameters is None else cls(row.parameters, row.defaults or {}, row.carried or ())
+
+
+def save_image(
+    session: Session,
+    unit_id: int,
+    revision_id: int,
+    image: Image,
+    now: datetime,
+    values: ImageValues | None = None,
+) -> ImageRow:
     row = ImageRow(
         unit_id=unit_id,
         revision_id=revision_id,
@@ -25,6 +62,9 @@ def save_image(session: Session, unit_id: int, revision_id: int, image: Image, n
         checksum=image.checksum,
         created_at=now,
     )
+    if values:
+        row.parameters, row.defaults = dict(values.parameters), dict(values.defaults)
+        row.carried = list(values.carried) or None
     session.add(row)
     session.flush()
     return row
@@ -37,7 +77,13 @@ def load_image(session: Session, image_id: int) -> Image:
     return Image(mcode, ccode, mqtt, Model(row.model), Dialect(row.dialect), row.binary, row.checksum)
 
 
+def baseline_from(row: Sequence[Any]) -> Baseline:
+    """Of a row of `BASELINES`."""
+    id, revision_id, project, number, sha256, checksum, values, defaults, names = row
+    parameters = dict.fromkeys(names) if values is None else values
+    return Baseline(id, revision_id, project, number, sha256, checksum, parameters, defaults or {})
+
+
 def baseline_of(session: Session, image_id: int) -> Baseline:
-    image = session.get_one(ImageRow, image_id)
-    revision = session.get_one(RevisionRow, image.revision_id)
-    return Baseline(image.id, revision.id, revision.project, revision.number, image.sha256, image.checksum)
+    session.flush()
+    return baseline_from(session.connection().execute(BASELINES.where(_image.id == image_id)).one())

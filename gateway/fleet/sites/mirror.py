@@ -11,7 +11,7 @@ from sqlmodel import Session, col, select
 
 from gateway.errors import Unavailable
 from gateway.fleet.context import Context
-from gateway.fleet.documents import state_document
+from gateway.fleet.documents import StateDocument, state_document
 from gateway.fleet.poller import recall
 from gateway.fleet.registry import Registry
 from gateway.fleet.sites.lease import LeaseLost, held_sites
@@ -175,10 +175,9 @@ class Mirror:
         recall(unit, *(datetime.fromisoformat(time) if time else None for time in (read_at, since)))
         if since:
             self._stored_offline.add(unit.id)
-        if state is None:
+        if state is None or state.keys() < StateDocument.__required_keys__:  # or an earlier release's
             unit.mirrored = None
-            state = orjson.loads(orjson.dumps(state_document(unit)))
-        assert state is not None
+            state = {**orjson.loads(orjson.dumps(state_document(unit))), **(state or {})}
         unit.mirrored = state if attended else _unattended(state, f"no gateway holds the site {unit.site}")
         if _essence(shown) != _essence(unit.mirrored):
             unit.changed()

@@ -1,6 +1,8 @@
 """A unit's state and tags as the metrics of a Sparkplug device."""
 
 from gateway.devices.protocols import Scalar
+from gateway.differences import describe
+from gateway.fleet.documents import pending_of
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality, Value
 from gateway.mqtt.sparkplug.payload import DataType, Metric, milliseconds
@@ -65,11 +67,14 @@ def state_metrics(unit: Unit) -> list[Metric]:
         Metric("Status/Faults", DataType.STRING, "; ".join(fault.message for fault in faults)),
     ]
     if unit.is_xm:
+        pending = pending_of(unit)
         metrics += [
             Metric("Status/Activity", DataType.STRING, unit.activity or ""),
             Metric("Program/State", DataType.STRING, str(unit.program_state)),
             Metric("Program/Project", DataType.STRING, baseline.project if baseline else None),
             Metric("Program/Revision", DataType.INT32, baseline.revision if baseline else None),
+            Metric("Program/Pending Count", DataType.INT32, len(pending)),
+            Metric("Program/Pending", DataType.STRING, describe(pending)),
         ]
     return metrics
 

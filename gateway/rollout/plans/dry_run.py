@@ -14,6 +14,7 @@ from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
 from gateway.deployment.states import Kind
 from gateway.devices.protocols import Mode
+from gateway.differences import Difference
 from gateway.errors import Conflict, Unavailable
 from gateway.fleet.actors import Actor
 from gateway.fleet.needs import HasRelay
@@ -35,6 +36,7 @@ class Forecast(TypedDict):
     can_roll_back: bool
     network: str | None  # what its image carries
     seconds: float
+    value_changes: list[Difference]
 
 
 class PlannedDeployment(Forecast):
@@ -66,6 +68,7 @@ def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0
         "can_roll_back": found.previous is not None,
         "network": ("DHCP" if network.dhcp else f"static {network.address}") if network else None,
         "seconds": round(seconds, 1) if goes else 0.0,
+        "value_changes": found.value_changes,
     }
 
 

@@ -24,5 +24,11 @@ def json_array() -> Any:
     return Field(default=[], sa_type=JSON)
 
 
+def json_or_null() -> Any:
+    """None is stored as NULL, so that a query can ask for it."""
+    kind: Any = JSON(none_as_null=True)
+    return Field(default=None, sa_type=kind)
+
+
 def unique_where(name: str, column: str, condition: str) -> Index:
     return Index(name, column, unique=True, sqlite_where=text(condition), postgresql_where=text(condition))

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import BigInteger, UniqueConstraint
 from sqlmodel import Field, SQLModel
 
-from gateway.store.tables.columns import json_array, json_object, serial
+from gateway.store.tables.columns import json_array, json_object, json_or_null, serial
 
 
 class FileRow(SQLModel, table=True):
@@ -54,3 +54,6 @@ class ImageRow(SQLModel, table=True):
     sha256: str
     checksum: int | None = Field(default=None, sa_type=BigInteger)
     created_at: datetime
+    parameters: dict[str, Any] | None = json_or_null()  # None in format 0001, until they are worked out
+    defaults: dict[str, Any] | None = json_or_null()  # the project's, for those parameters
+    carried: list[str] | None = json_or_null()  # the tags whose retained values it has as initial values

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import JSON, false
 from sqlmodel import Field, SQLModel
 
-from gateway.store.tables.columns import json_array, json_object, serial, unique_where
+from gateway.store.tables.columns import json_array, json_object, json_or_null, serial, unique_where
 
 OPEN_STATES = ("pending", "deferred", "running")  # of a deployment that holds its unit
 
@@ -52,6 +52,8 @@ class DeploymentRow(SQLModel, table=True):
     wave: int
     # Sent instead of a revision.
     wanted_image_id: int | None = Field(default=None, foreign_key="images.id", index=True)
+    # Written over Modbus instead, without a stop.
+    online_values: list[Any] | None = json_or_null()
     state: str
     reason: str = ""
     needed: float = 0.0  # the seconds that it and its rollback may take
@@ -75,6 +77,8 @@ class DeploymentRow(SQLModel, table=True):
     former_mode: str | None = None
     former_faults: list[str] = json_array()
     retained: dict[str, Any] = json_object()
+    retained_lost: dict[str, Any] = json_object()  # what each of those read after the download
+    value_changes: list[Any] = json_array()
     stay_stopped: bool = False  # a person stopped it
     soaked_in_run: bool = False
     verified: str | None = None

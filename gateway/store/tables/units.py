@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlmodel import Field, SQLModel
 
-from gateway.store.tables.columns import json_object, serial, unique_where
+from gateway.store.tables.columns import json_object, json_or_null, serial, unique_where
 
 
 class UnitRow(SQLModel, table=True):
@@ -37,6 +37,7 @@ class ProgramRow(SQLModel, table=True):
     mixed: bool = False
     stranded: str | None = None
     left_stopped: str | None = None
+    held_values: dict[str, Any] | None = json_or_null()  # those that are not its baseline's
     mac: str | None = None
 
 

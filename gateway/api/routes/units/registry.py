@@ -29,6 +29,7 @@ async def list_units(
     program: ProgramState | None = None,
     project: str | None = None,
     online: bool | None = None,
+    pending: bool | None = None,
 ) -> Response:
     """List units, by name."""
     registry = gateway.fleet.units
@@ -36,12 +37,13 @@ async def list_units(
     if target:
         chosen = {unit.id for one in target for unit in registry.matching(one, actor)}
         units = [unit for unit in units if unit.id in chosen]
-    wanted = (health, mode, program, project, online)
+    wanted = (health, mode, program, project, online, pending)
 
     def fits(unit: Unit) -> bool:
         state = state_document(unit)
         held = state["program"]
-        found = (state["health"], state["mode"], held["state"], held["project"], state["online"])
+        program = (held["state"], held["project"])
+        found = (state["health"], state["mode"], *program, state["online"], bool(state["pending"]))
         return all(want is None or want == has for want, has in zip(wanted, found, strict=True))
 
     if any(want is not None for want in wanted):

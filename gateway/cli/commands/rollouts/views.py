@@ -10,6 +10,7 @@ import typer
 
 from gateway.cli.client import Client, NoGateway
 from gateway.cli.output import print_fields, print_json, print_table, printable, say, warn
+from gateway.differences import describe
 from gateway.durations import format_duration
 
 Rollout = dict[str, Any]
@@ -57,7 +58,7 @@ def print_rollout(rollout: Rollout) -> None:
             _doing(one),
             one["verified"],
             (one["standstill"] and f"{one['standstill']:.1f} s") or "",
-            one["reason"],
+            "; ".join(filter(None, (describe(one["value_changes"]), one["reason"]))),
         )
         for one in rollout["deployments"]
     ]

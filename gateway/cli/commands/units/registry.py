@@ -9,6 +9,7 @@ from compiler.model.models import Model
 from gateway.cli.arguments import Targets, UnitName, duration_option, given, pairs
 from gateway.cli.client import connect, segment
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say
+from gateway.differences import describe, with_reason
 
 app = typer.Typer()
 
@@ -61,6 +62,7 @@ def program_of(unit: dict[str, Any]) -> str:
 
 
 def print_units(units: Sequence[dict[str, Any]]) -> None:
+    any_pending = any(unit["pending"] for unit in units)
     rows = [
         (
             unit["name"],
@@ -69,12 +71,23 @@ def print_units(units: Sequence[dict[str, Any]]) -> None:
             unit["activity"] or (unit["health"] if unit["enabled"] else "disabled"),
             unit["mode"],
             program_of(unit),
+            *([describe(unit["pending"])] if any_pending else []),
             _joined(unit["labels"]),
             "; ".join(fault["message"] for fault in unit["faults"]),
         )
         for unit in units
     ]
-    columns = ("NAME", "MODEL", "HOST", "HEALTH", "MODE", "PROGRAM", "LABELS", "FAULTS")
+    columns = (
+        "NAME",
+        "MODEL",
+        "HOST",
+        "HEALTH",
+        "MODE",
+        "PROGRAM",
+        *["PENDING"] * any_pending,
+        "LABELS",
+        "FAULTS",
+    )
     print_table(columns, rows, empty="No units. Register one with `xmgw unit add`.")
 
 
@@ -200,9 +213,13 @@ def list_units(
     program: Literal["in_sync", "drifted", "blank", "unknown"] | None = None,
     project: Annotated[str | None, typer.Option(help="Only units whose baseline is of this project.")] = None,
     as_json: AsJson = False,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="Only units that do not hold all that is wanted of them.")
+    ] = False,
 ) -> None:
     """List units as they were last polled."""
     filters = given(target=targets, health=health, mode=mode, program=program, project=project)
+    filters |= given(pending=pending or None)
     units = connect().all("/units", **filters)
     if as_json:
         print_json(units)
@@ -231,6 +248,7 @@ def show(name: UnitName, as_json: AsJson = False) -> None:
             ("read at", unit["read_at"] or "never"),
             ("mode", unit["mode"]),
             ("program", program_of(unit) + (f", since {program['since']}" if program["since"] else "")),
+            *(("pending", with_reason(one)) for one in unit["pending"]),
             ("verified by", program["verified"]),
             ("scan time", None if scan_time is None else f"{scan_time * 1000:g} ms"),
             ("clock offset", None if offset is None else f"{offset:+g} s"),

@@ -17,7 +17,43 @@ _INDEXED = {
 }
 
 
+def _parameters() -> None:
+    for table, column in (
+        ("images", "parameters"),
+        ("images", "defaults"),
+        ("images", "carried"),
+        ("unit_programs", "held_values"),
+        ("deployments", "online_values"),
+    ):
+        op.add_column(table, sa.Column(column, sa.JSON(), nullable=True))
+    op.add_column("deployments", sa.Column("retained_lost", sa.JSON(), nullable=False, server_default="{}"))
+    op.add_column("deployments", sa.Column("value_changes", sa.JSON(), nullable=False, server_default="[]"))
+    op.create_table(
+        "value_edits",
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), primary_key=True),
+        sa.Column("name", sa.String(), primary_key=True),
+        sa.Column("edited_by", sa.String(), nullable=False),
+        sa.Column("edited_at", sqlmodel.UTCDateTime(), nullable=False),
+    )
+    op.create_table(
+        "retained_snapshots",
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), primary_key=True),
+        sa.Column("taken_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("tags", sa.JSON(), nullable=False),
+    )
+    op.create_table(
+        "retained_changes",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), nullable=False),
+        sa.Column("taken_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("cause", sa.String(), nullable=False),
+        sa.Column("tags", sa.JSON(), nullable=False),
+    )
+    op.create_index("retained_changes_unit", "retained_changes", ["unit_id", "id"])
+
+
 def upgrade() -> None:
+    _parameters()
     op.add_column("deployments", sa.Column("record", sa.JSON(), nullable=True))
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
     op.add_column("unit_programs", sa.Column("left_stopped", sa.String(), nullable=True))
