@@ -13,7 +13,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlmodel import Session, col, select
 
 from compiler.model.settings import Dialect
-from gateway.devices.modbus.models.catalog import BUILT_IN, check_options
+from gateway.devices.modbus.models.catalog import BUILT_IN, Profile, check_options
 from gateway.errors import Conflict, Forbidden, Invalid, NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
@@ -23,6 +23,7 @@ from gateway.fleet.parameters.edits import record_edits
 from gateway.fleet.profiles import TOPIC as PROFILES
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.selectors import parse_selector
+from gateway.fleet.sites.lease import held_sites
 from gateway.fleet.unit import XM_MODELS, Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.store.changes import Keys, changed
@@ -139,6 +140,18 @@ class Registry:
             with suppress(ValueError):  # a name is checked each time that it is resolved
                 self._context.check_allowed(str(ipaddress.ip_address(config.host)))
         return config
+
+    def profile_of(self, model: str) -> Profile | None:
+        """None for an XM model, and for one that is not known."""
+        try:
+            return self._profiles.get(model)
+        except NotFound:
+            return None
+
+    async def held_sites(self) -> set[str]:
+        """This gateway's own, and those that other gateways hold now."""
+        store = self._context.store
+        return {self._context.site, *(await store.read(held_sites) if store.shared else ())}
 
     def clashes(self, changes: Sequence[Change], actor: Actor = GATEWAY) -> dict[int, str]:
         """By index: why a settled change cannot stand beside the other units and changes."""

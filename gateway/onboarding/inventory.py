@@ -14,6 +14,7 @@ from gateway.fleet.actors import Actor
 from gateway.fleet.registry import Change, Registry
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
+from gateway.onboarding.inventory_cells import Cells, with_modbus_port, with_plain_host, without_effect
 from gateway.onboarding.inventory_columns import (
     REQUIRED,
     Column,
@@ -21,8 +22,11 @@ from gateway.onboarding.inventory_columns import (
     columns_for,
     fields_of,
     is_header,
+    is_default,
     meant_for,
+    with_time_unit,
 )
+from gateway.onboarding.inventory_headings import understood_together
 from gateway.spreadsheet import csv_text, plain_cell
 from gateway.workbook import is_workbook, sheet_as_csv, write_workbook
 
@@ -85,8 +89,22 @@ async def import_units(
         "changed": len(plan.changes) - added,
         "unchanged": len(plan.table.rows) - len(plan.changes),
         "units": plan.entries,
-        "warnings": plan.warnings,
+        "warnings": plan.warnings + await _site_warnings(registry, plan),
     }
+
+
+async def _site_warnings(registry: Registry, plan: "_Plan") -> list[str]:
+    held = await registry.held_sites() if plan.sites else set()
+    return [
+        f"{plan.table.name}:{rows[0][0]}: no gateway holds the site {site}, so {_some(rows)} will not be "
+        f"polled. Correct the site, or start a gateway for it. Held now: {', '.join(sorted(held))}"
+        for site, rows in plan.sites.items()
+        if site not in held
+    ]
+
+
+def _some(rows: Sequence[tuple[int, str]]) -> str:
+    return rows[0][1][:80] + (f" and {len(rows) - 1:,} more" if len(rows) > 1 else "")
 
 
 def _read(data: bytes, name: str, sheet: str | None) -> Table:
@@ -119,6 +137,10 @@ class _Plan:
     warnings: list[str] = field(default_factory=list)
     errors: dict[int, str] = field(default_factory=dict)  # by line
     lines: dict[str, int] = field(default_factory=dict)  # by name
+    time_units: dict[Column, str] = field(default_factory=dict)
+    # Each with the lines and names of its rows.
+    sites: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    left_out: dict[tuple[Column, str], list[tuple[int, str]]] = field(default_factory=dict)
 
     def make(self) -> "_Plan":
         table, columns = self.table, self._columns()
@@ -137,6 +159,12 @@ class _Plan:
             shown = f" (the first {_ERRORS_SHOWN} are listed)" * (count > _ERRORS_SHOWN)
             faulty = "1 row is" if count == 1 else f"{count:,} rows are"
             raise Invalid(f"{table.name}: {faulty} faulty{shown}, so nothing was imported", errors=errors)
+        self.warnings += [
+            f"{table.name}:{rows[0][0]}: the column {table.header[columns[column]]!r} was left out for "
+            f"{_some(rows)}: {why}"
+            for (column, why), rows in self.left_out.items()
+            if column in columns
+        ]
         return self
 
     def _columns(self) -> dict[Column, int]:
@@ -144,14 +172,23 @@ class _Plan:
         place, unknown = f"{table.name}:{table.header_line}", []
         in_use = columns_for([unit.config for unit in self.registry.visible(self.actor)])
         spellings = {str(column).casefold(): column for column in in_use}
-        for index, heading in enumerate(table.header):
-            if (column := column_named(heading)) is None:
+        found = understood_together(table.header, [cells for _, cells in table.rows])
+        ranks = [one.rank if one else 0 for one in found]
+        for index in sorted(range(len(found)), key=ranks.__getitem__):
+            heading, one = table.header[index], found[index]
+            if (column := Column(one.field) if one else column_named(heading)) is None:
                 unknown.append(heading)
                 continue
             if column not in in_use:  # LABEL.LINE is the label that the units already have
                 column = spellings.get(str(column).casefold(), column)
-            if columns.setdefault(column, index) != index:
-                first = table.header[columns[column]]
+            first = table.header[taken := columns.setdefault(column, index)]
+            if taken == index:
+                self.time_units |= {column: one.time_unit} if one and one.time_unit else {}
+            elif ranks[taken] < ranks[index] or (ranks[index] and column.field == "note"):
+                self.warnings.append(
+                    f"{place}: the column {heading!r} was left out, because {first!r} gives the {column}"
+                )
+            else:
                 raise Invalid(
                     f"{place}: the columns {first!r} and {heading!r} both give the {column}. Remove one"
                 )
@@ -176,17 +213,37 @@ class _Plan:
             raise ValueError(f"{name[:80]} is already on line {first}")
         unit = self.registry.by_name.get(name)
         unit = unit if unit and self.actor.sees(unit.config) else None
-        fields = fields_of(
-            ((column, cells[at]) for column, at in columns.items()), unit.config if unit else None
-        )
-        if unit and fields == vars(unit.config):
+        present = unit.config if unit else None
+        row = self._effective((line, name), {column: cells[at] for column, at in columns.items()}, present)
+        fields = fields_of(row.items(), present)
+        same = present and fields == vars(present)
+        config = present if present and same else self.registry.settled(parse_config(fields), self.actor)
+        if config.enabled and config.site:
+            self.sites.setdefault(config.site, []).append((line, name))
+        if same:
             return
-        config = self.registry.settled(parse_config(fields), self.actor)
         if detail := _differences(unit.config, config) if unit else f"{config.model} at {config.host}":
             self.changes.append((unit, config))
             self.entries.append(
                 {"line": line, "name": name, "action": "change" if unit else "add", "detail": detail}
             )
+
+    def _effective(self, where: tuple[int, str], row: Cells, present: UnitConfig | None) -> Cells:
+        """The cells that mean something for this kind of unit, each in the column where it does."""
+        for column, unit in self.time_units.items():
+            row[column] = with_time_unit(column, row[column], unit)
+        model = plain_cell(row.get(Column("model"), "")) or (present.model if present else "")
+        profile = self.registry.profile_of(model)
+        row = with_plain_host(row, is_xm=profile is None)
+        row = with_modbus_port(row) if profile else row
+        kept = {}
+        for column, cell in row.items():
+            why = without_effect(column, profile, row, present) if cell else ""
+            if not why or is_default(column, cell):
+                kept[column] = cell
+            elif not (present and plain_cell(cell) == column.of(present)):
+                self.left_out.setdefault((column, why), []).append(where)
+        return kept
 
 
 def _differences(old: UnitConfig, new: UnitConfig) -> str:

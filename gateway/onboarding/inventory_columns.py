@@ -7,31 +7,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gateway.fleet.unit_config import UnitConfig
+from gateway.onboarding.inventory_headings import understood, understood_together
 from gateway.spreadsheet import plain_cell
 from gateway.text import as_typed
 
 REQUIRED = ("name", "host", "model")
 _PREFIXES = {"labels": "label", "parameters": "param", "options": "option"}
 _PLAIN = tuple(field for field in UnitConfig.model_fields if field not in _PREFIXES)
-_ALIASES = {
-    **dict.fromkeys(("unit", "unit_name"), "name"),
-    **dict.fromkeys(("ip", "ip_address", "address", "hostname", "host_name"), "host"),
-    "notes": "note",
-    "time_zone": "zone",
-    "timezone": "zone",
-    "params": "parameters",
-}
 _KEYED = re.compile(r"(label|param|parameter|option)s?\s*[.:]\s*(.+)", re.IGNORECASE)
 _KEYED_FIELDS = {"parameter": "parameters", **{prefix: field for field, prefix in _PREFIXES.items()}}
 _TRUTHS = {
-    **dict.fromkeys(("dhcp", "x", "wahr", "vrai", "verdadero", "vero", "ja"), "true"),
-    **dict.fromkeys(("static", "falsch", "faux", "falso", "nein"), "false"),
+    **dict.fromkeys(("dhcp", "dynamic", "x", "wahr", "vrai", "verdadero", "vero", "ja", "oui"), "true"),
+    **dict.fromkeys(("enabled", "active"), "true"),
+    **dict.fromkeys(("static", "fixed", "manual", "falsch", "faux", "falso", "nein", "non"), "false"),
+    **dict.fromkeys(("disabled", "inactive"), "false"),
 }
 _WHOLE = ("port", "tftp_port", "modbus_port", "device_id")
 _GROUPED = re.compile(r"\d{1,2}[,.'\u202f ]\d{3}")
 _PERIODS = ("poll_interval", "drift_interval")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE][+-]?\d{1,2}", re.ASCII)
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_BARE = re.compile(r"\d{1,9}([.,]\d{1,9})?", re.ASCII)
+_MAYBE_MILLISECONDS = 50
 
 
 class Column(NamedTuple):
@@ -57,8 +54,27 @@ def _plain(heading: str) -> str:
 def column_named(heading: str) -> Column | None:
     if keyed := _KEYED.fullmatch(heading):
         return Column(_KEYED_FIELDS[keyed[1].lower()], keyed[2])
-    field = _ALIASES.get(_plain(heading), _plain(heading))
-    return Column(field) if field in UnitConfig.model_fields else None
+    return Column(found.field) if (found := understood(heading)) else None
+
+
+def is_default(column: Column, cell: str) -> bool:
+    """An export fills every column of every unit, so such a cell asks for nothing."""
+    text = _as_typed(plain_cell(cell))
+    if not text or column.field in _PREFIXES:
+        return not text
+    value = as_typed(_value(column.field, text)).lower().removesuffix(".0")
+    return value == as_typed(UnitConfig.model_fields[column.field].default)
+
+
+def with_time_unit(column: Column, cell: str, unit: str) -> str:
+    """A bare number takes the unit that its heading names. Raises ValueError."""
+    if not _BARE.fullmatch(cell):
+        return cell
+    if unit != "?":
+        return cell if _AMBIGUOUS.fullmatch(cell) else cell + unit
+    if float(cell.replace(",", ".")) >= _MAYBE_MILLISECONDS:
+        raise ValueError(f"{column}: is {cell} seconds or milliseconds? Put (s) or (ms) in the heading")
+    return cell
 
 
 def meant_for(heading: str) -> str | None:
@@ -67,7 +83,7 @@ def meant_for(heading: str) -> str | None:
 
 
 def is_header(cells: list[str]) -> bool:
-    fields = {column.field for cell in cells if (column := column_named(cell))}
+    fields = {found.field for found in understood_together(cells, ()) if found}
     return len(fields.intersection(REQUIRED)) >= 2
 
 
