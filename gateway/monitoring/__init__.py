@@ -10,6 +10,7 @@ from gateway.monitoring.event_search import EventSearch
 from gateway.monitoring.recording import Recording
 from gateway.monitoring.samples import Samples
 from gateway.monitoring.tags import Tags
+from gateway.monitoring.unheld_sites import UnheldSites
 
 
 class Monitoring:
@@ -19,6 +20,7 @@ class Monitoring:
         self.alarms = Alarms(fleet, self.tags.refresh)
         self.availability = Availability(fleet)
         self.events = EventSearch(fleet)
+        self._unheld_sites = UnheldSites(fleet, self.alarms.log)
         self._recording = Recording(fleet, self.tags, self.samples, self.availability)
         self.identity = fleet.relay.offer(devices.IDENTITY, devices.read_identity)
         self.device_log = fleet.relay.offer(devices.DEVICE_LOG, devices.read_device_log)
@@ -32,3 +34,4 @@ class Monitoring:
         async with asyncio.TaskGroup() as group:
             group.create_task(self.alarms.run())
             group.create_task(self._recording.run())
+            group.create_task(self._unheld_sites.run())

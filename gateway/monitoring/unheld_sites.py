@@ -44,7 +44,8 @@ class UnheldSites:
             self._forget(unit)
 
     def _forget(self, unit: Unit) -> None:
-        self._elsewhere.pop(unit.id, None)
+        if self._elsewhere.pop(unit.id, None):
+            self._wake.set()
 
     async def _look(self) -> None:
         fleet = self._fleet
@@ -60,7 +61,9 @@ class UnheldSites:
             if unit := fleet.units.by_id.get(id):
                 self._log.clear(unit, UNHELD)
         # A standby needs a moment to take a site, and so does a gateway that starts beside this one.
-        delay = max(fleet.settings.alarms.debounce, fleet.settings.database.lease if fleet.store.shared else 0)
+        delay = max(
+            fleet.settings.alarms.debounce, fleet.settings.database.lease if fleet.store.shared else 0
+        )
         for id, unit in unheld.items():
             if id not in raised and now - self._since[id] >= delay:
                 raised[id] = _fault(unit.site)

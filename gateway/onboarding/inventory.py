@@ -21,8 +21,8 @@ from gateway.onboarding.inventory_columns import (
     column_named,
     columns_for,
     fields_of,
-    is_header,
     is_default,
+    is_header,
     meant_for,
     with_time_unit,
 )

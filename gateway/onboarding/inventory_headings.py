@@ -77,7 +77,7 @@ _TIME_UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
     **dict.fromkeys(("min", "minutes"), "m"),
 }
-_NAME_OR_HOST, _NAME_OR_ID = ("hostname", "dnsname"), ("unit", "address", "adresse", "device")
+_NAME_OR_HOST, _MAYBE_ID = ("hostname", "dnsname"), ("unit", "address", "adresse", "device")
 
 
 class Heading(NamedTuple):
@@ -102,15 +102,20 @@ def understood(heading: str) -> Heading | None:
 def understood_together(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Heading | None]:
     """Some words depend on their neighbours: beside an IP address, a host name is the unit's name."""
     found = list(map(understood, header))
-    for index, (heading, one) in enumerate(zip(header, found, strict=True)):
-        word = "".join(plain_words(heading[:80]))
-        others = {other.field for at, other in enumerate(found) if other and at != index}
-        if one is None or one.field not in others:
-            continue
-        if word in _NAME_OR_HOST and "name" not in others:
-            found[index] = Heading("name", 1)
-        elif word in _NAME_OR_ID and "device_id" not in others:
+    words = ["".join(plain_words(heading[:80])) for heading in header]
+
+    def count(field: str) -> int:
+        return sum(one is not None and one.field == field for one in found)
+
+    host_name = next(
+        (at for at, word in enumerate(words) if word in _NAME_OR_HOST and count("host") > 1), None
+    )
+    for index, one in enumerate(found):
+        if one and words[index] in _MAYBE_ID and not count("device_id"):
+            spare = count(one.field) > 1 or (one.field == "name" and host_name is not None)
             cells = [row[index] for row in rows if row[index]]
-            if cells and all(cell.isdecimal() and len(cell) <= 3 for cell in cells):
+            if spare and cells and all(cell.isdecimal() and len(cell) <= 3 for cell in cells):
                 found[index] = Heading("device_id", 1)
+    if host_name is not None and count("host") > 1 and not count("name"):
+        found[host_name] = Heading("name", 1)
     return found

@@ -11,7 +11,9 @@ from tests.onboarding.test_inventory import counts, empty_database, inventory  #
 
 def changed(inventory):
     return {
-        unit.name: unit.config.model_dump(mode="json", exclude_defaults=True, exclude={"name", "site", "model"})
+        unit.name: unit.config.model_dump(
+            mode="json", exclude_defaults=True, exclude={"name", "site", "model"}
+        )
         for unit in inventory.fleet.units
     }
 
