@@ -18,6 +18,8 @@ _MQTT = {
     "mqtt_connected": "Whether the gateway is connected to the MQTT broker.",
     "mqtt_connections_total": "Connections that the MQTT broker accepted.",
     "mqtt_messages_total": "Messages sent to the MQTT broker.",
+    "mqtt_refused_total": "Messages and connections that the MQTT broker refused.",
+    "sparkplug_refused_total": "Messages, subscriptions and connections that a Sparkplug broker refused.",
     "mqtt_outbox_events": "Events that wait for the MQTT broker.",
     "mqtt_outbox_limit_events": "How many events may wait for the MQTT broker.",
     "mqtt_outbox_dropped_total": "Events that were given up before the MQTT broker took them.",

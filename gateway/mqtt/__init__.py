@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.fleet.needs import HasUnits
 from gateway.mqtt.outbox import Outbox
-from gateway.mqtt.plain import PlainSession, offline_will
+from gateway.mqtt.plain import PlainSession, Told, offline_will
 from gateway.mqtt.reconnecting import Reconnecting, until_one_ends
 from gateway.mqtt.retained import Retained
 from gateway.mqtt.rollouts import RolloutProgress
@@ -21,6 +21,7 @@ class MqttOutput:
         self._fleet = fleet
         self._outbox = Outbox(fleet)
         self._progress = RolloutProgress(fleet, rollouts.records)
+        self._told = Told()
         self._plain = Reconnecting(fleet, "MQTT")
         self._sparkplug = Reconnecting(fleet, "Sparkplug")
 
@@ -77,7 +78,9 @@ class MqttOutput:
                 [parse_broker(url)],
                 self._client_id,
                 partial(offline_will, fleet),
-                lambda link: PlainSession(fleet, link, retained).run(self._outbox, self._progress),
+                lambda link: PlainSession(fleet, link, retained, self._told).run(
+                    self._outbox, self._progress
+                ),
             ),
         )
 

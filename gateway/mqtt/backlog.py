@@ -51,22 +51,26 @@ class Backlog:
     async def run(self, first: Iterable[Unit] = ()) -> None:
         """All of the `first` units are sent before any change."""
         signals, link, sender = self._signals, self._link, self._sender
+        # What is beyond the broker's quota waits in the link, where nothing can pass it.
+        value_window = min(_VALUE_WINDOW, 4 * link.quota)
+        state_window = value_window + _STATE_WINDOW - _VALUE_WINDOW
+        repeat_window = min(_REPEAT_WINDOW, 2 * link.quota)
         signals.state.connect(self._note_state)
         signals.removed.connect(self._note_state)
         signals.values.connect(self._note_values)
         try:
             for unit in first:
-                while link.in_flight >= _REPEAT_WINDOW:
+                while link.in_flight >= repeat_window:
                     link.progress.clear()
                     await link.progress.wait()
                 sender.send_all(unit)
             while True:
                 link.progress.clear()
-                while self._states and link.in_flight < _STATE_WINDOW:
+                while self._states and link.in_flight < state_window:
                     sender.send_state(self._states.popitem(last=False)[0])
-                while self._values and link.in_flight < _VALUE_WINDOW:
+                while self._values and link.in_flight < value_window:
                     sender.send_values(*self._values.popitem(last=False))
-                while self._repeats and link.in_flight < _REPEAT_WINDOW:
+                while self._repeats and link.in_flight < repeat_window:
                     sender.send_all(self._repeats.popitem(last=False)[0])
                 await link.progress.wait()
         finally:

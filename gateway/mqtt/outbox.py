@@ -74,7 +74,16 @@ class Outbox:
             self._save(position)
         while self.waiting:
             rows = await self._after(position)
-            await link.deliver([(topic, orjson.dumps(event_document(row))) for row in rows])
+            done = await link.deliver([(topic, orjson.dumps(event_document(row))) for row in rows])
+            if not all(done):  # they stay in the outbox until the broker has been mended
+                taken = done.index(False)
+                self.waiting -= taken
+                if taken:
+                    self._position = rows[taken - 1].id
+                    self._save(self._position)
+                await self._fleet.clock.sleep(self._fleet.settings.mqtt.backoff_cap)
+                self._to_deliver.set()
+                return
             self.waiting = max(0, self.waiting - len(rows)) if rows else 0
             position = self._position = rows[-1].id if rows else position
             self._save(position)

@@ -1,7 +1,8 @@
 """One connection's worth of JSON topics."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from weakref import WeakKeyDictionary
 
 import orjson
 from aiomqtt import Will
@@ -17,8 +18,12 @@ from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.reconnecting import until_one_ends
 from gateway.mqtt.retained import Retained
 from gateway.mqtt.rollouts import RolloutProgress
+from gateway.mqtt.splitting import split
 
 _HEARTBEAT_STEP = 0.1  # the fleet is repeated a few units at a time
+_PART_FIELDS = len(',"part":99999,"parts":99999')
+
+Told = WeakKeyDictionary[Unit, Mapping[str, Value]]  # each unit's tags, as they were last sent in full
 
 
 def _root(fleet: Basics) -> str:
@@ -30,7 +35,8 @@ def offline_will(fleet: Basics) -> Will:
 
 
 class PlainSession:
-    def __init__(self, fleet: HasUnits, link: Link, retained: Retained) -> None:
+    def __init__(self, fleet: HasUnits, link: Link, retained: Retained, told: Told | None = None) -> None:
+        self._told = Told() if told is None else told
         self._fleet, self._link, self._retained = fleet, link, retained
         self._settings, self._root = fleet.settings.mqtt, _root(fleet)
         self._status = f"{self._root}/status"
@@ -39,20 +45,24 @@ class PlainSession:
 
     async def run(self, outbox: Outbox, progress: RolloutProgress) -> None:
         link, root = self._link, self._root
-        self._retained.note(*self._wanted())
+        if self._settings.retain:
+            self._retained.note(*self._wanted())
         link.send(self._status, b"online", retain=True)
         await until_one_ends(
             anext(link.messages),  # nothing is subscribed, but it raises as soon as the connection is lost
             self._backlog.run(),
             self._beat(),
             self._sweep(),
+            self._repeat_smaller(),
             outbox.deliver(link, f"{root}/events"),
             progress.deliver(link, f"{root}/rollouts", self._settings.heartbeat),
         )
 
     def send_state(self, unit: Unit) -> None:
         if unit.local:
-            self._retained.note(topic := self._state_topic(unit))
+            topic = self._state_topic(unit)
+            if self._settings.retain:
+                self._retained.note(topic)
             self._link.send(topic, orjson.dumps(unit_document(unit)), retain=True)
 
     def send_values(self, unit: Unit, values: Sequence[Value]) -> None:
@@ -64,10 +74,33 @@ class PlainSession:
             self._send_values(unit, unit.values.values(), True)
 
     def _send_values(self, unit: Unit, values: Iterable[Value], complete: bool) -> None:
-        if unit.local:
-            entries = {value.name: value.as_dict() for value in values}
-            payload = orjson.dumps({"unit": unit.name, "complete": complete, "values": entries})
-            self._link.send(f"{self._root}/units/{unit.name}/values", payload, self._settings.values_qos)
+        if not unit.local:
+            return
+        topic = f"{self._root}/units/{unit.name}/values"
+        entries = {value.name: value.as_dict() for value in values}
+        payload = orjson.dumps({"unit": unit.name, "complete": complete, "values": entries})
+        if len(payload) <= (room := self._link.room(topic)):
+            self._link.send(topic, payload, self._settings.values_qos)
+        else:
+            for part in self._parts(unit, entries, complete, room):
+                self._link.send(topic, part, self._settings.values_qos)
+        if complete:
+            self._told[unit] = unit.values
+
+    def _parts(self, unit: Unit, entries: Mapping[str, object], whole: bool, room: int) -> Iterable[bytes]:
+        def encode(names: Sequence[str], complete: bool = False, **place: int) -> bytes:
+            values = {name: entries[name] for name in names}
+            return orjson.dumps({"unit": unit.name, "complete": complete, **place, "values": values})
+
+        parts = split(list(entries), lambda names: len(encode(names)), room - _PART_FIELDS)
+        if not whole:
+            return map(encode, parts)
+        # `complete` makes a subscriber forget all other tags, so a first part says it only if it must.
+        lost_tags = not self._told.get(unit, {}).keys() <= entries.keys()
+        return (
+            encode(names, lost_tags and number == 1, part=number, parts=len(parts))
+            for number, names in enumerate(parts, 1)
+        )
 
     def _state_topic(self, unit: Unit) -> str:
         return f"{self._root}/units/{unit.name}/state"
@@ -87,7 +120,16 @@ class PlainSession:
                 self._backlog.repeat(units[step::steps])
             self._link.send(self._status, b"online", retain=True)
 
+    async def _repeat_smaller(self) -> None:
+        while True:
+            await self._link.shrunk.wait()
+            self._link.shrunk.clear()
+            self._backlog.repeat(self._fleet.units)
+
     async def _sweep(self) -> None:
+        if not self._settings.retain:
+            await asyncio.Future()
+
         def wake(_unit: Unit) -> None:
             self._may_be_stale.set()
 

@@ -1,6 +1,7 @@
 """The retained topics that we have published, stored so that none outlives its unit."""
 
 from collections.abc import Callable, Set
+from itertools import compress
 
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, col, delete, select
@@ -35,11 +36,12 @@ class Retained:
             # Taken out first: one that is published again meanwhile is noted again.
             self._topics.difference_update(stale)
             try:
-                await link.deliver([(topic, b"") for topic in stale], retain=True)
+                done = await link.deliver([(topic, b"") for topic in stale], retain=True)
             except BaseException:
                 self._topics.update(stale)
                 raise
-            self._forget([topic for topic in stale if topic not in self._topics])
+            # One that the broker refused stays stored, and is tried again at the next start.
+            self._forget([topic for topic in compress(stale, done) if topic not in self._topics])
 
     async def _load(self) -> None:
         await self._store.flush()  # what was noted just before a reload

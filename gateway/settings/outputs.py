@@ -11,7 +11,7 @@ from gateway.durations import Seconds
 from gateway.names import Text
 from gateway.settings.section import Interval, Secret, SecretFile, Section
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +21,7 @@ class Broker:
     tls: bool
     username: str | None
     password: str | None = field(repr=False)
+    path: str | None = field(default=None, repr=False)  # for WebSockets; its query may hold a token
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -31,17 +32,23 @@ def parse_broker(url: SecretStr) -> Broker:
         parts = urlsplit(url.get_secret_value().strip())
         usual = _PORTS[parts.scheme]  # also with a port: ssl:// must not pass for a plain connection
         host, port = parts.hostname or "", usual if parts.port is None else parts.port
-        whole = host.encode("idna") and port and not (parts.path.strip("/") or parts.query or parts.fragment)
+        path = None
+        if parts.scheme in ("ws", "wss"):
+            path = (parts.path or "/mqtt") + f"?{parts.query}" * bool(parts.query)
+        # An @ there is the end of a password that had a / in it.
+        rest_fits = not set(path) & set("@ ") if path else not (parts.path.strip("/") or parts.query)
+        whole = host.encode("idna") and port and rest_fits and not parts.fragment
     except (KeyError, ValueError):
         whole = False
     if not whole:
         # The URL is not repeated: it may hold a password.
         raise ValueError(
-            "write it as mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS. "
+            "write it as mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS, "
+            "or ws://HOST[:PORT][/PATH] or wss:// for WebSockets. "
             "A password with / ? or # in it belongs in mqtt.password"
         )
     username, password = (unquote(part) if part else None for part in (parts.username, parts.password))
-    return Broker(host, port, parts.scheme == "mqtts", username, password)
+    return Broker(host, port, parts.scheme in ("mqtts", "wss"), username, password, path)
 
 
 def _check_url(url: SecretStr) -> SecretStr:
@@ -83,6 +90,9 @@ class Mqtt(Section):
     keepalive: Annotated[Seconds, Field(ge=1, le=65535)] = 15.0
     backoff_cap: Interval = 10.0
     outbox_limit: int = Field(default=100_000, ge=1, le=10_000_000)  # events
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(str)] = "auto"
+    retain: bool = True
+    max_packet_size: int | None = Field(default=None, ge=1024, le=2**28)  # bytes; None: ask the broker
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -93,7 +103,9 @@ class Mqtt(Section):
             raise ValueError("MQTT sends a password only with a user name. Set username too")
         if self.ca_file or self.tls_key:
             if broker and not broker.tls:
-                raise ValueError("certificates are set, but an mqtt:// URL does not use TLS. Write mqtts://")
+                raise ValueError(
+                    "certificates are set, but the URL does not use TLS. Write mqtts:// or wss://"
+                )
             self.tls_context()
         return self
 

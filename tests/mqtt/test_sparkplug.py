@@ -112,7 +112,7 @@ async def test_births_wait_for_the_primary_host_and_follow_it_to_the_next_broker
         await plant.stop()
 
     log = first.log.read_text()
-    assert re.search(r"as xmgw-default-spb \(p2, c1, .*\n.*Will message specified .* \(r0, q1\)", log)
+    assert re.search(r"as xmgw-default-spb \(p5, c1, .*\n.*Will message specified .* \(r0, q1\)", log)
     assert log.index("spBv1.0/xmgw/NCMD/default (QoS 1)") < log.index("NBIRTH")
 
 

@@ -1,5 +1,7 @@
 """A unit's state and tags as the metrics of a Sparkplug device."""
 
+from collections.abc import Sequence
+
 from gateway.devices.protocols import Scalar
 from gateway.differences import describe
 from gateway.fleet.documents import pending_of
@@ -86,11 +88,18 @@ class Device:
         self.name, self.model = unit.name, unit.config.model
         self.tags = unit.values  # replaced whenever the set of tags changes
         self.types = {name: type_of(tag) for name, tag in unit.values.items()}
+        self.ids = [unit.name]  # several, if one birth cannot hold all its tags
+        self.moved: dict[str, str] = {}  # the id that has a metric, where that is not the first
         self._state = state_metrics(unit)
 
     def birth(self) -> list[Metric]:
         tags = [tag_metric(tag, self.types[name], birth=True) for name, tag in self.tags.items()]
         return [*self._state, *tags]
+
+    def spread_over(self, births: Sequence[Sequence[Metric]]) -> None:
+        self.ids[1:] = [f"{self.name}~{number}" for number in range(2, len(births) + 1)]  # no unit's name
+        further = zip(self.ids[1:], births[1:], strict=True)
+        self.moved = {metric.name: id for id, metrics in further for metric in metrics}
 
     def describes(self, unit: Unit) -> bool:
         """False where the unit needs a new birth."""

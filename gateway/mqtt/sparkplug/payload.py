@@ -97,10 +97,15 @@ def _put(holder: Any, type: DataType, value: Scalar) -> None:
             holder.string_value = value
 
 
+def in_time_order(metrics: Iterable[Metric], now: datetime) -> list[Metric]:
+    """Sparkplug requires it within a message."""
+    return sorted(metrics, key=lambda metric: metric.time or now)
+
+
 def encode(time: datetime, seq: int | None, metrics: Iterable[Metric], typed: bool) -> bytes:
     """`typed` is for births and the node's death. Data leaves out the types, which the birth gave."""
     payload = _Payload(timestamp=milliseconds(time), seq=seq)
-    for metric in metrics:
+    for metric in in_time_order(metrics, time):
         one = payload.metrics.add(name=metric.name, timestamp=milliseconds(metric.time or time))
         if typed:
             one.datatype = metric.type

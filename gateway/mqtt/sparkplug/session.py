@@ -14,7 +14,8 @@ from gateway.mqtt.backlog import Backlog
 from gateway.mqtt.link import Link
 from gateway.mqtt.reconnecting import until_one_ends
 from gateway.mqtt.sparkplug.devices import Device, fits, tag_metric
-from gateway.mqtt.sparkplug.payload import REBIRTH, DataType, Metric, asks_for_rebirth, encode
+from gateway.mqtt.sparkplug.payload import REBIRTH, DataType, Metric, asks_for_rebirth, encode, in_time_order
+from gateway.mqtt.splitting import split
 
 log = structlog.get_logger()
 
@@ -87,8 +88,9 @@ class NodeSession:
             await until_one_ends(backlog.run(first=list(self._fleet.units)), self._rebirth.wait())
 
     async def _subscribe(self, topic: str) -> None:
-        if any(code not in (0, 1) for code in await self._link.subscribe(topic, qos=1)):
-            log.warning("the Sparkplug broker refuses a subscription. Allow it there", topic=topic)
+        for code in await self._link.subscribe(topic, qos=1):
+            if code not in (0, 1):
+                self._link.refusals.note("subscription", f"{code}. Allow it there", topic)
 
     async def _await_host(self, host: str) -> bool:
         await self._subscribe(f"{_NAMESPACE}/STATE/{host}")
@@ -101,7 +103,7 @@ class NodeSession:
 
     def send_state(self, unit: Unit) -> None:
         if (device := self._living(unit)) and (changes := device.state_changes(unit)):
-            self._send(f"{self._topics['DDATA']}/{device.name}", changes)
+            self._send_data(device, changes)
 
     send_all = send_state  # Sparkplug repeats nothing but in a birth
 
@@ -113,7 +115,7 @@ class NodeSession:
             self._bury(unit.id)
             self._give_birth(unit)
         elif tags:
-            self._send(f"{self._topics['DDATA']}/{device.name}", [tag_metric(*one) for one in tags])
+            self._send_data(device, [tag_metric(*one) for one in tags])
 
     def _living(self, unit: Unit) -> Device | None:
         """Its device, if the last birth holds. Otherwise a death or a birth has just said all there is."""
@@ -128,11 +130,43 @@ class NodeSession:
 
     def _give_birth(self, unit: Unit) -> None:
         device = self._devices[unit.id] = Device(unit)
-        self._send(f"{self._topics['DBIRTH']}/{device.name}", device.birth(), typed=True)
+        topic, metrics = f"{self._topics['DBIRTH']}/{device.name}", device.birth()
+        payload, room = self._encode(metrics, typed=True), self._link.room(f"{topic}~99999", whole=True)
+        if len(payload) <= room:
+            self._publish_next(topic, payload)
+            return
+        # A second birth of one device would replace the first, so further devices take the other tags.
+        device.spread_over(births := self._split(metrics, room, typed=True))
+        for id, birth in zip(device.ids, births, strict=True):
+            self._send(f"{self._topics['DBIRTH']}/{id}", birth, typed=True)
 
     def _bury(self, id: int) -> None:
-        self._send(f"{self._topics['DDEATH']}/{self._devices.pop(id).name}", ())
+        for name in self._devices.pop(id).ids:
+            self._send(f"{self._topics['DDEATH']}/{name}", ())
+
+    def _send_data(self, device: Device, metrics: list[Metric]) -> None:
+        for id in device.ids:
+            its = metrics
+            if device.moved and not (
+                its := [m for m in metrics if device.moved.get(m.name, device.name) == id]
+            ):
+                continue
+            topic, payload = f"{self._topics['DDATA']}/{id}", self._encode(its)
+            if len(payload) <= (room := self._link.room(topic)):
+                self._publish_next(topic, payload)
+                continue
+            for part in self._split(in_time_order(its, self._fleet.clock.now()), room):
+                self._send(topic, part)
+
+    def _split(self, metrics: list[Metric], room: int, typed: bool = False) -> list[Sequence[Metric]]:
+        return split(metrics, lambda part: len(self._encode(part, typed)), room - 1)  # `seq` may grow a byte
+
+    def _encode(self, metrics: Iterable[Metric], typed: bool = False) -> bytes:
+        return encode(self._fleet.clock.now(), self._seq, metrics, typed)
 
     def _send(self, topic: str, metrics: Iterable[Metric], typed: bool = False) -> None:
-        self._link.send(topic, encode(self._fleet.clock.now(), self._seq, metrics, typed), qos=0)
-        self._seq = (self._seq + 1) % 256
+        self._publish_next(topic, self._encode(metrics, typed))
+
+    def _publish_next(self, topic: str, payload: bytes) -> None:
+        if self._link.send(topic, payload, qos=0):  # a gap in `seq` makes a host ask for all births again
+            self._seq = (self._seq + 1) % 256

@@ -1,0 +1,54 @@
+"""Two faults of paho-mqtt, which aiomqtt is built on. Neither library has a public hook for them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import MQTT_ERR_PROTOCOL, MQTT_ERR_SUCCESS
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import MalformedPacket, MQTTException, Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+
+def explain(code: int, properties: Properties | None = None) -> str:
+    """A reason code of MQTT 5 in words, with what the broker added to it."""
+    name = f"reason code {code:#04x}"
+    for packet in (PacketTypes.DISCONNECT, PacketTypes.CONNACK, PacketTypes.PUBACK):
+        with suppress(KeyError, ValueError):
+            name = str(ReasonCode(packet, identifier=code))
+    more = getattr(properties, "ReasonString", "")
+    return f"{name} ({more[:200]})" if more else name
+
+
+def read_acknowledgements(paho: Any, on_refusal: Callable[[int, int, Properties], None]) -> None:
+    """paho drops the connection at a code that it does not expect, such as Mosquitto's "too large".
+
+    It also builds two large tables for each acknowledgement, which costs more than the message did.
+    """
+
+    def handle(_command: str) -> Any:
+        packet = paho._in_packet["packet"]
+        if len(packet) < 2:
+            return MQTT_ERR_PROTOCOL
+        if (mid := packet[0] << 8 | packet[1]) not in paho._out_messages:
+            return MQTT_ERR_SUCCESS
+        if len(packet) > 2 and packet[2] >= 0x80:
+            properties = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
+            with suppress(MalformedPacket, MQTTException, IndexError, ValueError):
+                properties.unpack(packet[3:])  # type: ignore[no-untyped-call]
+            on_refusal(mid, packet[2], properties)
+        return paho._do_on_publish(mid, None, None)
+
+    paho._handle_pubackcomp = handle
+
+
+def keep_half_written_frames(paho: Any) -> None:
+    """When a WebSocket takes only part of a frame, paho forgets the packet and garbles the next."""
+    send = paho._sock_send
+
+    def send_or_wait(data: bytes) -> int:
+        if not (written := send(data)):
+            raise BlockingIOError
+        return int(written)
+
+    paho._sock_send = send_or_wait
