@@ -6,7 +6,7 @@ from typing import Any
 
 from paho.mqtt.client import MQTT_ERR_PROTOCOL, MQTT_ERR_SUCCESS
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import MalformedPacket, MQTTException, Properties
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 
@@ -34,7 +34,7 @@ def read_acknowledgements(paho: Any, on_refusal: Callable[[int, int, Properties]
             return MQTT_ERR_SUCCESS
         if len(packet) > 2 and packet[2] >= 0x80:
             properties = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
-            with suppress(MalformedPacket, MQTTException, IndexError, ValueError):
+            with suppress(Exception):  # the code alone says enough
                 properties.unpack(packet[3:])  # type: ignore[no-untyped-call]
             on_refusal(mid, packet[2], properties)
         return paho._do_on_publish(mid, None, None)

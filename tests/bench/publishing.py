@@ -1,7 +1,6 @@
 """CPU for each message to Mosquitto, through the gateway's own output. `python -m tests.bench.publishing`"""
 
 import asyncio
-import sys
 import tempfile
 import time
 from datetime import UTC, datetime
@@ -10,6 +9,7 @@ from pathlib import Path
 import uvloop
 
 from gateway.fleet.values import Quality, Value
+from gateway.logs import configure_logs
 from tests.mosquitto import Mosquitto
 from tests.plant import Plant
 from tests.support import until
@@ -21,10 +21,12 @@ async def measure(folder, mqtt, sparkplug=False):
     async with Mosquitto(folder) as broker, Plant(folder) as plant:
         output = {"sparkplug": {"enabled": True, "urls": [broker.url]}} if sparkplug else {}
         await plant.start(
-            poll={"interval": 600, "drift_interval": 600}, **output or {"mqtt": {"url": broker.url, **mqtt}}
+            poll={"interval": 1, "drift_interval": 600}, **output or {"mqtt": {"url": broker.url, **mqtt}}
         )
         for number in range(20 if sparkplug else UNITS):
-            await plant.add(f"unit-{number}")
+            await plant.register(await plant.simulate(f"unit-{number}"))
+        await until(lambda: all(unit.online for unit in plant.fleet.units))
+        await plant.fleet.poller.close()
         now, connection = (
             datetime.now(UTC),
             getattr(plant.daemon._mqtt, "_sparkplug" if sparkplug else "_plain"),
@@ -46,8 +48,9 @@ async def main():
     cases = {"QoS 1": ({},), "QoS 0": ({"values_qos": 0},), "Sparkplug": ({}, True)}
     for name, case in cases.items():
         with tempfile.TemporaryDirectory() as folder:
-            print(f"{name}: {await measure(Path(folder), *case):.0f} µs of CPU a message", file=sys.stderr)
+            print(f"{name}: {await measure(Path(folder), *case):.0f} µs of CPU a message")
 
 
 if __name__ == "__main__":
+    configure_logs("warning")
     uvloop.run(main())
