@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 from compiler.checks import check
+from compiler.checks.dialect import beyond_dialect
 from compiler.checks.tool import check_against_tool
 from compiler.codes import mqtt
 from compiler.codes.ccode.sections import initial_values, retained
 from compiler.codes.image import MQTT, build_image
 from compiler.model.diagnostics import CompileError, Diagnostic, Place, Report, refusal
 from compiler.model.mqtt import MqttClient
-from compiler.model.project import Project, Setting
+from compiler.model.project import Dialect, Project, Setting
 from compiler.readers import project_toml
 from compiler.readers.compiled import read_mqtt_file
 from compiler.readers.kinds import KINDS, Candidate, Kind, candidates, files_by_role, only, read_vendor_files
@@ -30,18 +31,24 @@ class Loaded:
     files: tuple[str, ...]
 
 
-def load(source: Source, name: str = "", *, use: str | None = None) -> Loaded:
-    """CompileError lists every error. `name` is for a project without one; `use` picks a kind of source."""
+def load(
+    source: Source, name: str = "", *, use: str | None = None, dialect: Dialect = Dialect.CURRENT
+) -> Loaded:
+    """CompileError lists every error. `name` is for a project without one; `use` picks a kind of source.
+
+    With a `dialect`, its limit on rows holds, and there are warnings where the project goes beyond it.
+    """
     report = Report()
     try:
         project, chosen, files = _read(source, use, report)
-        check(project, report, vendor=chosen.kind != "text")
+        check(project, report, vendor=chosen.kind != "text", dialect=dialect)
         if chosen.kind in ("xmprj", "csv"):
             check_against_tool(project, report)
     except CompileError as error:
         errors = dict.fromkeys((*report.errors, *error.diagnostics))
         raise CompileError(errors, report.warnings) from None
     report.raise_errors()
+    report.extend(beyond_dialect(project, dialect))
     return Loaded(replace(project, name=project.name or name), report.warnings, chosen.kind, files)
 
 
@@ -105,6 +112,7 @@ def _with_mqtt(project: Project, file: bytes | None, report: Report) -> Project:
     if project.mqtt_client and file and configured:
         project = _without_client(project, project.mqtt_client, file, report)
     elif project.mqtt_client:
+        report.extend(project.mqtt_client.errors)
         if file is not None and project.uses_mqtt:
             message = "it has no settings, so it is older than the source; the source's settings are used"
             report.warning("sources-disagree", message, Place(MQTT))

@@ -9,12 +9,14 @@ from compiler.checks.mqtt import check_mqtt
 from compiler.checks.settings import check_settings
 from compiler.checks.tags import check_parameters, check_tags
 from compiler.model.diagnostics import Report
-from compiler.model.project import Project
+from compiler.model.project import Dialect, Project
 
 __all__ = ["MemoryUse", "check", "memory_use"]
 
 
-def check(project: Project, report: Report, *, vendor: bool = False) -> None:
+def check(
+    project: Project, report: Report, *, vendor: bool = False, dialect: Dialect = Dialect.CURRENT
+) -> None:
     """`vendor`: the source is the vendor tool's, where every address has a tag."""
     found = Report() if project.compiled else report
     used = check_logic(project, found, tagged=vendor and project.configured and not project.compiled)
@@ -26,7 +28,7 @@ def check(project: Project, report: Report, *, vendor: bool = False) -> None:
         whole = project.programmed and not project.compiled and not found.errors
         check_tags(project, used if whole else None, found)
         check_parameters(project, found)
-    check_memory(project, found)
+    check_memory(project, found, dialect)
     if project.compiled:
         # The vendor's tool made these files, and they go out as they are.
         report.extend(replace(diagnostic, severity="warning") for diagnostic in found.diagnostics)

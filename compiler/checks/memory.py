@@ -58,11 +58,14 @@ def memory_use(project: Project, dialect: Dialect = Dialect.CURRENT) -> MemoryUs
     )
 
 
-def check_memory(project: Project, report: Report) -> None:
-    use = memory_use(project)
+def check_memory(project: Project, report: Report, dialect: Dialect = Dialect.CURRENT) -> None:
+    use = memory_use(project, dialect)
     if use.rows.used > (most := use.rows.total):
-        message = f"the program has {use.rows.used} rows, and a unit holds {most}; this is the first too many"
-        report.error("program-too-large", message, project.rows[most].place)
+        code, holder = ("program-too-large", "a unit") if dialect == Dialect.CURRENT else ("dialect", dialect)
+        message = (
+            f"the program has {use.rows.used} rows, and {holder} holds {most}; this is the first too many"
+        )
+        report.error(code, message, project.rows[most].place)
     for name, figure in (("tag", use.tags), ("retentive", use.retentive)):
         if figure.used > figure.total:
             message = (

@@ -11,7 +11,7 @@ from compiler.codes.ccode.current import other_terms_of
 from compiler.codes.ccode.sections import retyped
 from compiler.codes.stream import xor_of
 from compiler.model.addresses import Address, DataType
-from compiler.model.diagnostics import Place, Report, refusal
+from compiler.model.diagnostics import CompileError, Place, Report, refusal
 from compiler.model.instructions import INTEGERS
 from compiler.model.parameters import with_parameters
 from compiler.model.project import CompiledFiles, Dialect, LogicBlock, Model, Network, ParameterValue, Project
@@ -176,6 +176,14 @@ def build_image(
     if network is not None:
         image = readdress(image, network)
     return image if toggle in (None, project.toggle) else flip_toggle(image)
+
+
+def builds_differently(project: Project, image: Image) -> bool:
+    """Whether an image that was once built from this project holds other MCode than it gives today."""
+    try:
+        return not project.compiled and build_mcode(project, image.dialect, image.binary)[0] != image.mcode
+    except CompileError:
+        return True
 
 
 def _typed_by_use(tags: Sequence[Tag], blocks: Sequence[LogicBlock]) -> tuple[Tag, ...]:

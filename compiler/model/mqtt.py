@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from compiler.model.addresses import Address
-from compiler.model.diagnostics import Place
+from compiler.model.diagnostics import Diagnostic, Place
 
 UNIT = "unit"
 CERTIFICATES = ("ca_certificate", "client_certificate", "client_key")
@@ -79,6 +79,8 @@ class MqttClient:
     publish: tuple[Topic, ...] = ()
     subscribe: tuple[Topic, ...] = ()
     place: Place | None = field(default=None, compare=False)
+    # Found in reading it. They count only if no file of the vendor's tool takes the client's place.
+    errors: tuple[Diagnostic, ...] = field(default=(), compare=False)
 
     @property
     def credentials(self) -> dict[str, Credential]:

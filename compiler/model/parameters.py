@@ -7,7 +7,7 @@ from typing import Any
 from compiler.model.addresses import DataType
 from compiler.model.diagnostics import Report
 from compiler.model.limits import LIMITS
-from compiler.model.mqtt import UNIT, Credential, filled, text_of
+from compiler.model.mqtt import UNIT, filled, text_of
 from compiler.model.project import Parameter, ParameterValue, Project, Setting, Target
 from compiler.model.settings import parse_ip
 from compiler.model.values import Value, as_type, parse_number
@@ -87,16 +87,24 @@ def with_parameters(project: Project, values: Mapping[str, ParameterValue]) -> P
     return replace(project, settings=settings, tags=tags, parameters=(), mqtt_client=mqtt)
 
 
+def without_secrets(project: Project) -> Project:
+    """For where no broker is ever met: it builds although no secret is set."""
+    if (mqtt := project.mqtt_client) is None:
+        return project
+    return replace(project, mqtt_client=mqtt.with_credentials(lambda _, old: replace(old, secret="")))
+
+
 def with_stand_ins(project: Project) -> Project:
     """A project that builds without any unit's values or any secret, to see whether it builds at all."""
     if mqtt := project.mqtt_client:
-        mqtt = mqtt.filled({name: name for name in mqtt.fields}).with_credentials(lambda _, __: Credential())
-    return replace(project, parameters=(), mqtt_client=mqtt)
+        mqtt = mqtt.filled({name: name for name in mqtt.fields})
+    return without_secrets(replace(project, parameters=(), mqtt_client=mqtt))
 
 
 def mqtt_client_id(project: Project, values: Mapping[str, ParameterValue], unit: str) -> str | None:
     """The id under which one unit meets its broker. None where the project does not tell."""
     if project.mqtt_client is None:
         return None
-    given = {p.name: str(values.get(p.name, p.default)) for p in project.parameters}
-    return text_of(filled(project.mqtt_client.client_id, {UNIT: unit} | given))
+    given = ((p.name, values.get(p.name, p.default)) for p in project.parameters)
+    texts = {UNIT: unit} | {name: str(value) for name, value in given if value is not None}
+    return text_of(filled(project.mqtt_client.client_id, texts))

@@ -25,6 +25,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "check": ("List a project's errors, warnings and memory use.", "projects.compiling"),
     "test": ("Run a project's scenarios.", "projects.reviewing"),
     "compile": ("Compile a project to MCode and CCode.", "projects.compiling"),
+    "diagnostic-tags": ("List the diagnostic tags of a project's hardware.", "projects.compiling"),
     "inspect": ("Decode an MCode or CCode file.", "projects.compiling"),
     "convert": ("Write a project as a text project, or as CSV files.", "projects.authoring"),
     "listing": ("Print a project with its cross-reference.", "projects.reviewing"),

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from sqlmodel import Session, select
 
-from compiler.codes.image import Image
+from compiler.codes.image import Image, builds_differently
 from compiler.diff import Diff, diff_projects
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
@@ -207,7 +207,8 @@ class Preflight:
                 "the project asks for DHCP, and a unit cannot report whether it uses it. "
                 f"Say so with `xmgw unit edit {unit.name} --dhcp` or `--static`"
             )
-        image = device.build(source, _moved(network, orders.new_address), config.parameters)
+        moved, secrets = _moved(network, orders.new_address), self._fleet.settings.secret_values
+        image = device.build(source, moved, config.parameters, unit.name, secrets)
         if project:
             found.values = found.values or ImageValues.of(project, image)
         if found.values:
@@ -246,9 +247,14 @@ class Preflight:
             found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
         elif diff:
             unseen = "its parameters" if found.value_changes else "its network values or dialect"
+            if not found.value_changes and found.held and found.image and found.held.mqtt != found.image.mqtt:
+                unseen = "its name or secrets in the MQTT settings"
             found.changes = unseen if diff.empty else diff.summary()
         else:
             found.changes = "not known, for retained values too: this release cannot read one of the sources"
+        if before and found.held and await asyncio.to_thread(builds_differently, before, found.held):
+            others = "" if diff and diff.empty else f"{found.changes}; "
+            found.changes = f"{others}the compiler's output has changed since the unit got its program"
         if found.value_changes:
             found.changes += f"; {describe(found.value_changes)}"
         if project and (unused := unit.config.parameters.keys() - {one.name for one in project.parameters}):

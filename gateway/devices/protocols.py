@@ -188,7 +188,12 @@ class Programmer(Protocol):
         """Raises Refused if the device is not of the model that it is registered as."""
 
     def build(
-        self, source: Project | Image, network: Network, parameters: Mapping[str, ParameterValue]
+        self,
+        source: Project | Image,
+        network: Network,
+        parameters: Mapping[str, ParameterValue],
+        unit: str = "",
+        secrets: Mapping[str, str] | None = None,
     ) -> Image:
         """This unit's image of a project, or an earlier image with these network values."""
 

@@ -162,7 +162,8 @@ class Adoption:
 
         details = await client.network_details()
         reported = Network(details.address, details.mask, details.router)
-        match = await find_match(unit, await asyncio.to_thread(candidates, project, unit, reported))
+        secrets = self._fleet.settings.secret_values
+        match = await find_match(unit, await asyncio.to_thread(candidates, project, unit, reported, secrets))
         if match is None and request.revision_id is not None:
             return result.ending(Outcome.NO_MATCH, f"it does not hold {title}")
         if match is None:

@@ -1,5 +1,6 @@
 """Which image of a project a unit holds, and how far that is proven."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from compiler.codes.image import Image, build_image, flip_toggle, readdress
@@ -23,10 +24,19 @@ class Match:
     doubts: list[str] = field(default_factory=list)  # each needs a person's word
 
 
-def candidates(project: Project, unit: Unit, reported: Network) -> list[Image]:
+def candidates(
+    project: Project, unit: Unit, reported: Network, secrets: Mapping[str, str] | None = None
+) -> list[Image]:
     """As the vendor's tool would have built it: with the source's network values, then with the unit's."""
     config = unit.config
-    own = build_image(project, dialect=config.dialect, binary=config.binary, parameters=config.parameters)
+    own = build_image(
+        project,
+        dialect=config.dialect,
+        binary=config.binary,
+        parameters=config.parameters,
+        unit=unit.name,
+        secrets=secrets or {},
+    )
     dhcp = project.network.dhcp if config.dhcp is None else config.dhcp
     moved = readdress(own, replace(reported, dhcp=dhcp))
     # Where no checksum tells them apart, the unit's own values are the likelier.

@@ -62,6 +62,9 @@ class Settings(BaseSettings):
     mqtt: Mqtt = Mqtt()
     sparkplug: Sparkplug = Sparkplug()
     metrics: Metrics = Metrics()
+    secrets: dict[str, Secret] = Field(
+        default_factory=dict
+    )  # that projects name, for the units' MQTT clients
 
     @classmethod
     def settings_customise_sources(
@@ -79,6 +82,10 @@ class Settings(BaseSettings):
         if self.database_url:
             return self.database_url.get_secret_value()
         return f"sqlite:///{self.data_dir / 'gateway.db'}"
+
+    @property
+    def secret_values(self) -> dict[str, str]:
+        return {name: secret.get_secret_value() for name, secret in self.secrets.items()}
 
     @property
     def sparkplug_urls(self) -> list[SecretStr]:
@@ -114,7 +121,7 @@ def _kinds(annotation: Any) -> list[Any]:
 
 def _kinds_at(place: Sequence[str | int]) -> list[Any]:
     model, name = _model_at(place[:-1]), place[-1]
-    if isinstance(name, int):
+    if isinstance(name, int) or tuple(place[:-1]) == ("secrets",):
         return _kinds_at(place[:-1])
     return _kinds(model.model_fields[name].annotation) if model and name in model.model_fields else []
 
@@ -214,6 +221,7 @@ def secrets_written_in(file: Path) -> Iterator[str]:
 def load_settings(file: Path | None = None, only: Sequence[str] = ()) -> Settings:
     """With `only`, the rest of the file is left out."""
     known = [_variable(name) for name in (*setting_names(), *Settings.model_fields)] + [*_CLIENT_VARIABLES]
+    known += [key for key in os.environ if key.startswith(_variable("secrets."))]
     problems = [_unknown(key, known) for key in os.environ if key.startswith("XMGW_") and key not in known]
     if not problems:
         try:

@@ -10,7 +10,7 @@ from compiler.readers.source import read_source
 from compiler.scenarios import run_scenarios
 from gateway.cli.commands.projects.authoring import app
 from gateway.errors import Conflict, Invalid
-from tests.compiler.xmprj_builder import project_zip, small_xmprj
+from tests.compiler.xmprj_builder import device, project_zip, small_xmprj
 from tests.support import ROOT, xmgw
 
 EXAMPLES = ROOT / "config" / "examples"
@@ -88,3 +88,15 @@ def test_unknown_calls_are_never_made_up(tmp_path):
     assert load(read_source(tmp_path / "csv")).project.calls_unsettled
     run("convert", source, "--out", tmp_path / "text", "--assume-unconditional")
     assert (tmp_path / "text" / "main.logic").read_text().endswith("CALL Tank;\nCALL Totals;\n")
+
+
+def test_converted_password_stays_out_of_git_and_still_compiles(tmp_path):
+    form = device("MQTTForm", hostname="broker.invalid", port=1883, password="hunter2")
+    (tmp_path / "P.xmprj").write_bytes(small_xmprj(devices=[form]))
+    run("convert", tmp_path / "P.xmprj", "--out", tmp_path / "text")
+    assert b"hunter2" not in b"".join(read_source(tmp_path / "text").values())
+    assert (tmp_path / "text" / ".gitignore").read_text() == "/.secrets.toml\n"
+    assert (tmp_path / "text" / ".secrets.toml").stat().st_mode & 0o077 == 0
+    assert xmgw("compile", "text", "--out", "out", cwd=tmp_path).returncode == 0
+    image = build_image(load(read_source(tmp_path / "P.xmprj")).project)
+    assert {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()} == image.files

@@ -4,7 +4,16 @@ import pytest
 from typer.testing import CliRunner
 
 from gateway.cli.commands.projects.compiling import app
-from tests.compiler.samples import BROKER, UNIT, app_csv, compiled_source, csv_source, full_source, image_of
+from tests.compiler.samples import (
+    BROKER,
+    UNIT,
+    app_csv,
+    compiled_source,
+    csv_source,
+    full_source,
+    image_of,
+    text_source,
+)
 from tests.support import xmgw
 
 NETWORK = ("--address", UNIT.address, "--mask", UNIT.mask, "--router", UNIT.router)
@@ -109,3 +118,11 @@ def test_broker_settings_do_not_go_into_a_file_that_others_can_read(folder, tmp_
     earlier.touch(0o644)
     run("compile", folder(csv_source() | {"MQTT_CNF.txt": BROKER}), "--out", tmp_path)
     assert (earlier.read_bytes(), earlier.stat().st_mode & 0o777) == (BROKER, 0o600)
+
+
+def test_check_counts_and_gives_the_limits_of_the_dialect(folder):
+    source = folder(text_source(logic="F2:256 = DigitalInput_DI0;"))
+    summary = json.loads(run("check", source, "--dialect", "srs", "--json").stdout)
+    assert (summary["counts"]["io_used"], summary["memory"]["rows"]["total"]) == (1, 1000)
+    assert [warning["code"] for warning in summary["warnings"]] == ["beyond-dialect"]
+    assert "STATUS_WATCHDOG_R" in run("diagnostic-tags", source).stdout

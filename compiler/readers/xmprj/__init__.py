@@ -27,7 +27,7 @@ def read_xmprj(name: str, data: bytes, report: Report) -> Project:
         # The stored term is that of an earlier compile, and outlasts the settings that it was made from.
         mqtt_term=root.number("MQTTCRC", report) % 2**64 if any(devices(root, *MQTT_DEVICES)) else 0,
     )
-    if client := read_client(root, project, report):
+    if client := read_client(root, project):
         # A password of digits alone is a setting too.
         configured = project.mqtt_configured or bool(client.password.value)
         project = replace(project, mqtt_client=client, mqtt_configured=configured)

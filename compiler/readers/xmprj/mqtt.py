@@ -46,7 +46,8 @@ class _Topics:
             self._report.error("unknown-tag", message, request.place)
 
 
-def read_client(root: Element, project: Project, report: Report) -> MqttClient | None:
+def read_client(root: Element, project: Project) -> MqttClient | None:
+    report = Report()
     if (first := next(devices(root, *MQTT_DEVICES), None)) is None:
         return None
     form = next(devices(root, "MQTTForm"), None) or Element("", {}, first.place)
@@ -66,4 +67,5 @@ def read_client(root: Element, project: Project, report: Report) -> MqttClient |
         publish=tuple(topics.read("Publish", "keyvalue", "PubRequest")),
         subscribe=tuple(topics.read("Subscribe", "key", "SubRequest")),
         place=form.place,
+        errors=report.errors,
     )

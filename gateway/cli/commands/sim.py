@@ -16,6 +16,7 @@ import uvloop
 
 from compiler.codes.image import build_image
 from compiler.load import load
+from compiler.model.parameters import without_secrets
 from compiler.model.project import Project
 from compiler.model.settings import Model, parse_model
 from compiler.readers.source import read_source
@@ -169,7 +170,7 @@ async def _serve(
             if ended.is_set():
                 return
             if project and isinstance(unit, SimUnit):
-                unit.hand_download(build_image(project, unit.network))
+                unit.hand_download(build_image(without_secrets(project), unit.network, unit=name))
             try:
                 await unit.start()
             except OSError as error:

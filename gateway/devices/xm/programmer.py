@@ -49,11 +49,24 @@ class XmProgrammer:
         await self.driver.require_model()
 
     def build(
-        self, source: Project | Image, network: Network, parameters: Mapping[str, ParameterValue]
+        self,
+        source: Project | Image,
+        network: Network,
+        parameters: Mapping[str, ParameterValue],
+        unit: str = "",
+        secrets: Mapping[str, str] | None = None,
     ) -> Image:
         if isinstance(source, Image):
             return readdress(source, network)
-        return build_image(source, network, dialect=self.dialect, binary=self.binary, parameters=parameters)
+        return build_image(
+            source,
+            network,
+            dialect=self.dialect,
+            binary=self.binary,
+            parameters=parameters,
+            unit=unit,
+            secrets=secrets or {},
+        )
 
     async def distinguish(self, image: Image, others: Sequence[Image]) -> Image:
         """The checksum is an XOR. A login must never take the old program for the new one."""

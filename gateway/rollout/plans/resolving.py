@@ -1,12 +1,15 @@
 """Resolves a request, a restore, a retry or a revert into the units and the program that it means."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from sqlmodel import Session, select
 
+from compiler.model.parameters import mqtt_client_id
+from compiler.model.project import Project
 from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest, whole_options
 from gateway.deployment.states import ENDED, FAILURES, Kind, State
 from gateway.errors import Conflict, Invalid
@@ -55,6 +58,19 @@ def some_names(names: Sequence[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
+def _require_own_mqtt_ids(project: Project, label: str, units: Sequence[Unit]) -> None:
+    """A broker drops a client when another connects under its id."""
+    sharing = defaultdict(list)
+    for unit in units:
+        sharing[mqtt_client_id(project, unit.config.parameters, unit.name)].append(unit.name)
+    if len(names := max(sharing.values(), key=len)) > 1:
+        raise Invalid(
+            f"{label} holds one MQTT client identity, which {len(names)} units would then share: "
+            f"{some_names(names)}. Give each its own client_id, with ${{unit}} or a parameter, "
+            "or pass --allow-shared-mqtt"
+        )
+
+
 class Resolver:
     def __init__(self, fleet: Needs, records: Records) -> None:
         self._fleet, self._records = fleet, records
@@ -73,10 +89,7 @@ class Resolver:
                 f"Narrow the target with model={revision.model}"
             )
         if revision.uses_mqtt and len(units) > 1 and not request.allow_shared_mqtt:
-            raise Invalid(
-                f"{label} holds one MQTT client identity, which {len(units)} units would then share. "
-                "Send it to one unit, or pass --allow-shared-mqtt"
-            )
+            _require_own_mqtt_ids(await self._fleet.projects.project(revision.id), label, units)
         for key in request.max_per:
             if not any(key in unit.config.labels for unit in units):
                 raise Invalid(f"max_per: none of the units has the label {key!r}")

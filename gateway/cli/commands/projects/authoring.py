@@ -16,6 +16,7 @@ from compiler.model.parameters import with_parameters
 from compiler.model.project import Project, parse_model
 from compiler.readers.roles import Role, role_of
 from compiler.readers.source import read_source, source_name
+from compiler.writers.secrets import SECRETS_FILE
 from compiler.writers.starter import starter_project
 from compiler.writers.text import write_text_project
 from compiler.writers.vendor_csv import write_vendor_csv
@@ -35,8 +36,17 @@ def _write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     # A file left from before would become part of the project. Hidden ones, such as .git, do not.
     if folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise Conflict(f"{folder} is not empty; name a new or empty folder")
+    if SECRETS_FILE in files and (folder / SECRETS_FILE).exists():
+        raise Conflict(f"{folder / SECRETS_FILE} would be overwritten; move it away")
     for name, data in files.items():
-        save(folder / name, data, secret=name == MQTT)
+        save(folder / name, data, secret=name in (MQTT, SECRETS_FILE))
+
+
+def _keep_out_of_git(folder: Path, names: list[str]) -> None:
+    file = folder / ".gitignore"
+    before = file.read_bytes() if file.is_file() else b""
+    gap = b"\n" if before and not before.endswith(b"\n") else b""
+    save(file, before + gap + "".join(f"/{name}\n" for name in names).encode())
 
 
 @app.command()
@@ -109,7 +119,13 @@ def convert(
         report.warning("not-convertible", "the scenarios are left out, since they rely on the parameters")
     else:
         files |= scenarios
+    if project.compiled and project.compiled.warnings:
+        message = "the tool's faults cannot be written in this form, so the result has another checksum"
+        report.warning("not-convertible", message)
     _write_folder(out, files)
+    private = [name for name in files if name == SECRETS_FILE or (name == MQTT and project.mqtt_configured)]
+    if private:
+        _keep_out_of_git(out, private)
     if as_json:
         found = [warning.as_dict() for warning in report.warnings]
         print_json(
@@ -119,5 +135,5 @@ def convert(
     for warning in report.warnings:
         warn(str(warning))
     say(f"Converted the {loaded.kind} source. In {out}: {', '.join(sorted(files))}")
-    if project.mqtt_configured:
-        say(f"{MQTT} may hold passwords: keep it out of Git.")
+    for name in private:
+        say(f"{name} may hold passwords: keep it out of Git. It is listed in .gitignore.")

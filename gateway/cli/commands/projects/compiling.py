@@ -1,8 +1,9 @@
-"""`xmgw compile`, `check` and `inspect`: the compiler, without a gateway."""
+"""`xmgw compile`, `check`, `diagnostic-tags` and `inspect`: the compiler, without a gateway."""
 
 import hashlib
+import os
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,10 +17,12 @@ from compiler.codes.mqtt import is_configured
 from compiler.inspection import describe_file
 from compiler.load import Loaded, load
 from compiler.model.diagnostics import CompileError, Diagnostic
-from compiler.model.parameters import with_parameters
+from compiler.model.parameters import with_parameters, with_stand_ins
 from compiler.model.project import Dialect, Project
 from compiler.model.settings import NO_NETWORK, octets, parse_ip
+from compiler.overview import counts_of, diagnostic_tags
 from compiler.readers.source import read_source, source_name
+from compiler.writers.secrets import SECRETS_FILE
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, save, say, warn
 from gateway.errors import GatewayError, Invalid
 
@@ -77,16 +80,34 @@ def _refuse(error: CompileError, as_json: bool) -> typer.Exit:
     return typer.Exit(1)
 
 
+def _load(source: Path, use: Use | None, dialect: Dialect | None) -> Loaded:
+    return load(read_source(source), source_name(source), use=use, dialect=dialect or Dialect.CURRENT)
+
+
 def _form(project: Project, dialect: Dialect | None, binary: bool) -> tuple[Dialect, bool]:
     if dialect is None and project.compiled:
         return project.compiled.dialect, binary or project.compiled.binary
     return dialect or Dialect.CURRENT, binary
 
 
-def _files(project: Project, dialect: Dialect, binary: bool) -> tuple[dict[str, bytes], int | None]:
+def _secrets(project: Project, source: Path, file: Path | None) -> dict[str, str]:
+    """From that file, else the one beside the source or the gateway's. XMGW_ variables come first."""
+    if not project.mqtt_client or not any(one.secret for one in project.mqtt_client.credentials.values()):
+        return {}
+    from gateway.settings import load_settings  # slow to import, and seldom needed here
+
+    beside = (source if source.is_dir() else source.parent) / SECRETS_FILE
+    of_gateway = os.environ.get("XMGW_CONFIG")
+    file = file or (beside if beside.is_file() else Path(of_gateway) if of_gateway else None)
+    return load_settings(file, only=["secrets"]).secret_values
+
+
+def _files(
+    project: Project, dialect: Dialect, binary: bool, unit: str = "", secrets: dict[str, str] | None = None
+) -> tuple[dict[str, bytes], int | None]:
     """What the source is enough for, and the program checksum if that is all of it."""
     if project.configured and project.programmed:
-        image = build_image(project, dialect=dialect, binary=binary)
+        image = build_image(project, dialect=dialect, binary=binary, unit=unit, secrets=secrets or {})
         return image.files, image.checksum
     program, term = build_mcode(project, dialect, binary)
     if project.programmed:
@@ -105,7 +126,7 @@ def _summary(loaded: Loaded, dialect: Dialect, binary: bool) -> dict[str, Any]:
         "dialect": dialect,
         "binary": binary,
         "parameters": [parameter.name for parameter in project.parameters],
-        "memory": memory_use(project).as_dict(),
+        "memory": memory_use(project, dialect).as_dict(),
         "errors": [],
         "warnings": [found.as_dict() for found in loaded.warnings],
     }
@@ -161,6 +182,10 @@ def compile_source(
     ] = None,
     use: UseOption = None,
     as_json: AsJson = False,
+    unit: Annotated[str, typer.Option(help="The unit's name, where the MQTT settings hold it.")] = "",
+    secrets: Annotated[
+        Path | None, typer.Option(help="A file with the [secrets] that the project names.")
+    ] = None,
 ) -> None:
     """Compile a project to Mcode.bin, Ccode.bin and MQTT_CNF.txt.
 
@@ -170,13 +195,13 @@ def compile_source(
     given = {key: value for key, value in given.items() if value is not None}
     warnings: tuple[Diagnostic, ...] = ()
     try:
-        loaded = load(read_source(source), source_name(source), use=use)
+        loaded = _load(source, use, dialect)
         warnings = loaded.warnings
         project = with_parameters(loaded.project, parameter_values(loaded.project, settings or []))
         dialect, binary = _form(project, dialect, binary)
         if given:
             project = _with_network(project, given, dialect, binary)
-        files, checksum = _files(project, dialect, binary)
+        files, checksum = _files(project, dialect, binary, unit, _secrets(project, source, secrets))
     except CompileError as error:
         raise _refuse(CompileError(error.diagnostics, error.warnings or warnings), as_json) from None
     _write(files, out)
@@ -189,14 +214,14 @@ def compile_source(
         }
         for name, data in files.items()
     ]
-    unit = project.network.address if project.configured else None
-    summary = _summary(loaded, dialect, binary) | {"address": unit, "checksum": checksum, "files": written}
+    host = project.network.address if project.configured else None
+    summary = _summary(loaded, dialect, binary) | {"address": host, "checksum": checksum, "files": written}
     _show(warnings)
     if as_json:
         print_json(summary)
         return
     wrote = (("wrote", f"{file['path']} ({file['bytes']} bytes)") for file in written)
-    shown = f"{unit}, with DHCP on" if unit and project.network.dhcp else unit
+    shown = f"{host}, with DHCP on" if host and project.network.dhcp else host
     _print_summary(summary, ("rows", len(project.rows)), ("address", shown), ("checksum", checksum), *wrote)
 
 
@@ -223,14 +248,16 @@ def check(
     """List a project's errors, warnings and memory use. Nothing is written."""
     warnings: tuple[Diagnostic, ...] = ()
     try:
-        loaded = load(read_source(source), source_name(source), use=use)
+        loaded = _load(source, use, dialect)
         warnings = loaded.warnings
         dialect, binary = _form(loaded.project, dialect, binary)
         # What the dialect refuses shows only in building. Parameters keep their stand-in values for that.
-        _files(replace(loaded.project, parameters=()), dialect, binary)
+        _files(with_stand_ins(loaded.project), dialect, binary)
     except CompileError as error:
         raise _refuse(CompileError(error.diagnostics, error.warnings or warnings), as_json) from None
-    summary: dict[str, Any] = _summary(loaded, dialect, binary) | {"ok": not (strict and warnings)}
+    counts = counts_of(loaded.project)
+    summary: dict[str, Any] = _summary(loaded, dialect, binary)
+    summary |= {"ok": not (strict and warnings), "counts": asdict(counts)}
     _show(warnings)
     if as_json:
         print_json(summary)
@@ -242,13 +269,38 @@ def check(
             )
             for name, figure in summary["memory"].items()
         )
-        _print_summary(summary, *figures)
+        _print_summary(
+            summary,
+            ("power-up blocks", str(counts.power_up_blocks)),
+            ("logic blocks", str(counts.logic_blocks)),
+            ("I/O in use", f"{counts.io_used} of {counts.io_channels} channels"),
+            ("named tags", str(counts.tags)),
+            *figures,
+        )
         say(f"No errors, {_count(len(warnings), 'warning')}.")
     if not summary["ok"]:
         raise typer.Exit(1)
 
 
+@app.command("diagnostic-tags")
+def list_diagnostic_tags(source: SourcePath, use: UseOption = None, as_json: AsJson = False) -> None:
+    """List the diagnostic tags that apply to a project's hardware. Logic can use each by its name."""
+    try:
+        project = _load(source, use, None).project
+    except CompileError as error:
+        raise _refuse(error, as_json) from None
+    if not project.configured:
+        raise Invalid("App.csv does not say what the hardware is; give the folder with its Config.csv")
+    tags = [asdict(tag) | {"address": str(tag.address)} for tag in diagnostic_tags(project)]
+    if as_json:
+        print_json(tags)
+    else:
+        print_table(("NAME", "ADDRESS", "TYPE", "PART", "MEANING"), (tuple(tag.values()) for tag in tags))
+
+
 def _print_file(file: dict[str, Any]) -> None:
+    for warning in file.get("warnings", ()):
+        warn(warning["text"])
     plain = {name: value for name, value in file.items() if not isinstance(value, list | dict)}
     print_fields((plain | file.get("settings", {})).items())
     if "tags" in file:
