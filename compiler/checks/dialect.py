@@ -56,6 +56,14 @@ def beyond_dialect(project: Project, dialect: Dialect) -> tuple[Diagnostic, ...]
     """Warnings for a project without errors. What a dialect cannot carry at all is refused in building."""
     if dialect == Dialect.CURRENT or project.compiled:
         return ()
+    key = ("beyond", dialect)  # a rollout asks for every unit
+    if key not in project.built:
+        project.built[key] = _warnings(project, dialect)
+    warnings: tuple[Diagnostic, ...] = project.built[key]
+    return warnings
+
+
+def _warnings(project: Project, dialect: Dialect) -> tuple[Diagnostic, ...]:
     beyond = _Beyond(Dialect(dialect))
     if project.configured and project.model not in _MODELS:
         beyond.note(f"model {project.model}", None)

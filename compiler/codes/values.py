@@ -11,8 +11,13 @@ from compiler.model.tags import Tag
 from compiler.model.values import Value, from_word, to_word
 
 
-def values_in(project: Project, image: Image) -> dict[str, ParameterValue]:
-    """Each parameter as this image of the project has it. One that its dialect cannot carry is left out."""
+def values_in(
+    project: Project, image: Image, given: Mapping[str, ParameterValue] | None = None
+) -> dict[str, ParameterValue]:
+    """Each parameter as this image of the project has it. One that its dialect cannot carry is left out.
+
+    One that stands only within MQTT texts cannot be read back, so it comes from what the build was `given`.
+    """
     if not project.parameters:
         return {}
     decoded = ccode.decode_ccode(image.ccode)
@@ -25,6 +30,8 @@ def values_in(project: Project, image: Image) -> dict[str, ParameterValue]:
             if found is None or found.initial is None:
                 return None
             return from_word(to_word(found.initial, found.type), tag.type)
+        if target.setting is Setting.MQTT:
+            return None
         if target.setting is Setting.SLAVE_ID:
             return settings.serial.slave_id or None
         requests = settings.modbus_rtu if target.setting is Setting.RTU_SLAVE_ID else settings.modbus_client
@@ -35,6 +42,9 @@ def values_in(project: Project, image: Image) -> dict[str, ParameterValue]:
     for parameter in project.parameters:
         if found := [value for target in parameter.targets if (value := value_at(target)) is not None]:
             values[parameter.name] = found[0]
+        elif given is not None and Target(Setting.MQTT) in parameter.targets:
+            text = given.get(parameter.name, parameter.default)
+            values |= {} if text is None else {parameter.name: text}
     return values
 
 

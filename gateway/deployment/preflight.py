@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from sqlmodel import Session, select
 
+from compiler.checks.dialect import beyond_dialect
 from compiler.codes.image import Image, builds_differently
 from compiler.diff import Diff, diff_projects
 from compiler.model.diagnostics import CompileError
@@ -210,7 +211,7 @@ class Preflight:
         moved, secrets = _moved(network, orders.new_address), self._fleet.settings.secret_values
         image = device.build(source, moved, config.parameters, unit.name, secrets)
         if project:
-            found.values = found.values or ImageValues.of(project, image)
+            found.values = found.values or ImageValues.of(project, image, given=config.parameters)
         if found.values:
             found.value_changes = differences(
                 held_values(program) if in_sync else {}, found.values.parameters
@@ -252,11 +253,13 @@ class Preflight:
             found.changes = unseen if diff.empty else diff.summary()
         else:
             found.changes = "not known, for retained values too: this release cannot read one of the sources"
-        if before and found.held and await asyncio.to_thread(builds_differently, before, found.held):
+        if await asyncio.to_thread(_compiles_otherwise_now, before, found.held):
             others = "" if diff and diff.empty else f"{found.changes}; "
             found.changes = f"{others}the compiler's output has changed since the unit got its program"
         if found.value_changes:
             found.changes += f"; {describe(found.value_changes)}"
+        if beyond := await asyncio.to_thread(_beyond_dialect, project, unit):
+            found.changes += f"; {beyond}"
         if project and (unused := unit.config.parameters.keys() - {one.name for one in project.parameters}):
             found.changes += f"; the project has no parameter {', '.join(sorted(unused))}"
         if not (found.previous or blank or program.stranded or orders.allow_no_rollback):
@@ -274,6 +277,15 @@ class Preflight:
                 self._diffs.clear()
             self._diffs[key] = asyncio.get_running_loop().run_in_executor(None, diff_projects, old, new)
         return await asyncio.shield(self._diffs[key])
+
+
+def _beyond_dialect(project: Project | None, unit: Unit) -> str:
+    warnings = beyond_dialect(project, unit.config.dialect) if project else ()
+    return "; ".join(warning.message for warning in warnings[:3])
+
+
+def _compiles_otherwise_now(project: Project | None, held: Image | None) -> bool:
+    return project is not None and held is not None and builds_differently(project, held)
 
 
 async def _require_free_address(device: Programmer, new: NewAddress) -> None:

@@ -216,7 +216,7 @@ class Adoption:
     ) -> None:
         fleet, now = self._fleet, self._fleet.clock.now()
         data = {"project": revision.project, "revision": revision.number, "sha256": match.image.digest}
-        values = ImageValues.of(project, match.image)
+        values = ImageValues.of(project, match.image, given=unit.config.parameters)
         message = f"adopted with the baseline {label_of(revision)}: {reason}"
 
         def store(session: Session) -> Program:

@@ -19,14 +19,16 @@ async def test_one_revision_gives_each_unit_its_own_mqtt_identity(idle_plant):
     plan = await plant.start_rollout(to=["a"], dry_run=True)
     assert "the secret broker, which is not set" in plan["deployments"][0]["reason"]
 
-    await plant.stop()
     await plant.start(secrets={"broker": "hunter2"})
     rollout = await plant.roll_out(to=["a", "b"], waves="100%", soak=0)
     assert rollout["state"] == "succeeded"
     for sim in sims[:2]:
-        lines = sim.controller.files["MQTT_CNF.txt"].decode().split()
+        lines = sim.files["MQTT_CNF.txt"].decode().split()
         assert (lines[5], lines[7], lines[-1]) == (sim.name, "hunter2", ids[sim.name])
     assert "hunter2" not in f"{rollout}{await plant.events()}{await plant.unit('a')}"
+    assert (await plant.unit("a"))["pending"] == []
+    await plant.call("PATCH", "/units/a", json={"parameters": {"id": "007"}})
+    assert (await plant.unit("a"))["pending"] == [{"name": "id", "held": "one", "wanted": "007"}]
 
 
 async def test_dry_run_says_when_the_compiler_now_builds_a_revision_differently(plant):
@@ -39,9 +41,15 @@ async def test_dry_run_says_when_the_compiler_now_builds_a_revision_differently(
 
     await plant.running("a", source=styled("LADDER"))
     await plant.fleet.store.write(as_a_later_compiler_reads_it)
-    await plant.stop()
     await plant.start()
     await plant.unit_with("a", state="in_sync", online=True)
     (entry,) = (await plant.start_rollout(dry_run=True))["deployments"]
     assert entry["changes"] == "the compiler's output has changed since the unit got its program"
     assert (entry["outcome"], entry["can_roll_back"]) == ("deploy", True)
+
+
+async def test_dry_run_says_where_a_project_goes_beyond_the_units_dialect(plant):
+    await plant.add("a", dialect="srs")
+    await plant.push(small(logic="Pressure = EXP(Pressure);"))
+    (entry,) = (await plant.start_rollout(dry_run=True))["deployments"]
+    assert (entry["outcome"], "has no instruction EXP" in entry["changes"]) == ("deploy", True)

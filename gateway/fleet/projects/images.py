@@ -32,9 +32,15 @@ class ImageValues:
     carried: Sequence[str] = ()  # the tags whose retained values are its initial values
 
     @classmethod
-    def of(cls, project: Project, image: Image, carried: Sequence[str] = ()) -> Self:
+    def of(
+        cls,
+        project: Project,
+        image: Image,
+        carried: Sequence[str] = (),
+        given: Mapping[str, ParameterValue] | None = None,
+    ) -> Self:
         defaults = {one.name: one.default for one in project.parameters if one.default is not None}
-        return cls(values_in(project, image), defaults, carried)
+        return cls(values_in(project, image, given), defaults, carried)
 
     @classmethod
     def stored(cls, row: ImageRow) -> Self | None:
