@@ -74,7 +74,8 @@ class Soak:
                 watched = not misses and stalls_seen == stalls.count()
                 self.judge(reading, with_checks=asked_at - began >= orders.settle, watched=watched)
                 left -= (asked_at - looked_at) * watched
-                looked_at, misses, stalls_seen = asked_at, 0, stalls.count()
+                # A stall during this look must not count towards the next.
+                looked_at, misses, stalls_seen = asked_at if watched else clock.uptime(), 0, stalls.count()
 
     async def judge_once(self) -> None:
         """For a unit that was out of sight: has it stopped since, or raised a fault?"""
