@@ -33,6 +33,7 @@ lint-scripts:
 endif
 
 campaign: $(VENV)/.dev
+	$(BIN)/python -m tests.deployment.virtual $(VIRTUAL)
 	$(BIN)/python -m tests.rollout.campaign $(ARGS)
 
 bench: $(VENV)/.dev

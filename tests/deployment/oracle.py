@@ -47,3 +47,16 @@ def on_reaching(sim, steps, action, *, after=False):
 
     setattr(sim.steps, "after" if after else "before", hook)
     return left
+
+
+async def interrupt(plant, *places):
+    """Hold each unit in a step, and end the gateway's work there with no chance to tidy up."""
+    await until(lambda: not any(places))
+    await plant.services.rollouts.engine._tasks.cancel()
+    await plant.stop()
+    for sim in plant.sims.values():
+        sim.faults.clear()
+
+
+def hold(sim, *steps, after=False):
+    return on_reaching(sim, steps, lambda _: setattr(sim.faults, "silent", True), after=after)

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from gateway.clock import Clock
-from tests.deployment.oracle import on_reaching
+from tests.deployment.oracle import hold, interrupt, on_reaching
 from tests.plant import ProcessPlant, states
 from tests.programs import image_of, small
 from tests.support import until
@@ -12,19 +12,6 @@ from tests.support import until
 class Later(Clock):
     def now(self):
         return super().now() + timedelta(minutes=11)
-
-
-async def interrupt(plant, *places):
-    """Hold each unit in a step, and end the gateway's work there with no chance to tidy up."""
-    await until(lambda: not any(places))
-    await plant.services.rollouts.engine._tasks.cancel()
-    await plant.stop()
-    for sim in plant.sims.values():
-        sim.faults.clear()
-
-
-def hold(sim, *steps, after=False):
-    return on_reaching(sim, steps, lambda _: setattr(sim.faults, "silent", True), after=after)
 
 
 async def test_late_recovery_restores_programs_and_starts_nothing(idle_plant):

@@ -38,7 +38,7 @@ MUTATIONS = {
 
 
 def run_seeds(seeds, without=None, *, tell=False, until=None):
-    """The counts, and the seeds with which something went wrong. It ends early once `until` has been counted."""
+    """The counts, and the seeds that failed. It ends early once `until` has been counted."""
     counts, failed = Counter(), []
     with ExitStack() as stack:
         box = stack.enter_context(closing(Box(Path(stack.enter_context(tempfile.TemporaryDirectory())))))

@@ -1,10 +1,11 @@
-"""One seed: a few rollouts to a few units, with all that goes wrong, and then the record against the truth."""
+"""One seed: a few rollouts to a few units, with all that goes wrong, then the record against the truth."""
 
 import asyncio
 import json
 import random
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 from compiler.codes.image import build_image
 from compiler.load import load
@@ -146,7 +147,7 @@ class Episode:
     def _on_frame(self, unit, frame, _when):
         """True if the frame, or its reply, is lost."""
         chance = self.chance
-        weight = {"run": 6, "stop": 4, "file": 2}.get(frame, 0.4)
+        weight = {"run": 12, "stop": 4, "file": 2}.get(frame, 0.4)
         if self.box.fleet is None or chance.random() >= self._risk * weight:
             return False
         kind = chance.choice(["gateway", "gateway", "lost", "power", "person"])
@@ -185,7 +186,8 @@ class Episode:
         elif kind == "clock steps":
             world.wall_error += chance.choice([-1, 1]) * chance.choice([60, 900, 86400])
         else:
-            world.freeze(gap, suspend=chance.random() < 0.3)
+            # Once the frame has left: nothing can guard the instant between the last check and the kernel.
+            world.after(0, partial(world.freeze, gap, suspend=chance.random() < 0.3))
 
     def _send_person(self, unit, within):
         def press_stop():
@@ -202,7 +204,10 @@ class Episode:
         self.world.after(self.chance.uniform(0, within), act)
 
     def _judge(self, id, before, behaviour, took):
-        columns = "unit, state, holds, image_sha256, previous_sha256, soaked_in_run, standstill, reason, former_mode"
+        columns = (
+            "unit, state, holds, image_sha256, previous_sha256, "
+            "soaked_in_run, standstill, reason, former_mode"
+        )
         rows = self.box.database.execute(f"SELECT {columns} FROM deployments WHERE rollout_id = ?", [id])
         for name, state, holds, new, previous, soaked, standstill, reason, former in rows.fetchall():
             sim, unit = self.units[int(name[1:])], self.box.fleet.units.get(name)
