@@ -48,6 +48,8 @@ class Case(NamedTuple):
     def outcomes(self):
         """The states that it may end in."""
         passing = "rolled_back" if self.place.startswith("rollback") else "deployed"
+        if self.place == "resume" and self.fault == "kill":
+            return {"rolled_back"}  # `run` may have arrived, and a person may have stopped it since
         if self.fault == "long_power_cut":
             return {"preflight": {"deployed"}, "stop": {"failed"}}.get(self.place, {"stranded"})
         if self.fault == "watchdog" and self.place in ("verify", "resume", "soak"):
