@@ -39,12 +39,15 @@ def _instruction(operation: Operation, row: int) -> dict[str, Any]:
 
 def _mcode(name: str, data: bytes) -> dict[str, Any]:
     code = decode_mcode(data, name)
-    blocks, rows = [], 0
+    # The calls of a block that is called twice share their rows.
+    held = dict.fromkeys(id(row) for block in code.blocks for row in block.rows)
+    numbers = {row: number for number, row in enumerate(held, 1)}
+    blocks = []
     for block in code.blocks:
-        steps = []
+        steps, index = [], 0
         for operation in operations(block.rows):
-            steps.append(_instruction(operation, rows + 1))
-            rows += operation.instruction.row_count
+            steps.append(_instruction(operation, numbers[id(block.rows[index])]))
+            index += operation.instruction.row_count
         conditions = list(map(str, block.conditions))
         blocks.append(
             {
@@ -58,7 +61,7 @@ def _mcode(name: str, data: bytes) -> dict[str, Any]:
         "kind": "mcode",
         "dialect": code.dialect,
         "binary": code.binary,
-        "rows": rows,
+        "rows": len(held),
         "blocks": blocks,
         "warnings": [warning.as_dict() for warning in code.warnings],
     }

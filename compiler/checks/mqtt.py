@@ -1,5 +1,6 @@
 """Checks on the unit's own MQTT client."""
 
+from compiler.codes.mqtt import cells_in
 from compiler.model.addresses import SLOT_AREAS, Address
 from compiler.model.diagnostics import Place, Report
 from compiler.model.instructions import BY_NAME
@@ -51,7 +52,7 @@ def _check_rows(client: MqttClient, project: Project, report: Report, vendor: bo
 def check_mqtt(project: Project, report: Report, *, vendor: bool) -> set[Address]:
     """Gives the addresses that the topics use."""
     if (client := project.mqtt_client) is None:
-        return set()
+        return cells_in(project.mqtt or b"")
     place = client.place
     if not client.host and (project.uses_mqtt or client.topics or not vendor):
         report.warning("bad-mqtt", "the unit's MQTT client has no broker; give mqtt.host", place)

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from compiler.codes.stream import xor_of
-from compiler.model.addresses import Address, DataType
+from compiler.model.addresses import Address, DataType, address_at
 from compiler.model.diagnostics import Report
 from compiler.model.mqtt import CERTIFICATES, UNIT, Credential, MqttClient, Topic, text_of
 from compiler.model.project import Project
@@ -22,6 +23,15 @@ UNUSED = b"".join(b"%d\r\n" % marker + b"0\r\n" * (2 if marker == 8620 else 1) f
 
 def is_configured(data: bytes) -> bool:
     return not _UNUSED_VALUES.issuperset(data.split())
+
+
+def cells_in(data: bytes) -> set[Address]:
+    """Those that a file's topics name."""
+    cells = set()
+    for number in re.findall(rb'"=(\d{9}),\d+\r?$', data, re.MULTILINE):
+        with suppress(ValueError):
+            cells.add(address_at(int(number)))
+    return cells
 
 
 def _secret_named(name: str, secrets: Mapping[str, str]) -> str | None:

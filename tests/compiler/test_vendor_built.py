@@ -130,6 +130,13 @@ def test_stale_mqtt_term_is_not_used_beside_the_tools_file(projects):
     files = projects["mqtt-saved-only"]
     source = {"P.xmprj": files["before.xml"], "MQTT_CNF.txt": files["MQTT_CNF.txt"]}
     assert built(load(source).project) == of_the_tool(files)
+    assert load(source).warnings == ()
+
+
+def test_block_that_is_called_twice_is_shown_with_the_rows_that_each_call_runs(projects):
+    shown = describe_file(FILES[0], projects["block-twice"][FILES[0]])
+    assert shown["rows"] == 2
+    assert [[step["row"] for step in block["instructions"]] for block in shown["blocks"]] == [[1, 2], [1, 2]]
 
 
 @pytest.mark.parametrize("name", ["expansions-14", "expansions-17"])
