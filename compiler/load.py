@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 
 from compiler.checks import check
 from compiler.checks.dialect import beyond_dialect
+from compiler.checks.models import findings_of_all
 from compiler.checks.tool import check_against_tool
 from compiler.codes import mqtt
 from compiler.codes.ccode.sections import initial_values, retained
 from compiler.codes.image import MQTT, build_image
-from compiler.model.diagnostics import CompileError, Diagnostic, Place, Report, refusal
+from compiler.model.diagnostics import MAX_DIAGNOSTICS, CompileError, Diagnostic, Place, Report, refusal
 from compiler.model.mqtt import MqttClient
-from compiler.model.project import Dialect, Project, Setting
+from compiler.model.project import Dialect, Model, Project, Setting
 from compiler.readers import project_toml
 from compiler.readers.compiled import read_mqtt_file
+from compiler.readers.includes import copy_path, head_of, includes_in
 from compiler.readers.kinds import KINDS, Candidate, Kind, candidates, files_by_role, only, read_vendor_files
-from compiler.readers.project_toml import Document, apply_document, blank_project
+from compiler.readers.project_toml import Document, apply_document, blank_project, models_in
 from compiler.readers.roles import Role
 from compiler.readers.source import Source
 from compiler.readers.text import warn_of_code_page
@@ -29,6 +31,12 @@ class Loaded:
     warnings: tuple[Diagnostic, ...]
     kind: Kind
     files: tuple[str, ...]
+    others: tuple[Project, ...] = ()  # the same source, for its further models
+
+    @property
+    def projects(self) -> tuple[Project, ...]:
+        """One for each model."""
+        return (self.project, *self.others)
 
 
 def load(
@@ -38,18 +46,48 @@ def load(
 
     With a `dialect`, its limit on rows holds, and there are warnings where the project goes beyond it.
     """
-    report = Report()
+    head = head_of(source)
+    models = models_in(head) if head else ()
+    wanted: tuple[Model | None, ...] = models if len(models) > 1 else (None,)
+    reports = {model: Report() for model in wanted}
+    loaded = [one for model, report in reports.items() if (one := _load(source, use, model, dialect, report))]
+    projects = [replace(one.project, name=one.project.name or name) for one in loaded]
+    report = findings_of_all(reports, projects)
+    report.raise_errors()
+    return Loaded(projects[0], report.warnings, loaded[0].kind, loaded[0].files, tuple(projects[1:]))
+
+
+def _load(
+    source: Source, use: str | None, model: Model | None, dialect: Dialect, report: Report
+) -> Loaded | None:
     try:
-        project, chosen, files = _read(source, use, report)
+        project, chosen, files = _read(source, use, report, model)
         check(project, report, vendor=chosen.kind != "text", dialect=dialect)
         if chosen.kind in ("xmprj", "csv"):
             check_against_tool(project, report)
     except CompileError as error:
-        errors = dict.fromkeys((*report.errors, *error.diagnostics))
-        raise CompileError(errors, report.warnings) from None
-    report.raise_errors()
-    report.extend(beyond_dialect(project, dialect))
-    return Loaded(replace(project, name=project.name or name), report.warnings, chosen.kind, files)
+        if len(errors := dict.fromkeys((*report.errors, *error.diagnostics))) >= MAX_DIAGNOSTICS:
+            raise CompileError(errors, report.warnings) from None
+        report.extend(errors)
+        return None
+    if not report.errors:
+        report.extend(beyond_dialect(project, dialect))
+    return Loaded(project, (), chosen.kind, files)
+
+
+def read_projects(source: Source, report: Report) -> tuple[Project, ...]:
+    """One for each model, without the checks."""
+    first, *_ = _read(source, None, report)
+    return (first, *(_read(source, None, report, model)[0] for model in first.models[1:]))
+
+
+def _note_missing_includes(document: Document, source: Source, report: Report) -> None:
+    includes = includes_in(document.head)
+    if any(error.code in ("unknown-block", "unknown-instruction") for error in report.errors):
+        for include in includes:
+            if not any(f"{name}/".startswith(f"{copy_path(include)}/") for name in source):
+                message = f"nothing was taken from {include}: it is not there, or has no block that is called"
+                report.error("bad-include", message, document.head.place("include"))
 
 
 def _choose(found: list[Candidate], wanted: str) -> Candidate:
@@ -62,7 +100,9 @@ def _choose(found: list[Candidate], wanted: str) -> Candidate:
     raise refusal("no-project", f"there is no {wanted} source here; choose from {kinds}")
 
 
-def _read(source: Source, use: str | None, report: Report) -> tuple[Project, Candidate, tuple[str, ...]]:
+def _read(
+    source: Source, use: str | None, report: Report, model: Model | None = None
+) -> tuple[Project, Candidate, tuple[str, ...]]:
     files = files_by_role(source)
     settings_file, mqtt_name = only(files[Role.SETTINGS]), only(files[Role.MQTT])
     document = Document(settings_file or project_toml.FILE, source.get(settings_file or "", b""), report)
@@ -73,12 +113,16 @@ def _read(source: Source, use: str | None, report: Report) -> tuple[Project, Can
     if chosen.kind == "text":
         from compiler.readers.logic import read_logic  # with its grammar, only when it is needed
 
-        project = apply_document(document, blank_project(document), with_call_order=False)
+        project = apply_document(document, blank_project(document, model), with_call_order=False)
         project = read_logic(source, project, report)
+        _note_missing_includes(document, source, report)
     else:
         project = as_found = read_vendor_files(chosen, source, mqtt_file, report)
         if settings_file:
             project = apply_document(document, as_found, with_call_order=chosen.kind == "csv")
+            if project.models:
+                message = "only a text project can be for several; write one with `xmgw convert`"
+                document.head.error("model", message)
     if chosen.kind == "csv":
         warn_of_assumptions(project, chosen.file(Role.APP), chosen.file(Role.CONFIG), document)
     for role in (Role.SETTINGS, Role.LOGIC, Role.XMPRJ, Role.APP, Role.CONFIG):

@@ -38,3 +38,18 @@ def overflowing(mark=9):
 def image_of(source, sim, **options):
     """What a technician's tool would put on this simulated unit."""
     return build_image(load(source).project, sim.network, **options)
+
+
+BOTH = ["XM-14-DT", "XM-17-ADT"]
+
+
+def for_both(mark=1, **parts):
+    source = small(mark, **parts)
+    return source | {"project.toml": source["project.toml"].replace(b'"XM-14-DT"', str(BOTH).encode())}
+
+
+def write_files(folder, files):
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
+    return folder

@@ -21,6 +21,9 @@ def setting_changes(pairing: Pairing) -> tuple[Change, ...]:
     if any(project.settings.remote_counts for project in sides):  # compiled files only count the channels
         keys = [key for key in keys if not key.startswith(REMOTE_MODULE)]
     changes = [Change.of(key, old.get(key), new.get(key)) for key in keys]
+    models = [", ".join(sorted(project.models or (project.model,))) for project in sides]
+    if any(project.models for project in sides) and models[0] != models[1]:
+        changes.insert(0, Change.of("models", *models))
     before, after = map(_hidden_mqtt, sides)
     if before != after:
         # The file holds passwords and keys.

@@ -132,6 +132,7 @@ class Project(HasSettings):
     compiled: CompiledFiles | None = None
     mqtt_client: MqttClient | None = None  # if set, the MQTT file and the term Q are made from it
     standard_names: bool = False  # channels answer to names such as DigitalInput_DI0 without being declared
+    models: tuple[Model, ...] = ()  # all that its source names, if that is more than `model`
 
     @cached_property
     def built(self) -> dict[object, Any]:

@@ -1,6 +1,6 @@
 """Which files make up a project, going by their names."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from enum import Enum, auto
 from pathlib import PurePosixPath
 
@@ -31,6 +31,8 @@ _BY_NAME = {
 }
 _BY_ENDING = {".xmprj": Role.XMPRJ, "app.csv": Role.APP, "config.csv": Role.CONFIG, ".logic": Role.LOGIC}
 _BACKUP = "_backup_before_update_systemtags.xmprj"
+_BUILT = (Role.MCODE, Role.CCODE, Role.MQTT, Role.ARCHIVE)
+_MOST_NAMED = 50
 _NO_PROJECT_ALONE = (Role.MQTT, Role.LOGIC, Role.SCENARIO)
 
 
@@ -80,3 +82,26 @@ def project_files(paths: Collection[str], where: str) -> dict[str, str]:
         for name, path in inside.items()
         if (role := role_of(name)) and ("/" not in name or role in (Role.LOGIC, Role.SCENARIO))
     }
+
+
+def _why_left_out(path: str) -> str | None:
+    """None for a file that nobody would take for source."""
+    *folders, name = path.lower().split("/")
+    role = role_of(path)
+    if role in _BUILT or any(map(is_hidden, path.split("/"))):
+        return None
+    if role:
+        return "it is not in the project's own folder"
+    if ".logic" in name:
+        return "a block's file must end in .logic"
+    if ".toml" in name or ("scenarios" in folders and not name.endswith(".md")):
+        return "a scenario is a .toml file in the folder scenarios"
+    return None
+
+
+def left_out(paths: Collection[str], chosen: Mapping[str, str]) -> list[str]:
+    """A sentence for each file that looks like source or a scenario, and that `project_files` left out."""
+    others = sorted(set(paths).difference(chosen.values()))
+    notes = [f"{path} was left out: {why}" for path in others if (why := _why_left_out(path))]
+    more = len(notes) - _MOST_NAMED
+    return notes[:_MOST_NAMED] + [f"{more} more such files were left out"] * (more > 0)

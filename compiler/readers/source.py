@@ -2,27 +2,38 @@
 
 import hashlib
 import io
+import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from compiler.codes.mqtt import is_configured
 from compiler.model.diagnostics import CompileError, Place, refusal
-from compiler.readers.roles import Role, is_hidden, project_files, role_of
+from compiler.readers.folders import MAX_DEPTH as MAX_DEPTH
+from compiler.readers.folders import MAX_ENTRIES as MAX_ENTRIES
+from compiler.readers.folders import Listing, files_below, lies_outside, repository_of, require_few
+from compiler.readers.includes import copy_path, head_of, includes_in, needed
+from compiler.readers.roles import Role, is_hidden, left_out, project_files, role_of
 from compiler.readers.text import decode_text
 
 Source = Mapping[str, bytes]
 
 MAX_SOURCE_BYTES = 32 * 2**20  # of a ZIP, and of a project's files together once unpacked
-MAX_ENTRIES = 20_000
-MAX_DEPTH = 16
 
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OverflowError, RuntimeError, OSError)
 _ENCRYPTED = 0x1
 _MQTT_FORM = re.compile(r"""type\s*=\s*["']MQTTForm["']""")
 _VALUE = re.compile(r"""[<\s](\w++)(?:>|=["'])([^<"']*)""")
+
+
+@dataclass(frozen=True, slots=True)
+class Collected:
+    source: Source
+    left_out: tuple[str, ...] = ()  # a sentence for each thing that looks like a part of it, and is none
 
 
 def _require_size(size: int, where: str) -> None:
@@ -33,34 +44,11 @@ def _require_size(size: int, where: str) -> None:
         raise refusal("source-too-large", message, Place(where))
 
 
-def _require_few(entries: int, where: str) -> None:
-    if entries > MAX_ENTRIES:
-        message = f"it holds more than {MAX_ENTRIES:,} files; give the project's own folder"
-        raise refusal("source-too-large", message, Place(where))
-
-
 def _read_file(path: Path) -> bytes:
     with path.open("rb") as file:
         data = file.read(MAX_SOURCE_BYTES + 1)
     _require_size(len(data), str(path))
     return data
-
-
-def _files_below(root: Path) -> dict[str, Path]:
-    files: dict[str, Path] = {}
-    folders, seen = [root], 0
-    for folder in folders:
-        for entry in folder.iterdir():
-            _require_few(seen := seen + 1, str(root))
-            relative = entry.relative_to(root)
-            if is_hidden(entry.name):
-                continue
-            if entry.is_file():
-                # A name that is not UTF-8 could be neither stored nor shown.
-                files[relative.as_posix().encode(errors="replace").decode()] = entry
-            elif entry.is_dir() and not entry.is_symlink() and len(relative.parts) < MAX_DEPTH:
-                folders.append(entry)
-    return files
 
 
 def _meant(path: Path) -> Path:
@@ -74,20 +62,67 @@ def source_name(path: Path) -> str:
 
 
 def read_source(path: Path) -> Source:
+    return collect_source(path).source
+
+
+def collect_source(path: Path) -> Collected:
     try:
         path = _meant(path)
         if not path.is_dir():
-            return source_from_upload(path.name, _read_file(path))
-        found = _files_below(path)
-        files = {name: found[key] for name, key in project_files(found, str(path)).items()}
-        _require_size(sum(file.stat().st_size for file in files.values()), str(path))
-        return {name: _read_file(file) for name, file in files.items()}
+            return collect_upload(path.name, _read_file(path))
+        listing = files_below(path)
+        chosen = project_files(listing.files, str(path))
+        own = _read_all({name: listing.files[key] for name, key in chosen.items()}, str(path))
+        folder = next((listing.files[key].parent for name, key in chosen.items() if "/" not in name), path)
+        notes = [f"{name} was left out: {why}" for name, why in listing.skipped.items()]
+        notes += left_out(listing.files, chosen)
+        return _with_includes(own, partial(_shared_on_disk, folder), notes)
     except OSError as error:
         message = f"{error.strerror}; give a project's folder, a ZIP or one file"
         raise refusal("unreadable", message, Place(str(error.filename or path))) from None
 
 
+def _read_all(files: Mapping[str, Path], where: str) -> dict[str, bytes]:
+    _require_size(sum(file.stat().st_size for file in files.values()), where)
+    return {name: _read_file(file) for name, file in files.items()}
+
+
+def _shared_on_disk(folder: Path, include: str, notes: list[str]) -> Source:
+    path = folder / include
+    if "\0" in include or not path.exists():
+        return {}
+    if lies_outside(path, repository_of(folder)):
+        raise ValueError(f"{include} lies outside the repository, so no commit would describe it; move it in")
+    listing = files_below(path) if path.is_dir() else Listing({"": path})
+    notes += (f"{include}/{name} was left out: {why}" for name, why in listing.skipped.items())
+    logic = {name: file for name, file in listing.files.items() if role_of(file.name) is Role.LOGIC}
+    return _read_all(logic, str(path))
+
+
+def _with_includes(own: Source, shared: Callable[[str, list[str]], Source], notes: list[str]) -> Collected:
+    """`shared` gives the logic files of one include, by their paths below it."""
+    head, offered = head_of(own), dict[str, bytes]()
+    for include in includes_in(head) if head else ():
+        assert head is not None
+        try:
+            files = {copy_path(include, below): data for below, data in shared(include, notes).items()}
+        except ValueError as error:
+            raise refusal("bad-include", f"project.include: {error}", head.place("include")) from None
+        for name, data in files.items():
+            if name in own and own[name] != data:
+                notes.append(f"{include} was left out in part: the project's own copy, {name}, differs")
+            elif name not in own and offered.setdefault(name, data) != data:
+                message = f"project.include: two of them would both be copied to {name}; rename a folder"
+                raise refusal("bad-include", message, head.place("include"))
+        _require_size(sum(map(len, (*own.values(), *offered.values()))), include)
+    return Collected({**own, **needed(own, offered)} if offered else own, tuple(notes))
+
+
 def source_from_upload(name: str, data: bytes) -> Source:
+    return collect_upload(name, data).source
+
+
+def collect_upload(name: str, data: bytes) -> Collected:
     name = (
         PurePosixPath(name.replace("\\", "/")).name.encode(errors="replace").decode().lstrip(".") or "source"
     )
@@ -96,7 +131,7 @@ def source_from_upload(name: str, data: bytes) -> Source:
         raise refusal("not-text", "this is a workbook; save each sheet as CSV", Place(name))
     if name.lower().endswith(".zip") or data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _unpacked(name, data)
-    return {name: data}
+    return Collected({name: data})
 
 
 def _member_path(member: zipfile.ZipInfo, where: str) -> str:
@@ -110,18 +145,34 @@ def _member_path(member: zipfile.ZipInfo, where: str) -> str:
     return "" if path.endswith("/") else "/".join(parts)
 
 
-def _unpacked(name: str, data: bytes) -> Source:
+def _unpacked(name: str, data: bytes) -> Collected:
     # Counted before zipfile builds an object for each entry.
-    _require_few(data.count(b"PK\x01\x02"), name)
+    require_few(data.count(b"PK\x01\x02"), name)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members: dict[str, zipfile.ZipInfo] = {}
             for member in archive.infolist():
                 if (path := _member_path(member, name)) and members.setdefault(path, member) is not member:
                     raise refusal("zip-path", f"{path} is in the ZIP twice; pack it again", Place(name))
-            wanted = {path: members[key] for path, key in project_files(members, name).items()}
-            _require_size(sum(member.file_size for member in wanted.values()), name)
-            return {path: _extracted(archive, member, name) for path, member in wanted.items()}
+            chosen = project_files(members, name)
+            root = next((posixpath.dirname(key) for path, key in chosen.items() if "/" not in path), "")
+            offered: set[str] = set()
+
+            def read(keys: Mapping[str, str]) -> Source:
+                _require_size(sum(members[key].file_size for key in keys.values()), name)
+                return {path: _extracted(archive, members[key], name) for path, key in keys.items()}
+
+            def shared(include: str, _notes: list[str]) -> Source:
+                start = posixpath.normpath(posixpath.join(root, include))
+                logic = (key for key in members if role_of(key) is Role.LOGIC)
+                keys = {k[len(start) + 1 :]: k for k in logic if f"{k}/".startswith(f"{start}/")}
+                offered.update(keys.values())
+                return read(
+                    {path: key for path, key in keys.items() if not any(map(is_hidden, key.split("/")))}
+                )
+
+            whole = _with_includes(read(chosen), shared, [])
+            return Collected(whole.source, (*whole.left_out, *left_out(members.keys() - offered, chosen)))
     except _ZIP_DAMAGE as error:
         raise refusal("bad-zip", f"the ZIP is damaged ({error}); pack it again", Place(name)) from None
 

@@ -1,13 +1,13 @@
 """Runs scenarios. A gateway does so on every upload, so their work is counted, and ends at a limit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from compiler.model.descriptions import value_text
 from compiler.model.diagnostics import CompileError
 from compiler.model.parameters import with_parameters
-from compiler.model.project import Project, Setting
+from compiler.model.project import ParameterValue, Project, Setting
 from compiler.readers.roles import Role, role_of
 from compiler.readers.source import Source
 from compiler.runtime import Machine
@@ -33,6 +33,11 @@ class ScenarioResult:
     failures: tuple[str, ...] = ()
     seconds: float = 0
     not_simulated: tuple[str, ...] = ()
+    variant: str = ""  # the model or the units that it ran for, where it ran more than once
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} [{self.variant}]" if self.variant else self.name
 
     @property
     def passed(self) -> bool:
@@ -46,13 +51,22 @@ class ScenarioResult:
             "failures": list(self.failures),
             "seconds": self.seconds,
             "not_simulated": list(self.not_simulated),
+            **({"variant": self.variant} if self.variant else {}),
         }
 
 
 def run_scenarios(
-    project: Project, source: Source, *, only: str = "", max_work: int = MAX_WORK
+    project: Project,
+    source: Source,
+    *,
+    only: str = "",
+    max_work: int = MAX_WORK,
+    parameters: Mapping[str, ParameterValue] | None = None,
 ) -> tuple[ScenarioResult, ...]:
-    """Every scenario of the source, or those with `only` in their name or their file's."""
+    """Every scenario of the source, or those with `only` in their name or their file's.
+
+    With a unit's `parameters`, only the scenarios that leave one of those open, and with its values.
+    """
     paths = sorted(path for path in source if role_of(path) is Role.SCENARIO)
     if sum(len(source[path]) for path in paths) > MAX_BYTES:
         return (_refused(FOLDER, f"{FOLDER}: the files hold more than {MAX_BYTES // 1024} KiB; remove some"),)
@@ -61,7 +75,11 @@ def run_scenarios(
     for path in paths:
         try:
             for name, scenario in reader.read(path, source[path]):
-                if only.casefold() in f"{path} {name}".casefold():
+                wanted = only.casefold() in f"{path} {name}".casefold()
+                if parameters and isinstance(scenario, Scenario):
+                    wanted &= not parameters.keys() <= scenario.parameters.keys()
+                    scenario = replace(scenario, parameters={**parameters, **scenario.parameters})
+                if wanted:
                     results.append(_result(name, path, scenario, project, budget))
                 if budget.left < 0 or len(results) > MAX_SCENARIOS:
                     break

@@ -144,7 +144,8 @@ class _Writer:
         remote = {
             kind: count for kind, count in zip(CHANNEL_KINDS, settings.remote_counts, strict=False) if count
         }
-        about = {"name": project.name, "description": project.description, "model": project.model}
+        model = list(project.models) or project.model
+        about = {"name": project.name, "description": project.description, "model": model}
         more = {
             "mqtt": (project.mqtt_configured and not project.mqtt_client) or None,
             "remote_channels": remote,

@@ -89,10 +89,10 @@ def flag_points(fleet: Basics, client: Driver) -> tuple[Point, ...]:
     return tuple(map(client.point, fleet.settings.rollout.soak_flags))
 
 
-async def readable_project(fleet: HasProjects, revision_id: int) -> Project | None:
+async def readable_project(fleet: HasProjects, revision_id: int, model: str | None = None) -> Project | None:
     """A stored image is whole without its source, which a later compiler may no longer accept."""
     try:
-        return await fleet.projects.project(revision_id)
+        return await fleet.projects.project(revision_id, model)
     except (Unavailable, LeaseLost):
         raise
     except GatewayError:
@@ -118,7 +118,7 @@ def _verdict() -> Iterator[None]:
 class Preflight:
     def __init__(self, fleet: Needs) -> None:
         self._fleet = fleet
-        self._diffs: dict[tuple[int, int], asyncio.Future[Diff]] = {}
+        self._diffs: dict[tuple[int, int, str], asyncio.Future[Diff]] = {}
 
     async def run(self, unit: Unit, goal: Goal, orders: StoredOptions, found: Findings) -> None:
         """With the unit's lock held. Raises Refusal or NotNow."""
@@ -134,7 +134,7 @@ class Preflight:
             await self._require_no_force(unit)
             program, before = unit.program, None
             if program.baseline and program.state is not ProgramState.BLANK:
-                before = await readable_project(self._fleet, program.baseline.revision_id)
+                before = await readable_project(self._fleet, program.baseline.revision_id, unit.config.model)
             await self._require_safe_change(unit, orders, before, project, found)
             if orders.new_address:
                 await _require_free_address(device, orders.new_address)
@@ -199,8 +199,8 @@ class Preflight:
             return held, load_image(session, goal.image_id), row.revision_id
 
         held, wanted, found.revision_id = await self._fleet.store.read(read)
-        source = wanted or await self._fleet.projects.project(found.revision_id)
-        project = await readable_project(self._fleet, found.revision_id)
+        source = wanted or await self._fleet.projects.project(found.revision_id, config.model)
+        project = await readable_project(self._fleet, found.revision_id, config.model)
         if source.model != config.model:
             raise Refusal(f"the program is for an {source.model}, and the unit is an {config.model}")
         if project and project.network.dhcp and config.dhcp is None:
@@ -243,7 +243,7 @@ class Preflight:
         program, baseline = unit.program, unit.program.baseline
         blank, diff = program.state is ProgramState.BLANK, None
         if baseline and before and project:
-            diff = await self._diff((baseline.revision_id, found.revision_id), before, project)
+            diff = await self._diff((baseline.revision_id, found.revision_id, project.model), before, project)
         if program.state is not ProgramState.IN_SYNC:
             found.changes = "its first program" if blank else f"replaces a program that is {program.state}"
         elif diff:
@@ -271,7 +271,7 @@ class Preflight:
             moves = "; ".join(diff.retentive_moves[:3])
             raise Refusal(f"retained values would pass to other tags: {moves}. Pass --allow-retain-change")
 
-    async def _diff(self, key: tuple[int, int], old: Project, new: Project) -> Diff:
+    async def _diff(self, key: tuple[int, int, str], old: Project, new: Project) -> Diff:
         if key not in self._diffs:
             if len(self._diffs) >= _DIFFS_KEPT:
                 self._diffs.clear()

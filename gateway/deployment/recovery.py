@@ -110,7 +110,12 @@ async def _load(deployment: Deployment) -> None:
 async def _bind_checks(deployment: Deployment) -> None:
     if texts := deployment.orders.check:
         try:
-            deployment.checks = bind(texts, await readable_project(deployment.fleet, deployment.revision_id))
+            deployment.checks = bind(
+                texts,
+                await readable_project(
+                    deployment.fleet, deployment.revision_id, deployment.unit.config.model
+                ),
+            )
         except Invalid as error:
             raise Failure(
                 f"{INTERRUPTED}, and its checks can no longer be made: {error}", excused=True

@@ -125,7 +125,7 @@ class Programs:
     async def load_project(self, unit: Unit) -> None:
         if (baseline := unit.program.baseline) and unit.project is None:
             try:
-                unit.project = await self._projects.project(baseline.revision_id)
+                unit.project = await self._projects.project(baseline.revision_id, unit.config.model)
             except GatewayError as error:
                 log.warning("a unit's project cannot be loaded", unit=unit.name, cause=str(error))
             else:

@@ -20,10 +20,11 @@ from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasRelay
 from gateway.fleet.projects.images import ImageValues, baseline_of, load_image, save_image
-from gateway.fleet.projects.revisions import label_of, split_reference
+from gateway.fleet.projects.revisions import Push, label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.onboarding.archives import Archives, why_skipped
 from gateway.onboarding.matching import Match, candidates, find_match, same_program
+from gateway.onboarding.stored_search import search_stored
 from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
 from gateway.store.tables.projects import ImageRow, RevisionRow
 
@@ -74,10 +75,17 @@ class AdoptionResult:
 @dataclass(frozen=True, slots=True)
 class Request:
     actor: Actor
-    revision_id: int | None  # None: the unit's own archive
+    revision_id: int | None  # None: the unit's own archive, or any stored revision
     store_as: str | None
     confirm: bool
     dry_run: bool
+
+
+_Found = tuple[RevisionRow | Source, Match]
+
+
+def _causes(error: CompileError) -> str:
+    return "; ".join(found.message for found in error.diagnostics[:3])
 
 
 def _load_archive(data: bytes) -> tuple[Source, Project]:
@@ -125,10 +133,7 @@ class Adoption:
             try:
                 await self._adopt(unit, reading, Request(actor, **request), result)
             except CompileError as error:
-                causes = "; ".join(found.message for found in error.diagnostics[:3])
-                own = request["revision_id"] is None
-                reason = f"its archive cannot be built: {causes}. {_NAME_A_REVISION}" if own else causes
-                result.ending(Outcome.FAILED, reason)
+                result.ending(Outcome.FAILED, _causes(error))
         return asdict(result)
 
     async def _adopt(
@@ -146,29 +151,20 @@ class Adoption:
             )
             return result.ending(Outcome.UNCHANGED, "it already holds its baseline")
 
-        origin: RevisionRow | Source
-        if request.revision_id is not None:
-            origin = await fleet.projects.by_id(request.revision_id)
-            project, title = await fleet.projects.project(origin.id), label_of(origin)
-            result.project, result.revision = origin.project, origin.number
-        elif data := await fetch_archive(client):
-            if not request.dry_run:
-                result.archive, _ = await self._archives.keep(unit, data, request.actor)
-            (origin, project), title = await asyncio.to_thread(_load_archive, data), "its archive"
-        else:
-            return result.ending(Outcome.NO_MATCH, f"it holds no source archive. {_NAME_A_REVISION}")
-        if project.model != unit.config.model:
-            return result.ending(Outcome.NO_MATCH, f"{title} is for an {project.model}")
-
         details = await client.network_details()
         reported = Network(details.address, details.mask, details.router)
-        secrets = self._fleet.settings.secret_values
-        match = await find_match(unit, await asyncio.to_thread(candidates, project, unit, reported, secrets))
-        if match is None and request.revision_id is not None:
-            return result.ending(Outcome.NO_MATCH, f"it does not hold {title}")
-        if match is None:
-            kept = f", and was kept as backup {result.archive}" if result.archive else ""
-            return result.ending(Outcome.NO_MATCH, f"its archive is stale{kept}. {_NAME_A_REVISION}")
+        if request.revision_id is None:
+            found = await self._search(unit, reported, request, result)
+        else:
+            named = await fleet.projects.by_id(request.revision_id)
+            result.project, result.revision = named.project, named.number
+            found = await self._try_named(unit, reported, named, result)
+        if found is None:
+            return result
+        origin, match = found
+        title = "its archive"
+        if isinstance(origin, RevisionRow):
+            title, result.project, result.revision = label_of(origin), origin.project, origin.number
 
         result.verified, result.proof = match.verified, PROOFS[match.verified]
         doubts = "; ".join(await self._doubts(unit, reading, match))
@@ -181,9 +177,64 @@ class Adoption:
         revision = (
             origin if isinstance(origin, RevisionRow) else await self._revision_of(unit, origin, request)
         )
+        project = await fleet.projects.project(revision.id, unit.config.model)
         await self._commit(unit, revision, project, match, request.actor, reason)
         result.project, result.revision = revision.project, revision.number
         return result.ending(Outcome.ADOPTED, reason)
+
+    async def _match(self, unit: Unit, project: Project, reported: Network) -> Match | None:
+        secrets = self._fleet.settings.secret_values
+        return await find_match(unit, await asyncio.to_thread(candidates, project, unit, reported, secrets))
+
+    async def _try_named(
+        self, unit: Unit, reported: Network, revision: RevisionRow, result: AdoptionResult
+    ) -> _Found | None:
+        project = await self._fleet.projects.project(revision.id, unit.config.model)
+        if project.model != unit.config.model:
+            result.ending(Outcome.NO_MATCH, f"{label_of(revision)} is for an {' or '.join(revision.models)}")
+        elif match := await self._match(unit, project, reported):
+            return revision, match
+        else:
+            result.ending(Outcome.NO_MATCH, f"it does not hold {label_of(revision)}")
+        return None
+
+    async def _search(
+        self, unit: Unit, reported: Network, request: Request, result: AdoptionResult
+    ) -> _Found | None:
+        """Its own archive, then the stored revisions. A match that leaves no doubt wins."""
+        try:
+            own = await self._try_archive(unit, reported, request, result)
+        except CompileError as error:
+            own = None
+            result.ending(Outcome.FAILED, f"its archive cannot be built: {_causes(error)}")
+        if own and not own[1].doubts:
+            return own
+        search = await search_stored(self._fleet.projects, unit, reported, self._fleet.settings.secret_values)
+        if search.found and not (own and search.found[1].doubts):
+            return search.found
+        if search.tried:
+            result.reason += f". It holds none of the {search.tried} stored revisions that were tried"
+            result.reason += f", and {search.untried} older ones were not" * bool(search.untried)
+        result.reason += f". {_NAME_A_REVISION}"
+        return own
+
+    async def _try_archive(
+        self, unit: Unit, reported: Network, request: Request, result: AdoptionResult
+    ) -> _Found | None:
+        if not (data := await fetch_archive(unit.require_client())):
+            result.ending(Outcome.NO_MATCH, "it holds no source archive")
+            return None
+        if not request.dry_run:
+            result.archive, _ = await self._archives.keep(unit, data, request.actor)
+        source, project = await asyncio.to_thread(_load_archive, data)
+        if project.model != unit.config.model:
+            result.ending(Outcome.NO_MATCH, f"its archive is for an {project.model}")
+        elif match := await self._match(unit, project, reported):
+            return source, match
+        else:
+            kept = f", and was kept as backup {result.archive}" if result.archive else ""
+            result.ending(Outcome.NO_MATCH, f"its archive is stale{kept}")
+        return None
 
     async def _doubts(self, unit: Unit, reading: Reading, match: Match) -> list[str]:
         doubts = list(match.doubts)
@@ -208,7 +259,11 @@ class Adoption:
             )
             if revision is None:
                 name, note = request.store_as or f"adopted-{unit.name}"[:63], f"the archive of {unit.name}"
-                revision, _ = await self._fleet.projects.push(name, source, request.actor, note=note)
+                own = not request.store_as  # a project that only ever holds this unit's archives
+                push = Push(allow_drop_model=own, allow_no_logic=own, adopted=True)
+                revision, _ = await self._fleet.projects.push(
+                    name, source, request.actor, note=note, push=push
+                )
         return revision
 
     async def _commit(

@@ -10,6 +10,7 @@ from gateway.errors import Conflict, Forbidden
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasUnits
+from gateway.fleet.projects.revisions import refuse_if_withdrawn
 from gateway.rollout.documents import Records, RolloutDocument
 from gateway.rollout.progress import Progress
 from gateway.store.changes import changed
@@ -47,6 +48,8 @@ class Control:
             if rollout.start_at and rollout.start_at < progress.now and not rollout.started_at:
                 rollout.start_at = progress.now  # the person knows that it is late
             rollout.state, rollout.reason = _going(rollout), ""
+            if progress.orders.approval != "none" and not rollout.approvals:  # a withdrawal paused it
+                progress.become(RolloutState.AWAITING_APPROVAL, "its start needs approval")
 
         return await self._act(id, actor, "resumed", reason, (RolloutState.PAUSED,), act)
 
@@ -78,6 +81,8 @@ class Control:
             progress = Progress(self._fleet, self._calendar, session, rollout, self._fleet.clock.now())
             if progress.unreadable and done in ("approved", "resumed"):
                 raise Conflict(f"rollout {id} cannot be {done}: {progress.unreadable}")
+            if done in ("approved", "resumed"):
+                refuse_if_withdrawn(session, rollout.revision_id)
             event = Event(kind or f"rollout.{done}", f"rollout {id} {by}", actor=actor, rollout_id=id)
             self._fleet.events.record(session, event)
             act(progress, by)

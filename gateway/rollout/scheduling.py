@@ -34,6 +34,7 @@ class Entry:
     expired: bool  # its failure says nothing about the program: it stayed away, or the gateway had trouble
     retry_at: datetime | None
     expires_at: datetime | None
+    model: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,12 +90,12 @@ def decide(snapshot: Snapshot) -> Decisions:
     running = [entry for entry in snapshot.entries if entry.state == State.RUNNING]
     if snapshot.failing or any(entry.canary for entry in running):
         return decisions
-    # A canary that never ran proves nothing.
-    unproven = snapshot.wave > 1 and not any(entry.soaked_in_run for entry in snapshot.entries)
+    ready = _ready(snapshot, decisions)
+    unproven = _of_unproven_models(snapshot, ready)
     # The other pump of a station may belong to another rollout.
     others = (snapshot.units[id] for id in snapshot.in_flight if id in snapshot.units)
     in_flight = Counter(label for unit in others for label in unit.config.labels.items())
-    for entry in _ready(snapshot, decisions):
+    for entry in unproven or ready:
         unit = snapshot.units[entry.unit_id]
         if len(running) + len(decisions.start) >= orders.max_in_flight:
             break
@@ -110,6 +111,16 @@ def decide(snapshot: Snapshot) -> Decisions:
         in_flight.update(labels)
     decisions.may_run = decisions.canary or not unproven
     return decisions
+
+
+def _of_unproven_models(snapshot: Snapshot, ready: list[Entry]) -> list[Entry]:
+    """A canary that never ran proves nothing, and one that ran proves only its own model."""
+    if snapshot.wave <= 1:
+        return []
+    proven = {entry.model for entry in snapshot.entries if entry.soaked_in_run}
+    if None in proven:  # the rollout is from before a project could have several
+        return []
+    return [entry for entry in ready if entry.model not in proven]
 
 
 def _ready(snapshot: Snapshot, decisions: Decisions) -> list[Entry]:

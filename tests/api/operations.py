@@ -57,6 +57,7 @@ def _bodies(unit):
         "reset_unit": {"kind": "warm"},
         "force_values": {"values": {"Sum": 1}},
         "push_revision": pack_source(small(2)),
+        "withdraw_revision": {"reason": "it trips"},
         "diff_source": pack_source(small(2)),
         "start_rollout": {"project": "small", "to": [unit], "approval": "start"},
         "change_address": {"network": {"address": "127.0.0.1"}, "options": {"approval": "start"}},

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from compiler.codes.ccode.sections import initial_values, retained
 from compiler.model.diagnostics import Place, refusal
-from compiler.model.models import MODEL_CHOICES
+from compiler.model.models import MODEL_CHOICES, Model
 from compiler.model.modules import CHANNEL_KINDS
 from compiler.model.project import Project, Setting
 from compiler.model.settings import (
@@ -26,15 +26,28 @@ from compiler.readers.project_toml.parameters import Parameters
 from compiler.readers.project_toml.sections import Document, Section
 from compiler.readers.project_toml.tags import with_tags
 
-__all__ = ["FILE", "Document", "apply_document", "blank_project"]
+__all__ = ["FILE", "Document", "apply_document", "blank_project", "models_in"]
 
 FILE = "project.toml"
 _SERIAL_NUMBERS = ("baud", "data_bits", "stop_bits", "timeout_ms", "retries", "send_delay_ms")
 
 
-def blank_project(document: Document) -> Project:
-    """What a text project starts from."""
-    if (model := document.head.parsed("model", parse_model, None)) is None:
+def models_in(head: Section) -> tuple[Model, ...]:
+    """Each once, in the order given."""
+    models = []
+    if head.raw("model") == []:
+        head.error("model", "the list is empty; name at least one model")
+    for text in head.texts("model"):
+        try:
+            models.append(parse_model(text))
+        except ValueError as error:
+            head.error("model", str(error))
+    return tuple(dict.fromkeys(models))
+
+
+def blank_project(document: Document, model: Model | None = None) -> Project:
+    """What a text project starts from: for this model, or else for its first."""
+    if (model := model or next(iter(models_in(document.head)), None)) is None:
         document.report.raise_errors()
         message = f'a text project needs its model, {MODEL_CHOICES}: write model = "XM-14-DT" below [project]'
         raise refusal("bad-setting", message, Place(document.file))
@@ -118,15 +131,16 @@ def _require_unchanged(old: Project, new: Project, document: Document) -> None:
 def apply_document(document: Document, old: Project, *, with_call_order: bool) -> Project:
     """The project with all that the file says. Errors go to the document's report."""
     root, head = document.root, document.head
-    model = head.parsed("model", parse_model, old.model)
+    models = models_in(head) or (old.model,)
     if not old.configured:
-        old = replace(old, settings=default_settings(model))
-    elif model is not old.model:
+        old = replace(old, settings=default_settings(old.model if old.model in models else models[0]))
+    elif old.model not in models:
         head.error("model", f"the vendor's files are for an {old.model}; remove this line")
     parameters = Parameters(root.table("parameters"))
     project = replace(
         old,
         name=head.get("name", old.name),
+        models=models if len(models) > 1 else (),
         description=head.get("description", old.description),
         settings=_settings(old.settings, document, parameters),
         mqtt_configured=head.get("mqtt", False) or old.mqtt_configured,
@@ -144,5 +158,6 @@ def apply_document(document: Document, old: Project, *, with_call_order: bool) -
         root.error("call", "only App.csv lacks the calls; this source has its own, so remove [[call]]")
     if old.compiled:
         _require_unchanged(old, project, document)
+    head.raw("include")  # read where the files are collected
     document.report_unknown()
     return project

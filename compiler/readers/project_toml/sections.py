@@ -127,6 +127,15 @@ class Section:
         value: T = self.raw(key)
         return value if self._typed(key, type(default), value) else default
 
+    def texts(self, key: str) -> list[str]:
+        """One text, or a list of them."""
+        value = self.raw(key)
+        values = value if isinstance(value, list) else [] if value is None else [value]
+        if all(isinstance(one, str) for one in values):
+            return values
+        self.error(key, "this must be text in quotes, or a list of such")
+        return []
+
     def number(self, key: str) -> float | None:
         value = self.raw(key)
         if type(value) in (int, float) and abs(value) < 1e39:

@@ -1,7 +1,7 @@
 """What a worker process does with a source. This module imports nothing of the daemon's."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +9,19 @@ import orjson
 
 from compiler.checks import memory_use
 from compiler.diff import diff_projects
-from compiler.load import Loaded, _read, load
+from compiler.load import Loaded, load, read_projects
 from compiler.model.diagnostics import CompileError, Report
 from compiler.model.project import Project
-from compiler.readers.source import Source, holds_secrets, pack_source, source_digest, source_from_upload
-from compiler.scenarios import run_scenarios
+from compiler.readers.source import (
+    Collected,
+    Source,
+    collect_upload,
+    holds_secrets,
+    pack_source,
+    source_digest,
+    source_from_upload,
+)
+from compiler.scenarios import run_for_each
 from gateway.errors import Invalid
 
 
@@ -21,7 +29,7 @@ from gateway.errors import Invalid
 class Accepted:
     """A source that may become a revision."""
 
-    project: Project
+    projects: tuple[Project, ...]  # one for each model
     kind: str
     packed: bytes
     digest: str
@@ -29,6 +37,10 @@ class Accepted:
     warnings: list[dict[str, Any]]
     scenarios: list[dict[str, Any]]
     memory: dict[str, Any]
+
+    @property
+    def models(self) -> list[str]:
+        return [str(project.model) for project in self.projects]
 
 
 def refused(error: CompileError, what: str = "the source") -> Invalid:
@@ -39,8 +51,13 @@ def refused(error: CompileError, what: str = "the source") -> Invalid:
 
 def unpack(file_name: str, data: bytes) -> Source:
     """An upload: a ZIP, or one file."""
+    return collect(file_name, data).source
+
+
+def collect(file_name: str, data: bytes) -> Collected:
+    """An upload, with what was left out of it."""
     try:
-        return source_from_upload(file_name, data)
+        return collect_upload(file_name, data)
     except CompileError as error:
         raise refused(error) from None
 
@@ -57,9 +74,9 @@ def accept(source: Source, name: str, assume_unconditional: bool) -> Accepted:
     project = loaded.project
     _require_deployable(project, assume_unconditional)
     return Accepted(
-        project=project,
+        projects=loaded.projects,
         kind=loaded.kind,
-        scenarios=_passed_scenarios(project, source),
+        scenarios=_passed_scenarios(loaded.projects, source),
         packed=pack_source(source),
         digest=source_digest(source),
         uses_mqtt=project.uses_mqtt,
@@ -68,14 +85,14 @@ def accept(source: Source, name: str, assume_unconditional: bool) -> Accepted:
     )
 
 
-def read_stored(packed: bytes, name: str, label: str) -> Project:
+def read_stored(packed: bytes, name: str, label: str) -> tuple[Project, ...]:
     """A revision passed the checks of its day, and units may hold it. Today's checks are not asked.
 
     An error of a reader still counts: it leaves rungs out, and such a project must never be built.
     """
     report = Report()
     try:
-        project, *_ = _read(source_from_upload("source.zip", packed), None, report)
+        projects = read_projects(source_from_upload("source.zip", packed), report)
         report.raise_errors()
     except CompileError as error:
         raise refused(error, f"this release cannot read {label}: its source") from None
@@ -83,7 +100,7 @@ def read_stored(packed: bytes, name: str, label: str) -> Project:
         raise
     except Exception as error:
         raise Invalid(f"this release cannot read {label}: {error!r}") from error
-    return replace(project, name=project.name or name)
+    return tuple(replace(project, name=project.name or name) for project in projects)
 
 
 def has_secrets(packed: bytes) -> bool:
@@ -102,6 +119,17 @@ def examine_archive(file_name: str, data: bytes) -> tuple[str, bool]:
     except CompileError:
         return hashlib.sha256(data).hexdigest(), True
     return source_digest(source), holds_secrets(source)
+
+
+def for_model(projects: Sequence[Project], model: str | None) -> Project:
+    """The first, if none is for this model. Whoever builds an image compares the models."""
+    return next((project for project in projects if project.model == model), projects[0])
+
+
+def comparable(old: Sequence[Project], new: Sequence[Project]) -> tuple[Project, Project]:
+    """Two sides for the same model, if they share one."""
+    shared = next((one.model for one in new if any(other.model is one.model for other in old)), None)
+    return for_model(old, shared), for_model(new, shared)
 
 
 def difference(old: Project, new: Project) -> object:
@@ -125,9 +153,9 @@ def _require_deployable(project: Project, assume_unconditional: bool) -> None:
         )
 
 
-def _passed_scenarios(project: Project, source: Source) -> list[dict[str, Any]]:
+def _passed_scenarios(projects: Sequence[Project], source: Source) -> list[dict[str, Any]]:
     try:
-        results = run_scenarios(project, source)
+        results = run_for_each(projects, source)
     except CompileError as error:
         raise refused(error) from None
     if failed := [result for result in results if not result.passed]:

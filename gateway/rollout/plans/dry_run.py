@@ -21,6 +21,7 @@ from gateway.fleet.needs import HasRelay
 from gateway.fleet.unit import Unit
 from gateway.rollout.plans.planning import Plan, Planner
 from gateway.rollout.plans.resolving import ResolvedRequest
+from gateway.rollout.withdrawal import rollback_warnings
 
 _AT_ONCE = 50
 
@@ -54,6 +55,7 @@ class PlanDocument(TypedDict):
     expected_seconds: float  # of work, without waiting for windows or people
     options: dict[str, Any]
     deployments: list[PlannedDeployment]
+    warnings: list[str]
 
 
 def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0.0) -> Forecast:
@@ -109,6 +111,9 @@ class DryRun:
             "expected_seconds": round(self._duration(plan, planned), 1),
             "options": options,
             "deployments": planned,
+            "warnings": await self._fleet.store.read(
+                lambda s: rollback_warnings(s, draft.revision_id, actor)
+            ),
         }
 
     async def _try_unit(

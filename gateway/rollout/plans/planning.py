@@ -19,6 +19,7 @@ from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasProjects
 from gateway.fleet.programs import read_programs
+from gateway.fleet.projects.revisions import refuse_if_withdrawn
 from gateway.fleet.unit import Unit
 from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
 from gateway.rollout.plans.waves import plan_waves
@@ -96,6 +97,7 @@ class Planner:
         """Returns the projects that the rollout sends, with None for a stored image's unreadable one."""
 
         def read(session: Session) -> tuple[set[int], dict[int | None, str]]:
+            refuse_if_withdrawn(session, draft.revision_id)
             images = select(ImageRow.revision_id).where(col(ImageRow.id).in_(draft.images.values()))
             programs = read_programs(session) if draft.options.require else {}
             baselines = ((unit, unit.id in programs and programs[unit.id].baseline) for unit in draft.units)
@@ -125,6 +127,7 @@ class Planner:
         def store(session: Session) -> int:
             if key and (id := _repeat_of(session, key, draft.request_digest)):
                 return id
+            refuse_if_withdrawn(session, draft.revision_id)
             _refuse_if_removed(session, draft.units)
             if held := self._held(session, draft.units):
                 names = some_names([unit.name for unit in draft.units if unit.id in held])
@@ -172,6 +175,7 @@ class Planner:
                 unit=unit.name,
                 site=unit.site,
                 labels=unit.config.labels,
+                model=unit.config.model,
                 wave=plan.waves[unit.name],
                 wanted_image_id=draft.images.get(unit.id),
                 state=State.PENDING,

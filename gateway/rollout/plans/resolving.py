@@ -83,9 +83,9 @@ class Resolver:
         if not (units := [unit for unit in units if unit.config.enabled or unit.name in request.to]):
             raise Invalid("every unit of the target is disabled")
         self._require_xm(units)
-        if others := [unit.name for unit in units if unit.config.model != revision.model]:
+        if others := [unit.name for unit in units if unit.config.model not in revision.models]:
             raise Invalid(
-                f"{label} is for the model {revision.model}, and {some_names(others)} is not. "
+                f"{label} is for the model {' or '.join(revision.models)}, and {some_names(others)} is not. "
                 f"Narrow the target with model={revision.model}"
             )
         if revision.uses_mqtt and len(units) > 1 and not request.allow_shared_mqtt:

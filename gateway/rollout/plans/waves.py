@@ -16,9 +16,18 @@ def plan_waves(text: str, units: Sequence[UnitConfig]) -> list[list[UnitConfig]]
     left = list(units)
     for entry in entries:
         groups = [group for group in _groups(entry, left, units) if group]
+        if groups and not waves and "=" not in entry and not entry.startswith("by:"):
+            groups = [_with_every_model(groups[0], units)]
         taken = {unit.name for group in groups for unit in group}
         waves, left = waves + groups, [unit for unit in left if unit.name not in taken]
     return [*waves, left] if left else waves
+
+
+def _with_every_model(first: list[UnitConfig], units: Sequence[UnitConfig]) -> list[UnitConfig]:
+    """A program that runs on one model proves nothing for another."""
+    canaries = {unit.model: unit for unit in reversed(units)}
+    names = {unit.name for unit in (*first, *canaries.values())}
+    return [unit for unit in units if unit.name in names]
 
 
 def _groups(entry: str, left: list[UnitConfig], units: Sequence[UnitConfig]) -> list[list[UnitConfig]]:

@@ -7,7 +7,7 @@ from sqlmodel import Session, col, select
 
 from gateway.deployment.states import OPEN, RolloutState, State
 from gateway.fleet.programs import read_programs
-from gateway.fleet.projects.revisions import find_revision, label_of, split_reference
+from gateway.fleet.projects.revisions import followed_revision, label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.store.tables.projects import RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -29,7 +29,7 @@ class Lagging:
 
 def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> Lagging:
     """From the database, so that it is as true of other sites' units as of this one's."""
-    revision = find_revision(session, *split_reference(schedule.project))
+    revision = followed_revision(session, *split_reference(schedule.project))
     lagging, programs = Lagging(revision), read_programs(session)
     open_ones = select(DeploymentRow.unit_id, DeploymentRow.rollout_id).where(
         col(DeploymentRow.state).in_(OPEN)
@@ -39,8 +39,8 @@ def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> La
     undone = _undone(session, schedule, lagging, {unit.id for unit in units}, keeping)
     for unit in units:
         program = programs.get(unit.id, Program())
-        if unit.config.model != revision.model or not unit.config.enabled:
-            why = f"it is no {revision.model}" if unit.config.enabled else "it is disabled"
+        if unit.config.model not in revision.models or not unit.config.enabled:
+            why = f"it is no {' or '.join(revision.models)}" if unit.config.enabled else "it is disabled"
             lagging.left_out[unit.name] = why
             continue
         lagging.able.append(unit)

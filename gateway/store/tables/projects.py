@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, UniqueConstraint
+from sqlalchemy import JSON, BigInteger, UniqueConstraint, false
 from sqlmodel import Field, SQLModel
 
 from gateway.store.tables.columns import json_array, json_object, json_or_null, serial
@@ -37,6 +37,28 @@ class RevisionRow(SQLModel, table=True):
     memory: dict[str, Any] = json_object()
     created_at: datetime
     created_by: str
+    other_models: list[str] | None = Field(default=None, sa_type=JSON)
+    person: str | None = None  # behind `created_by`
+    git_commit: str | None = None
+    git_clean: bool | None = None
+    adopted: bool = Field(default=False, sa_column_kwargs={"server_default": false()})  # a unit's archive
+    withdrawn_at: datetime | None = None
+    withdrawn_by: str | None = None
+    withdrawn_reason: str | None = None
+
+    @property
+    def models(self) -> list[str]:
+        return [self.model, *(self.other_models or ())]
+
+
+class AssignmentRow(SQLModel, table=True):
+    """The revision that a fleet folder last gave a unit."""
+
+    __tablename__ = "assignments"
+
+    unit_id: int = Field(primary_key=True, foreign_key="units.id")
+    revision_id: int = Field(foreign_key="revisions.id", index=True)
+    options: dict[str, Any] = json_object()  # of its rollouts, where they are not the defaults
 
 
 class ImageRow(SQLModel, table=True):

@@ -49,6 +49,7 @@ class DeploymentRow(SQLModel, table=True):
     unit: str  # its name, site and labels when the rollout was made
     site: str
     labels: dict[str, str] = json_object()
+    model: str | None = None  # None in format 0001
     wave: int
     # Sent instead of a revision.
     wanted_image_id: int | None = Field(default=None, foreign_key="images.id", index=True)

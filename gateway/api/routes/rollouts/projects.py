@@ -2,23 +2,25 @@
 
 from collections import defaultdict
 from datetime import datetime
+from itertools import groupby
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Body, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from typing_extensions import TypedDict
 
 from compiler.listing import listing
 from compiler.model.project import Project
 from compiler.readers.source import Source
-from gateway.api.auth import Viewer, needs
+from gateway.api.auth import Operator, Viewer, needs
 from gateway.api.replies import Id, Page, body_of, download, encoded, reply
 from gateway.api.services import Gateway, Services
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.documents import state_document
-from gateway.fleet.projects.revisions import load_source
-from gateway.fleet.projects.sources import as_json, difference, unpack
+from gateway.fleet.projects.revisions import COMMIT, Push, load_source
+from gateway.fleet.projects.sources import as_json, collect, comparable, difference, unpack
 from gateway.names import Name, Text
+from gateway.rollout.withdrawal import reinstate, withdraw
 from gateway.store.tables.projects import RevisionRow
 from gateway.worker import UPLOADS, VIEWS
 
@@ -27,6 +29,12 @@ router = APIRouter(tags=["projects"])
 _UPLOAD = body_of("application/octet-stream")
 FileName = Annotated[Text, Query(description="The uploaded file's name, which tells its kind.")]
 Holders = dict[tuple[str | None, int | None], list[str]]
+
+
+class WithdrawalDocument(TypedDict):
+    at: datetime
+    by: str | None
+    reason: str | None
 
 
 class RevisionDocument(TypedDict):
@@ -44,12 +52,18 @@ class RevisionDocument(TypedDict):
     created_at: datetime
     created_by: str
     units: list[str]  # whose baseline it is
+    models: list[str]  # `model` is the first
+    commit: str | None
+    clean: bool | None  # whether the Git tree had no uncommitted changes
+    adopted: bool
+    withdrawn: WithdrawalDocument | None
 
 
 class ProjectDocument(TypedDict):
     name: str
-    revision: int  # the latest
+    revision: int | None  # the latest; null if all are withdrawn
     model: str
+    models: list[str]
     updated_at: datetime
     units: int
 
@@ -82,14 +96,23 @@ def _revision(row: RevisionRow, holders: Holders) -> RevisionDocument:
         "created_at": row.created_at,
         "created_by": row.created_by,
         "units": holders.get((row.project, row.number), []),
+        "models": row.models,
+        "commit": row.git_commit,
+        "clean": row.git_clean,
+        "adopted": row.adopted,
+        "withdrawn": {"at": row.withdrawn_at, "by": row.withdrawn_by, "reason": row.withdrawn_reason}
+        if row.withdrawn_at
+        else None,
     }
 
 
-def _project(latest: RevisionRow, holders: Holders) -> ProjectDocument:
+def _project(rows: list[RevisionRow], holders: Holders) -> ProjectDocument:
+    latest = next((row for row in reversed(rows) if not row.withdrawn_at), rows[-1])
     return {
         "name": latest.project,
-        "revision": latest.number,
+        "revision": None if latest.withdrawn_at else latest.number,
         "model": latest.model,
+        "models": latest.models,
         "updated_at": latest.created_at,
         "units": sum(len(names) for (project, _), names in holders.items() if project == latest.project),
     }
@@ -104,23 +127,30 @@ async def _uploaded(request: Request, file: str) -> Source:
     return await UPLOADS.run(unpack, file, await request.body())
 
 
-async def _difference(old: Project, new: Project) -> Response:
-    return encoded(await VIEWS.run(as_json, difference, old, new))
+async def _each_model(gateway: Services, name: str, number: int | None) -> tuple[Project, ...]:
+    projects = gateway.fleet.projects
+    return await projects.for_each_model((await projects.revision(name, number)).id)
+
+
+async def _difference(old: tuple[Project, ...], new: tuple[Project, ...]) -> Response:
+    return encoded(await VIEWS.run(as_json, difference, *comparable(old, new)))
 
 
 @router.get("/projects", response_model=list[ProjectDocument])
 async def list_projects(gateway: Gateway, actor: Viewer, page: Page) -> Response:
     """List projects, by name."""
-    latest = {row.project: row for row in await gateway.fleet.projects.revisions()}
+    projects = [
+        list(rows) for _, rows in groupby(await gateway.fleet.projects.revisions(), lambda row: row.project)
+    ]
     holders = _holders(gateway, actor)
-    return page.of(list(latest.values()), lambda row: _project(row, holders))
+    return page.of(projects, lambda rows: _project(rows, holders))
 
 
 @router.get("/projects/{name}", response_model=WholeProjectDocument)
 async def show_project(gateway: Gateway, actor: Viewer, name: str) -> Response:
     """Show a project with all its revisions, and which units hold each."""
     rows, holders = await gateway.fleet.projects.revisions(name), _holders(gateway, actor)
-    return reply({**_project(rows[-1], holders), "revisions": [_revision(row, holders) for row in rows]})
+    return reply({**_project(rows, holders), "revisions": [_revision(row, holders) for row in rows]})
 
 
 @router.post(
@@ -134,10 +164,16 @@ async def push_revision(
     file: FileName = "source.zip",
     note: Text = "",
     assume_unconditional: bool = False,
+    commit: Annotated[str | None, Query(pattern=COMMIT, description="The source's Git commit.")] = None,
+    clean: Annotated[bool | None, Query(description="Whether its tree had no uncommitted changes.")] = None,
+    allow_drop_model: bool = False,
+    allow_no_logic: bool = False,
 ) -> Response:
     """Store a ZIP or a single file as the next revision. The latest revision's source answers 200."""
+    upload = await UPLOADS.run(collect, file, await request.body())
+    push = Push(note, commit, clean, allow_drop_model, allow_no_logic, left_out=upload.left_out)
     row, new = await gateway.fleet.projects.push(
-        name, await _uploaded(request, file), actor, note=note, assume_unconditional=assume_unconditional
+        name, upload.source, actor, note=note, assume_unconditional=assume_unconditional, push=push
     )
     return reply(_revision(row, _holders(gateway, actor)), 201 if new else 200)
 
@@ -146,6 +182,25 @@ async def push_revision(
 async def show_revision(gateway: Gateway, actor: Viewer, name: str, number: Id) -> Response:
     """Show one revision."""
     return reply(_revision(await gateway.fleet.projects.revision(name, number), _holders(gateway, actor)))
+
+
+@router.post("/projects/{name}/revisions/{number}/withdraw", response_model=RevisionDocument)
+async def withdraw_revision(
+    gateway: Gateway,
+    actor: Operator,
+    name: str,
+    number: Id,
+    reason: Annotated[Text, Body(embed=True)],
+) -> Response:
+    """Keep a revision from going to any further unit. Its rollouts pause, and it stays a valid baseline."""
+    row = await withdraw(gateway.fleet, name, number, reason, actor)
+    return reply(_revision(row, _holders(gateway, actor)))
+
+
+@router.post("/projects/{name}/revisions/{number}/reinstate", response_model=RevisionDocument)
+async def reinstate_revision(gateway: Gateway, actor: Operator, name: str, number: Id) -> Response:
+    """Undo a withdrawal. The rollouts that it paused stay paused."""
+    return reply(_revision(await reinstate(gateway.fleet, name, number, actor), _holders(gateway, actor)))
 
 
 @router.get("/projects/{name}/revisions/{number}/source", response_class=Response)
@@ -172,8 +227,8 @@ async def diff_revisions(
     project: Annotated[str | None, Query(description="The new side's project, if it is another.")] = None,
 ) -> Response:
     """Say what changes from this revision to another."""
-    old = await project_at(gateway, name, number)
-    return await _difference(old, await project_at(gateway, project or name, revision))
+    old = await _each_model(gateway, name, number)
+    return await _difference(old, await _each_model(gateway, project or name, revision))
 
 
 @router.post("/projects/{name}/revisions/{number}/diff", response_model=dict[str, Any], openapi_extra=_UPLOAD)
@@ -187,6 +242,6 @@ async def diff_source(
     reverse: bool = False,
 ) -> Response:
     """Say what changes from this revision to the uploaded source, or the reverse. Nothing is stored."""
-    stored = await project_at(gateway, name, number)
-    uploaded = (await load_source(await _uploaded(request, file), name)).project
+    stored = await _each_model(gateway, name, number)
+    uploaded = (await load_source(await _uploaded(request, file), name)).projects
     return await (_difference(uploaded, stored) if reverse else _difference(stored, uploaded))

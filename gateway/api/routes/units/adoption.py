@@ -24,7 +24,9 @@ class Selection(BaseModel):
 
 
 class AdoptionRequest(Selection):
-    project: Text | None = Field(default=None, description="NAME[@REVISION]. Else each unit's own archive.")
+    project: Text | None = Field(
+        default=None, description="NAME[@REVISION]. Else its archive, or any stored."
+    )
     store_as: Name | None = Field(default=None, description="The project for archives. Else adopted-UNIT.")
     confirm: bool = Field(default=False, description="A person's word, where a match leaves doubt.")
     dry_run: bool = False

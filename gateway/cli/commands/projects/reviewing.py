@@ -7,7 +7,7 @@ import typer
 from compiler.listing import listing
 from compiler.load import load
 from compiler.readers.source import read_source, source_name
-from compiler.scenarios import ScenarioResult, run_scenarios
+from compiler.scenarios import ScenarioResult, run_for_each
 from gateway.cli.commands.projects.compiling import SourcePath, UseOption
 from gateway.cli.output import AsJson, print_json, say, warn
 from gateway.errors import NotFound
@@ -26,7 +26,7 @@ def run_tests(
 ) -> None:
     """Run a project's scenarios on a virtual clock. Exits 1 if one fails, or if there is none."""
     files = read_source(source)
-    results = run_scenarios(load(files, source_name(source), use=use).project, files, only=only)
+    results = run_for_each(load(files, source_name(source), use=use).projects, files, only=only)
     if not results:
         raise NotFound(
             f"{source}: no scenario has {only!r} in its name or its file's"
@@ -53,7 +53,7 @@ def _print_results(results: tuple[ScenarioResult, ...]) -> None:
     for result in results:
         if result.file != file:
             say(file := result.file)
-        say(f"  {'pass' if result.passed else 'FAIL'}  {result.name}")
+        say(f"  {'pass' if result.passed else 'FAIL'}  {result.title}")
         for failure in result.failures:
             say(f"        {failure}")
 

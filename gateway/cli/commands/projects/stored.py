@@ -5,14 +5,29 @@ from typing import Annotated, Any
 
 import typer
 
-from compiler.readers.source import Source, holds_secrets, pack_source, read_source, source_from_upload
+from compiler.model.diagnostics import Diagnostic
+from compiler.readers.source import (
+    Source,
+    collect_source,
+    holds_secrets,
+    pack_source,
+    read_source,
+    source_from_upload,
+)
 from gateway.cli.client import connect, segment
+from gateway.cli.git import git_state
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, save, say, warn
 from gateway.errors import Conflict, Invalid
 
 app = typer.Typer()
 
 Reference = Annotated[str, typer.Argument(metavar="NAME[@REVISION]")]
+AllowDropModel = Annotated[
+    bool, typer.Option("--allow-drop-model", help="Store it though it lacks a model of the latest revision.")
+]
+AllowNoLogic = Annotated[
+    bool, typer.Option("--allow-no-logic", help="Store it though it has no logic, and the latest has some.")
+]
 _SIDE = "NAME[@REVISION], the path of a source, or archive:UNIT[@NUMBER] for a unit's backed-up archive."
 
 
@@ -21,6 +36,8 @@ def _revision_path(reference: str) -> str:
     if at and not number.isdecimal():
         raise Invalid(f"{reference!r} is neither NAME@NUMBER nor a file or folder")
     number = number or connect().get(f"/projects/{segment(name)}")["revision"]
+    if not number:
+        raise Invalid(f"every revision of {name} is withdrawn. Name one, as in {name}@1")
     return f"/projects/{segment(name)}/revisions/{number}"
 
 
@@ -40,16 +57,23 @@ def push(
         bool, typer.Option("--assume-unconditional", help="Every block is called on each scan.")
     ] = False,
     as_json: AsJson = False,
+    allow_drop_model: AllowDropModel = False,
+    allow_no_logic: AllowNoLogic = False,
 ) -> None:
     """Check a source, run its scenarios, and store it as the next revision."""
-    packed = pack_source(read_source(source))
-    params = {"note": note, "assume_unconditional": assume_unconditional}
+    collected = collect_source(source)
+    left_out = [Diagnostic("left-out", "warning", text) for text in collected.left_out]
+    for found in left_out:
+        warn(str(found))
+    params = {"note": note, "assume_unconditional": assume_unconditional, **git_state(source)}
+    params |= {"allow_drop_model": allow_drop_model, "allow_no_logic": allow_no_logic}
     response = connect().request(
-        "POST", f"/projects/{segment(name)}/revisions", content=packed, params=params
+        "POST", f"/projects/{segment(name)}/revisions", content=pack_source(collected.source), params=params
     )
     revision = response.json()
     for warning in revision["warnings"]:
         warn(warning["text"])
+    revision["warnings"] += [found.as_dict() for found in left_out]
     label = f"{revision['name']}@{revision['revision']}"
     if as_json:
         print_json(revision)
@@ -58,7 +82,49 @@ def push(
     else:
         count = len(revision["scenarios"])
         passed = f", {count} scenario{'s' * (count != 1)} passed" if count else ""
-        say(f"{label} stored: {revision['kind']} source for {revision['model']}{passed}")
+        say(f"{label} stored: {revision['kind']} source for {' and '.join(revision['models'])}{passed}")
+
+
+def _numbered(reference: str) -> str:
+    if "@" not in reference:
+        raise typer.BadParameter(f"name the revision, as in {reference}@3", param_hint="NAME@REVISION")
+    return _revision_path(reference)
+
+
+@app.command()
+def withdraw(
+    reference: Annotated[str, typer.Argument(metavar="NAME@REVISION")],
+    reason: Annotated[str, typer.Option(help="Shown to whoever tries to send it.")],
+    as_json: AsJson = False,
+) -> None:
+    """Keep a revision from going to any further unit, and pause its rollouts."""
+    revision = connect().request("POST", f"{_numbered(reference)}/withdraw", json={"reason": reason}).json()
+    if as_json:
+        print_json(revision)
+        return
+    say(f"{reference} is withdrawn, and any rollout of it is paused")
+    if units := revision["units"]:
+        say(f"It stays on {len(units)} unit{'s' * (len(units) != 1)} until you send another revision")
+
+
+@app.command()
+def reinstate(
+    reference: Annotated[str, typer.Argument(metavar="NAME@REVISION")], as_json: AsJson = False
+) -> None:
+    """Undo a withdrawal. The rollouts that it paused stay paused."""
+    revision = connect().request("POST", f"{_numbered(reference)}/reinstate").json()
+    if as_json:
+        print_json(revision)
+    else:
+        say(f"{reference} can be sent again. Its paused rollouts wait for `xmgw rollout resume`")
+
+
+def _commit(revision: dict[str, Any], length: int | None = None) -> str:
+    return (revision["commit"] or "")[:length] + " (changed)" * (revision["clean"] is False)
+
+
+def _withdrawal(revision: dict[str, Any]) -> str:
+    return "WITHDRAWN by {by}: {reason}".format(**revision["withdrawn"]) if revision["withdrawn"] else ""
 
 
 @app.command("list")
@@ -69,7 +135,8 @@ def list_projects(as_json: AsJson = False) -> None:
         print_json(projects)
         return
     rows = [
-        (one["name"], one["revision"], one["model"], one["units"], one["updated_at"][:19]) for one in projects
+        (one["name"], one["revision"], ", ".join(one["models"]), one["units"], one["updated_at"][:19])
+        for one in projects
     ]
     columns = ("NAME", "LATEST", "MODEL", "UNITS", "PUSHED (UTC)")
     print_table(columns, rows, empty="No projects. Store one with `xmgw project push`.")
@@ -83,9 +150,10 @@ def show(reference: Reference, as_json: AsJson = False) -> None:
     if as_json:
         print_json(document)
     elif one:
-        fields = ("name", "revision", "sha256", "kind", "model", "note", "created_at", "created_by")
-        lists = [(field, ", ".join(document[field])) for field in ("parameters", "units")]
+        fields = ("name", "revision", "sha256", "kind", "note", "created_at", "created_by")
+        lists = [(field, ", ".join(document[field])) for field in ("models", "parameters", "units")]
         plain = [(field.replace("_", " "), document[field]) for field in fields]
+        plain += [("commit", _commit(document)), ("state", _withdrawal(document))]
         print_fields([*plain, *lists, *_memory(document), ("scenarios passed", len(document["scenarios"]))])
         for warning in document["warnings"]:
             say(warning["text"])
@@ -94,15 +162,16 @@ def show(reference: Reference, as_json: AsJson = False) -> None:
             (
                 r["revision"],
                 r["sha256"][:12],
-                r["model"],
+                ", ".join(r["models"]),
                 len(r["units"]),
                 r["created_at"][:19],
                 r["created_by"],
-                r["note"],
+                _commit(r, 8),
+                ". ".join(filter(None, (_withdrawal(r), r["note"]))),
             )
             for r in document["revisions"]
         ]
-        print_table(("REVISION", "SHA-256", "MODEL", "UNITS", "PUSHED (UTC)", "BY", "NOTE"), rows)
+        print_table(("REVISION", "SHA-256", "MODEL", "UNITS", "PUSHED (UTC)", "BY", "COMMIT", "NOTE"), rows)
 
 
 @app.command()
@@ -159,8 +228,9 @@ def _compare(old: Source | str, new: Source | str) -> Any:
         )
     from compiler.diff import diff_projects
     from compiler.load import load
+    from gateway.fleet.projects.sources import comparable
 
-    return diff_projects(load(old).project, load(new).project).as_dict()
+    return diff_projects(*comparable(load(old).projects, load(new).projects)).as_dict()
 
 
 @app.command()

@@ -87,6 +87,8 @@ def print_plan(plan: dict[str, Any]) -> None:
         ("UNIT", "WAVE", "OUTCOME", "STOPPED", "ROLLBACK", "NETWORK", "WHAT CHANGES"),
         map(row, plan["deployments"]),
     )
+    for warning in plan["warnings"]:
+        say(f"warning: {warning}")
     start = min(one["earliest"] for one in plan["deployments"])
     say(
         f"\nDry run of {plan['title']}: {tally(plan['counts'])}. It would take about "

@@ -52,7 +52,27 @@ def _parameters() -> None:
     op.create_index("retained_changes_unit", "retained_changes", ["unit_id", "id"])
 
 
+def _revisions_and_assignments() -> None:
+    op.add_column("deployments", sa.Column("model", sa.String(), nullable=True))
+    op.add_column("revisions", sa.Column("other_models", sa.JSON(), nullable=True))
+    for name in ("person", "git_commit", "withdrawn_by", "withdrawn_reason"):
+        op.add_column("revisions", sa.Column(name, sa.String(), nullable=True))
+    op.add_column("revisions", sa.Column("git_clean", sa.Boolean(), nullable=True))
+    op.add_column("revisions", sa.Column("withdrawn_at", sqlmodel.UTCDateTime(), nullable=True))
+    op.add_column("revisions", sa.Column("adopted", sa.Boolean(), nullable=False, server_default=sa.false()))
+    # Format 0001 has only the note that adoption wrote.
+    op.execute("UPDATE revisions SET adopted = true WHERE substr(note, 1, 15) = 'the archive of '")
+    key = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+    op.create_table(
+        "assignments",
+        sa.Column("unit_id", key, sa.ForeignKey("units.id"), primary_key=True),
+        sa.Column("revision_id", key, sa.ForeignKey("revisions.id"), nullable=False, index=True),
+        sa.Column("options", sa.JSON(), nullable=False),
+    )
+
+
 def upgrade() -> None:
+    _revisions_and_assignments()
     _parameters()
     op.add_column("deployments", sa.Column("record", sa.JSON(), nullable=True))
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
