@@ -1,6 +1,7 @@
 """The rules for what users name and write: units, projects, sites, labels, notes and time zones."""
 
 import re
+import unicodedata
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -27,6 +28,14 @@ def check_text(text: str) -> str:
     return text
 
 
+def check_person(name: str) -> str:
+    """Wider than a name, as an identity provider may use an e-mail address or a full name."""
+    name = unicodedata.normalize("NFC", name.strip())
+    if not (0 < len(name) <= 255 and name.isprintable() and name[0].isalnum()) or "/" in name:
+        raise ValueError(f"{name[:80]!r} cannot name a person. Start with a letter or digit, and use no /")
+    return name
+
+
 def check_zone(zone: str) -> str:
     try:
         ZoneInfo(zone)
@@ -44,4 +53,5 @@ def _check_key(key: str) -> str:
 Name = Annotated[str, AfterValidator(check_name)]
 Key = Annotated[str, AfterValidator(_check_key)]
 Text = Annotated[str, Field(max_length=255), AfterValidator(check_text)]
+Person = Annotated[str, Field(max_length=255), AfterValidator(check_person)]
 Zone = Annotated[str, AfterValidator(check_zone)]

@@ -15,8 +15,9 @@ from gateway.access.refusals import SUMMARY_INTERVAL, Refusals
 from gateway.api.auth import describe_roles
 from gateway.api.http.auditing import Auditing
 from gateway.api.http.bodies import BodyGuard
+from gateway.api.http.proxies import prefix_of
 from gateway.api.problems import Problem, answer_with_problems
-from gateway.api.routes.admin import access, console, sessions, sites
+from gateway.api.routes.admin import access, console, people, provider, sessions, sites
 from gateway.api.routes.monitoring import alarms, events, probes, tags
 from gateway.api.routes.rollouts import projects, reports, rollouts, windows
 from gateway.api.routes.units import adoption, inventory, operating, profiles, registry
@@ -29,6 +30,7 @@ _SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics"
 _MODULES = (
     *(registry, inventory, adoption, operating, projects, rollouts, reports, windows),
     *(tags, alarms, events, profiles, access, sites, sessions, console),
+    *(people, provider),
 )
 
 
@@ -53,8 +55,11 @@ def describe_api() -> bytes:
     return json.dumps(document).encode()
 
 
-async def _serve_description(_request: Request) -> Response:
-    return Response(await asyncio.to_thread(describe_api), media_type="application/json")
+async def _serve_description(request: Request) -> Response:
+    document = await asyncio.to_thread(describe_api)
+    if prefix := prefix_of(request):
+        document = b'{"servers": %b, %b' % (json.dumps([{"url": prefix}]).encode(), document[1:])
+    return Response(document, media_type="application/json")
 
 
 def create_app(services: Services) -> FastAPI:

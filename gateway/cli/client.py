@@ -14,6 +14,7 @@ import httpx
 
 from gateway.errors import ERRORS_BY_STATUS, GatewayError, Invalid, Unauthenticated
 from gateway.locations import DEFAULT_LISTEN, SYSTEM_DATA_DIR, TOKEN_FILE, URL_FILE, default_data_dir
+from gateway.logins import saved_logins
 from gateway.pinning import CERTIFICATE_FILE, trusting_only
 
 
@@ -52,8 +53,13 @@ class Client:
         pinned: str = "",
         token_file: Path | None = None,
         patience: float = 600,
+        way_in: str = "",
     ) -> None:
-        self.url, self._token_file = url.rstrip("/"), token_file
+        self.url, self._way_in = url.rstrip("/"), way_in
+        if token_file:
+            self._way_in = (
+                f"Set XMGW_TOKEN, or delete {token_file} and reload the gateway, which then writes a new one"
+            )
         if not (token.isascii() and token.isprintable()):
             raise Unauthenticated("the token holds characters that no token has. Copy it again")
         try:
@@ -99,9 +105,8 @@ class Client:
 
     def _refusal(self, response: httpx.Response) -> GatewayError:
         error = _problem(response)
-        if self._token_file and response.status_code in (401, 429):
-            way_in = f"delete {self._token_file} and reload the gateway, which then writes a new one"
-            return type(error)(f"{error}. Set XMGW_TOKEN, or {way_in}")
+        if self._way_in and response.status_code in (401, 429):
+            return type(error)(f"{error}. {self._way_in}")
         return error
 
     def request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
@@ -120,7 +125,7 @@ class Client:
         response = self.request("GET", path, params={"limit": 1000, **params})
         items: list[Any] = response.json()
         while following := response.links.get("next"):
-            response = self.request("GET", following["url"].removeprefix("/api/v1"))
+            response = self.request("GET", following["url"].partition("/api/v1")[2])
             items += response.json()
         return items
 
@@ -149,26 +154,41 @@ def _is_loopback(url: str) -> bool:
         return False
 
 
+def _own_url() -> str:
+    return _read(_data_dir() / URL_FILE) or f"http://{os.environ.get('XMGW_HTTP__LISTEN') or DEFAULT_LISTEN}"
+
+
+def chosen_url(given: str | None = None) -> str:
+    """XMGW_URL, or else the gateway of the latest `xmgw login`, or else the data folder's."""
+    url = (given or os.environ.get("XMGW_URL", "")).strip().rstrip("/")
+    if url:
+        return url if "://" in url else f"http://{url}"
+    is_local = any(os.environ.get(f"XMGW_{name}") for name in ("DATA_DIR", "CONFIG", "HTTP__LISTEN", "TOKEN"))
+    return (not is_local and next(reversed(saved_logins()), "")) or _own_url()
+
+
+def client_for(url: str, token: str, **options: Any) -> Client:
+    pinned = _read(_data_dir() / CERTIFICATE_FILE) if url == _own_url() else ""
+    return Client(url, token, os.environ.get("XMGW_CA_FILE") or None, pinned=pinned, **options)
+
+
 @cache
 def connect(patience: float = 600) -> Client:
-    """To XMGW_URL with XMGW_TOKEN. For either that is not set, the data folder stands in."""
-    url, token = os.environ.get("XMGW_URL", "").strip(), os.environ.get("XMGW_TOKEN", "").strip()
-    url = url if "://" in url or not url else f"http://{url}"
-    ca_file = os.environ.get("XMGW_CA_FILE") or None
-    if url and token:
-        return Client(url, token, ca_file, patience=patience)
-    folder = _data_dir()
-    own_url = _read(folder / URL_FILE) or f"http://{os.environ.get('XMGW_HTTP__LISTEN') or DEFAULT_LISTEN}"
-    url = url.rstrip("/") or own_url
-    token_file = None if token else folder / TOKEN_FILE
-    if token_file:
-        if url != own_url and not _is_loopback(url):
-            raise Unauthenticated(
-                f"set XMGW_TOKEN for {url}. This machine's admin token is not sent elsewhere"
-            )
-        if not (token := _read(token_file)):
-            raise Unauthenticated(
-                f"cannot read {token_file}. Start `xmgw serve` here, or set XMGW_URL and XMGW_TOKEN"
-            )
-    pinned = _read(folder / CERTIFICATE_FILE) if url == own_url else ""
-    return Client(url, token, ca_file, pinned=pinned, token_file=token_file, patience=patience)
+    """With XMGW_TOKEN, or else what `xmgw login` got for this gateway, or else the data folder's."""
+    url, token = chosen_url(), os.environ.get("XMGW_TOKEN", "").strip()
+    if token and os.environ.get("XMGW_URL", "").strip():
+        return Client(url, token, os.environ.get("XMGW_CA_FILE") or None, patience=patience)
+    if token:
+        return client_for(url, token, patience=patience)
+    if token := saved_logins().get(url, ""):
+        return client_for(url, token, patience=patience, way_in="Run `xmgw login` again, or `xmgw logout`")
+    if url != _own_url() and not _is_loopback(url):
+        raise Unauthenticated(
+            f"set XMGW_TOKEN for {url}, or run `xmgw login`. This machine's admin token is not sent elsewhere"
+        )
+    token_file = _data_dir() / TOKEN_FILE
+    if not (token := _read(token_file)):
+        raise Unauthenticated(
+            f"cannot read {token_file}. Start `xmgw serve` here, or set XMGW_URL and XMGW_TOKEN"
+        )
+    return client_for(url, token, token_file=token_file, patience=patience)

@@ -1,16 +1,10 @@
-"""The roles, and the one table of what each may do."""
+"""The one table of what each role may do."""
 
 from enum import StrEnum
 
+from gateway.roles import Role
 
-class Role(StrEnum):
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    ADMIN = "admin"
-    PUBLISHER = "publisher"
-    APPROVER = "approver"
-    ENGINEER = "engineer"
-    AUDITOR = "auditor"
+__all__ = ["HOLDERS", "Permission", "Role", "fewest_roles", "least_holders", "permissions_of"]
 
 
 class Permission(StrEnum):

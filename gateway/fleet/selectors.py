@@ -43,3 +43,8 @@ def parse_selector(text: str) -> Selector:
     if not all(key.strip() and equals for key, equals, _ in pairs):
         raise Invalid(f"{text!r} is not a target. Write labels as key=value,key=value")
     return Selector(labels=tuple((key.strip(), value.strip()) for key, _, value in pairs))
+
+
+def limit_of(text: str | None) -> str | None:
+    """A target as the limit of a token. None is the whole fleet."""
+    return None if text is None or parse_selector(text) == Selector() else text.strip()

@@ -70,7 +70,7 @@ class EventSearch:
             # Through the index, all events of many units would be sorted; by id, the search stops early.
             conditions.append((_EVENT.unit_id if len(ids) <= 20 else _EVENT.unit_id + 0).in_(ids))
         if not actor.may(Permission.READ_AUDIT):
-            conditions.append(~_EVENT.kind.startswith("token."))
+            conditions += [~_EVENT.kind.startswith(family) for family in ("token.", "person.")]
         if wanted.unit:
             conditions.append(_EVENT.unit_id.in_(select(UnitRow.id).where(UnitRow.name == wanted.unit)))
         if wanted.kinds:

@@ -19,6 +19,7 @@ from gateway.locations import default_data_dir
 from gateway.names import Name, Zone
 from gateway.settings.core import Database, Http, Log, Network, Poll, Rollout, Xm
 from gateway.settings.history import Alarms, History
+from gateway.settings.oidc import Oidc
 from gateway.settings.operating import Archives, Clocks, Discovery, Forcing
 from gateway.settings.outputs import Metrics, Mqtt, Sparkplug
 from gateway.settings.section import FROM_FILE, FROM_SYSTEMD, Secret
@@ -65,6 +66,7 @@ class Settings(BaseSettings):
     secrets: dict[str, Secret] = Field(
         default_factory=dict
     )  # that projects name, for the units' MQTT clients
+    oidc: Oidc = Oidc()
 
     @classmethod
     def settings_customise_sources(

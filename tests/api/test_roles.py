@@ -10,6 +10,7 @@ from tests.api.operations import operations
 from tests.support import ROOT
 
 PUBLIC = {"healthz", "readyz", "sign_in", "show_session", "sign_out"}
+PUBLIC |= {"show_provider", "leave_for_provider", "return_from_provider", "show_login"}
 CHANGE_NOTHING = {"diff_source", "create_link"}
 
 

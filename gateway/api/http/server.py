@@ -11,6 +11,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from gateway.api.http.connections import BoundedConnection
+from gateway.api.http.proxies import BehindProxy
 from gateway.api.http.tls import load_certificate, own_certificate
 from gateway.errors import GatewayError, Invalid
 from gateway.fleet.context import Context
@@ -70,7 +71,7 @@ def _renewable_tls(http: Http, fleet: Context) -> ssl.SSLContext:
 async def serving(app: FastAPI, http: Http, listener: socket.socket) -> AsyncIterator[None]:
     tls = _renewable_tls(http, app.state.services.fleet) if http.tls_key else None
     config = uvicorn.Config(
-        app,
+        BehindProxy(app, http.trusted_proxies) if http.trusted_proxies else app,
         http=BoundedConnection,
         lifespan="on",
         ws="none",
@@ -78,8 +79,7 @@ async def serving(app: FastAPI, http: Http, listener: socket.socket) -> AsyncIte
         log_level="warning",
         access_log=False,
         server_header=False,
-        proxy_headers=bool(http.trusted_proxies),
-        forwarded_allow_ips=[str(network) for network in http.trusted_proxies],
+        proxy_headers=False,
         timeout_graceful_shutdown=3,
         ssl_context_factory=(lambda _config, _default: tls) if tls else None,
     )

@@ -69,7 +69,7 @@ def _key(row: ScheduleRow, opening: Span | None = None) -> str:
 
 def _author(row: ScheduleRow) -> Actor:
     """Its rollouts stay within its author's units, and need a second person just as theirs would."""
-    return Actor(row.created_by, Role.OPERATOR, row.selector, f"schedule {row.name}")
+    return Actor(row.created_by, Role.OPERATOR, row.selector, f"schedule {row.name}", person=row.person or "")
 
 
 def _served(session: Session, row: ScheduleRow, opening: Span) -> bool:
@@ -204,6 +204,7 @@ class Schedules:
             selector=actor.selector,
             created_at=self._fleet.clock.now(),
             created_by=actor.name,
+            person=actor.person,
         )
         group = self._group(row)
 

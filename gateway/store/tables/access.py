@@ -1,10 +1,11 @@
-"""Tokens and the audit log."""
+"""Tokens, people and the audit log."""
 
 from datetime import datetime
 
+from sqlalchemy import false
 from sqlmodel import Field, SQLModel
 
-from gateway.store.tables.columns import serial, unique_where
+from gateway.store.tables.columns import json_array, serial, unique_where
 
 
 class TokenRow(SQLModel, table=True):
@@ -21,6 +22,22 @@ class TokenRow(SQLModel, table=True):
     expires_at: datetime | None = None
     revoked_at: datetime | None = None
     used_at: datetime | None = None
+    more_roles: list[str] = json_array()
+    person: str | None = None  # None: it stands for a person of its own name
+    # It came through the identity provider: its groups give its roles, and it acts under its person's name.
+    signed_in: bool = Field(default=False, sa_column_kwargs={"server_default": false()})
+    groups: list[str] = json_array()
+
+
+class PersonRow(SQLModel, table=True):
+    __tablename__ = "people"
+
+    key: str = Field(primary_key=True)  # the name without its case
+    name: str
+    subject: str | None = Field(default=None, unique=True)  # their account at the identity provider
+    groups: list[str] = json_array()  # those that had a role, at the last sign-in
+    signed_in_at: datetime | None = None
+    revoked_at: datetime | None = None
 
 
 class AuditRow(SQLModel, table=True):

@@ -54,5 +54,6 @@ class ScheduleRow(SQLModel, table=True):
     trouble: str = ""  # the last that a person was told of
     excused: list[int] = json_array()  # undone deployments that a person has asked to try again
     selector: str | None = None  # to which its author's token was limited
+    person: str | None = None  # its author
     created_at: datetime
     created_by: str

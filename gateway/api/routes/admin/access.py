@@ -3,23 +3,25 @@
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import orjson
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from typing_extensions import TypedDict
 
+from gateway.access.ongoing import Revocation
 from gateway.api.auth import Admin, Viewer, needs
 from gateway.api.histories import Moment, page_by_id
 from gateway.api.replies import Page, reply
+from gateway.api.routes.admin.sessions import RightsDocument, rights_document
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
 from gateway.fleet.actors import Actor, Permission, Role
 from gateway.fleet.audit import AuditFilter, read_audit, verify_audit, walk_audit
 from gateway.fleet.audit_chain import HASHED, AuditEntry, Verdict
-from gateway.names import Name, Text
+from gateway.names import Name, Person, Text
 from gateway.spreadsheet import csv_text
 from gateway.store.database import Store
 from gateway.store.tables.access import TokenRow
@@ -33,14 +35,24 @@ class TokenRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     name: Name
-    role: Role
+    role: Role | None = Field(default=None, description="Short for `roles` with one role.")
+    roles: list[Role] = Field(default=[], max_length=20, description="It may do what any of them may.")
     selector: Text | None = Field(default=None, description="Limits it to these units: key=value, or a glob.")
     expires_at: Moment | None = None
+    person: Person | None = Field(default=None, description="Whose it is, for the four-eyes rule.")
+
+    @model_validator(mode="after")
+    def _has_a_role(self) -> Self:
+        if not (self.role or self.roles):
+            raise ValueError("roles: give it at least one role")
+        return self
 
 
 class TokenDocument(TypedDict):
     name: str
-    role: str
+    role: str  # of its roles, the one that allows most
+    roles: list[str]
+    person: str
     selector: str | None
     state: Literal["valid", "expired", "revoked"]
     created_at: datetime
@@ -54,10 +66,7 @@ class NewTokenDocument(TokenDocument):
     token: str
 
 
-class CallerDocument(TypedDict):
-    name: str
-    role: str
-    selector: str | None
+class CallerDocument(RightsDocument):
     origin: str
 
 
@@ -66,6 +75,8 @@ def _token(row: TokenRow, now: datetime) -> TokenDocument:
     return {
         "name": row.name,
         "role": row.role,
+        "roles": [row.role, *row.more_roles],
+        "person": row.person or row.name,
         "selector": row.selector,
         "state": "revoked" if row.revoked_at else "expired" if expired else "valid",
         "created_at": row.created_at,
@@ -76,10 +87,14 @@ def _token(row: TokenRow, now: datetime) -> TokenDocument:
     }
 
 
+async def _rights(gateway: Gateway, request: Request, actor: Viewer) -> RightsDocument:
+    return rights_document(actor, gateway.tokens, request.state.token_digest)
+
+
 @router.get("/whoami", response_model=CallerDocument)
-async def whoami(actor: Viewer) -> Response:
-    """Say which token made this request, and what it may do."""
-    return reply({"name": actor.name, "role": actor.role, "selector": actor.selector, "origin": actor.origin})
+async def whoami(actor: Viewer, rights: Annotated[Any, Depends(_rights)] = None) -> Response:
+    """Say which token made this request, whose it is, and what it may do."""
+    return reply({**(rights or rights_document(actor)), "origin": actor.origin})
 
 
 @router.get("/tokens", response_model=list[TokenDocument])
@@ -94,8 +109,9 @@ async def list_tokens(
 @router.post("/tokens", response_model=NewTokenDocument, status_code=201)
 async def create_token(gateway: Gateway, actor: Admin, request: TokenRequest) -> Response:
     """Create a token. This reply is the only place that ever holds it."""
+    role, *more = filter(None, [request.role, *request.roles])
     row, secret = await gateway.tokens.create(
-        request.name, request.role, actor, request.selector, request.expires_at
+        request.name, role, actor, request.selector, request.expires_at, more, request.person
     )
     return reply({**_token(row, row.created_at), "token": secret}, 201)
 
@@ -104,6 +120,12 @@ async def create_token(gateway: Gateway, actor: Admin, request: TokenRequest) ->
 async def revoke_token(gateway: Gateway, actor: Admin, name: str) -> None:
     """Revoke a token, on every gateway and at once."""
     await gateway.tokens.revoke(name, actor)
+
+
+@router.post("/tokens/{name}/revoke", response_model=Revocation)
+async def revoke_token_and_list(gateway: Gateway, actor: Admin, name: str) -> Response:
+    """Revoke a token, and list the rollouts and schedules that go on in its name."""
+    return reply(await gateway.tokens.revoke(name, actor))
 
 
 async def _audit_store(gateway: Gateway, actor: Annotated[Actor, needs(Permission.READ_AUDIT)]) -> Store:

@@ -11,6 +11,7 @@ from compiler.model.project import Project
 from compiler.model.settings import default_settings, parse_model
 from gateway.access.tokens import digest
 from gateway.api.auth import Viewer
+from gateway.api.http.proxies import console_url
 from gateway.api.ladder import ladder_document
 from gateway.api.replies import Id, encoded, reply
 from gateway.api.routes.admin.sessions import sessions_of
@@ -56,7 +57,7 @@ async def create_link(actor: Viewer, request: Request) -> Response:
         raise Forbidden("a link needs the token itself, or a session could renew itself for ever")
     code, expires = await sessions_of(request).link(digest(token.strip()), actor)
     # A browser sends no fragment, so the code reaches no proxy's log, and no link preview uses it up.
-    return reply({"url": f"{request.base_url}#/sign-in/{code}", "expires_at": expires}, 201)
+    return reply({"url": f"{console_url(request)}#/sign-in/{code}", "expires_at": expires}, 201)
 
 
 @router.get("/projects/{name}/revisions/{number}/ladder", response_model=dict[str, Any])

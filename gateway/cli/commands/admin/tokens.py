@@ -1,6 +1,6 @@
 """`xmgw token`: who may use the gateway."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 import typer
 
@@ -9,6 +9,7 @@ from gateway.cli.client import connect, segment
 from gateway.cli.completion import names_in
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say, warn
 from gateway.durations import parse_duration
+from gateway.roles import Role
 
 app = typer.Typer()
 
@@ -23,7 +24,32 @@ def _expiry(text: str | None) -> str | None:
     return moment(f"+{text}")
 
 
-def _minute(time: str | None) -> str:
+def _roles(given: list[str] | str | None) -> list[str]:
+    listed = [given] if isinstance(given, str) else given or [Role.VIEWER]
+    roles = [role.strip() for text in listed for role in text.split(",")]
+    if unknown := [role for role in roles if role not in tuple(Role)]:
+        raise typer.BadParameter(f"{unknown[0]!r} is not one of {', '.join(Role)}")
+    return roles
+
+
+def print_revocation(revoked: dict[str, Any], headline: str, as_json: bool) -> None:
+    if as_json:
+        print_json(revoked)
+        return
+    say(headline)
+    if not (revoked["rollouts"] or revoked["schedules"]):
+        say("No rollout or schedule goes on in that name.")
+        return
+    say("These go on in that name:")
+    for one in revoked["rollouts"]:
+        part = " and ".join(word for word in ("made", "approved") if one[word])
+        say(f"  rollout {one['id']} ({part}), {one['state']}. To end it: xmgw rollout cancel {one['id']}")
+    for one in revoked["schedules"]:
+        state = "paused" if one["paused"] else f"sending {one['project']}"
+        say(f"  schedule {one['name']}, {state}. To end it: xmgw schedule remove {one['name']}")
+
+
+def minute_text(time: str | None) -> str:
     return f"{time[:16].replace('T', ' ')}Z" if time else "never"
 
 
@@ -31,8 +57,13 @@ def _minute(time: str | None) -> str:
 def create(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The audit log shows it: one for each person.")],
     role: Annotated[
-        Literal["viewer", "operator", "admin"], typer.Option(help="Each may do all that those before it may.")
-    ] = "viewer",
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE",
+            callback=_roles,
+            help=f"{', '.join(Role)}. Repeat it for several. [default: viewer]",
+        ),
+    ] = None,
     selector: Annotated[
         str | None, typer.Option(metavar="TARGET", help="Limit it to these units: key=value,... or a glob.")
     ] = None,
@@ -40,9 +71,14 @@ def create(
         str | None, typer.Option(metavar="WHEN", callback=_expiry, help="Like 90d, or a date or time.")
     ] = None,
     as_json: AsJson = False,
+    person: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose it is. The four-eyes rule compares people.")
+    ] = None,
 ) -> None:
     """Create a token and print it. It cannot be shown again."""
-    request = {"name": name, "role": role, "selector": selector, "expires_at": expires}
+    first, *more = _roles(role)
+    request: dict[str, object] = {"name": name, "role": first, "selector": selector, "expires_at": expires}
+    request |= {key: value for key, value in (("roles", more), ("person", person)) if value}
     token = connect().post("/tokens", request)
     if token["selector"] and not connect().get("/units", target=token["selector"], limit=1):
         warn(f"warning: {token['selector']} matches no unit yet")
@@ -50,7 +86,9 @@ def create(
         print_json(token)
         return
     reach = token["selector"] or "the whole fleet"
-    warn(f"{name}: {role} of {reach}, expires {_minute(token['expires_at'])}. It is shown only this once:")
+    owner = f" (it belongs to {token['person']})" * (token["person"] != name)
+    roles, expiry = " and ".join(token["roles"]), minute_text(token["expires_at"])
+    warn(f"{name}{owner}: {roles} of {reach}, expires {expiry}. It is shown only this once:")
     say(token["token"])
 
 
@@ -65,11 +103,12 @@ def list_tokens(
         print_json(tokens)
         return
     print_table(
-        ["NAME", "ROLE", "UNITS", "STATE", "EXPIRES", "LAST USED", "CREATED BY"],
+        ["NAME", "ROLE", "UNITS", "STATE", "EXPIRES", "LAST USED", "CREATED BY", "PERSON"],
         (
             [
-                *(token["name"], token["role"], token["selector"] or "all", token["state"]),
-                *(_minute(token["expires_at"]), _minute(token["used_at"]), token["created_by"]),
+                *(token["name"], ",".join(token["roles"]), token["selector"] or "all", token["state"]),
+                *(minute_text(token["expires_at"]), minute_text(token["used_at"]), token["created_by"]),
+                token["person"],
             ]
             for token in tokens
         ),
@@ -81,12 +120,10 @@ def revoke(
     name: Annotated[str, typer.Argument(metavar="NAME", autocompletion=names_in("/tokens"))],
     as_json: AsJson = False,
 ) -> None:
-    """End a token at once, with its console sessions."""
-    connect().request("DELETE", f"/tokens/{segment(name)}")
-    if as_json:
-        print_json({"name": name, "state": "revoked"})
-    else:
-        say(f"the token {name} is revoked")
+    """End a token at once, with its console sessions, and list what goes on in its name."""
+    print_revocation(
+        connect().post(f"/tokens/{segment(name)}/revoke"), f"the token {name} is revoked", as_json
+    )
 
 
 @app.command()
@@ -96,4 +133,5 @@ def whoami(as_json: AsJson = False) -> None:
     if as_json:
         print_json(caller)
     else:
-        print_fields(caller.items())
+        lists = {name: ", ".join(caller[name]) for name in ("roles", "permissions")}
+        print_fields({**caller, **lists, "grants": None}.items())

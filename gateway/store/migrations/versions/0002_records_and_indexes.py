@@ -71,9 +71,27 @@ def _revisions_and_assignments() -> None:
     )
 
 
+def _add_people() -> None:
+    for name in ("more_roles", "groups"):
+        op.add_column("tokens", sa.Column(name, sa.JSON(), nullable=False, server_default="[]"))
+    op.add_column("tokens", sa.Column("signed_in", sa.Boolean(), nullable=False, server_default=sa.false()))
+    for table in ("tokens", "schedules"):
+        op.add_column(table, sa.Column("person", sa.String(), nullable=True))
+    op.create_table(
+        "people",
+        sa.Column("key", sa.String(), primary_key=True),
+        sa.Column("name", sa.String(), nullable=False),
+        sa.Column("subject", sa.String(), nullable=True, unique=True),
+        sa.Column("groups", sa.JSON(), nullable=False),
+        sa.Column("signed_in_at", sqlmodel.UTCDateTime(), nullable=True),
+        sa.Column("revoked_at", sqlmodel.UTCDateTime(), nullable=True),
+    )
+
+
 def upgrade() -> None:
     _revisions_and_assignments()
     _parameters()
+    _add_people()
     op.add_column("deployments", sa.Column("record", sa.JSON(), nullable=True))
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
     op.add_column("unit_programs", sa.Column("left_stopped", sa.String(), nullable=True))
