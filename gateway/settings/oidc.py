@@ -27,7 +27,7 @@ def is_private_channel(url: str) -> bool:
 
 class Group(Section):
     name: Annotated[Text, Field(min_length=1)]
-    roles: Annotated[tuple[Role, ...], Field(min_length=1)]
+    roles: list[Role] = Field(min_length=1)
     selector: Text | None = None
 
     @field_validator("selector")

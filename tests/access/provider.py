@@ -53,8 +53,8 @@ class Provider:
         if request.path == "/oauth2/authorize":
             assert request.args["code_challenge_method"] == "S256"
             self._challenge = request.args["code_challenge"]
-        elif request.path == "/jwks":
-            response.data = json.dumps({"keys": [*response.json["keys"], KEY.as_dict(private=False)]})
+        elif request.path == "/jwks" and self.changes is not None:
+            response.data = json.dumps({"keys": [KEY.as_dict(private=False)]})
         elif request.path == "/oauth2/token" and response.status_code == 200:
             proof = hashlib.sha256(request.form["code_verifier"].encode()).digest()
             assert base64.urlsafe_b64encode(proof).decode().rstrip("=") == self._challenge

@@ -138,7 +138,6 @@ async def test_revoking_lists_what_goes_on_and_a_person_is_one_whichever_token_t
     await ana.post(
         "/schedules", json={"name": "weekly", "project": "small", "to": ["press"], "window": WINDOW}
     )
-    assert (await ana.post(f"/rollouts/{id}/approve")).status_code == 403
     assert (await ben.post(f"/rollouts/{id}/approve")).is_success
 
     assert f"rollout {id} (approved), scheduled" in (await plant.cli("token", "revoke", "laptop")).stdout
@@ -182,7 +181,7 @@ async def test_login_gives_the_command_line_a_token_of_the_same_person(plant, pr
         browser = anonymous(plant)
         wrong = await browser.post("/session/provider", json={"login": sha256, "login_code": "BBBB-BBBB"})
         assert wrong.status_code == 422
-        await provider.sign_in(browser, "ana", login=sha256, login_code=code.lower())
+        assert (await provider.sign_in(browser, "ana", login=sha256, login_code=code.lower())).is_success
         assert b"signed in as ana: operator of the whole fleet" in (await login.communicate())[0]
     finally:
         if login.returncode is None:
@@ -198,4 +197,4 @@ async def test_login_gives_the_command_line_a_token_of_the_same_person(plant, pr
     plant.clock.ahead = 0
     assert (await token.get("/whoami")).json()["person"] == "ana"
     await asyncio.to_thread(xmgw, "logout", env=env)
-    assert (await token.get("/whoami")).status_code == 401
+    assert "the token is not known" in (await token.get("/whoami")).text

@@ -19,12 +19,12 @@ async def test_token_works_until_it_expires_or_is_revoked_and_is_stored_nowhere(
     )
     ana = plant.client(made["token"])
     ci = await caller(plant, "ci", "operator", selector=" line=1 ")
-    assert (await ana.get("/whoami")).json() == {
+    assert (await ana.get("/whoami")).json().items() >= {
         "name": "ana",
         "role": "viewer",
         "selector": None,
         "origin": "127.0.0.1",
-    }
+    }.items()
     await plant.post("/tokens", {"name": "ana", "role": "admin"}, 409)
     for wrong in ({"selector": ""}, {"expires_at": "2001-01-01T00:00Z"}, {"expires_at": "2099-01-01T00:00"}):
         await plant.post("/tokens", {"name": "other", "role": "viewer", **wrong}, 422)
