@@ -37,6 +37,12 @@ class Window:
     closes: int  # beyond 24 hours, if it closes on the next day
     zone: str
 
+    def __str__(self) -> str:
+        days = "daily" if len(self.days) == 7 else ",".join(_DAYS[day][:3] for day in sorted(self.days))
+        closes = self.closes - _MINUTES_A_DAY * (self.closes > _MINUTES_A_DAY)
+        times = "-".join(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in (self.opens, closes))
+        return f"{days} {times} {self.zone}"
+
     def spans(self, within: Span) -> Iterator[Span]:
         """Every one that touches `within`, and a few beside it."""
         zone = ZoneInfo(self.zone)

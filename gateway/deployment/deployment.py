@@ -57,6 +57,8 @@ class DeploymentContext:
     preflight: Preflight
     calendar: Openings
     shutting_down: Callable[[], bool]
+    # In the transaction that declares a stop. It raises Withdrawn for what the plan did not show.
+    require_planned: Callable[[Session, Findings], None] = lambda _session, _found: None
 
 
 class Deployment:
@@ -200,6 +202,7 @@ class Deployment:
             going = rollout.state == RolloutState.RUNNING and not rollout.ending
             if not going or too_many_failing(session, rollout.id, self.orders):
                 raise Withdrawn("")
+            self.context.require_planned(session, found)
             image = save_image(session, self.unit.id, found.revision_id, self.image, now, found.values)
             record.image_id, record.image_sha256 = image.id, image.sha256
             if self.previous and (baseline := self.unit.program.baseline):

@@ -42,6 +42,10 @@ def _check_share(value: int | str) -> str:
 
 Ip = Annotated[str, AfterValidator(parse_ip)]
 Expressions = Annotated[list[Text], Field(max_length=32)]
+Digest = Annotated[
+    Text, Field(min_length=1, description="Of the plan that was shown. Another plan is refused.")
+]
+Emergency = Annotated[Text, Field(description="The reason to go at once, past approval and windows.")]
 
 
 class RolloutOptions(BaseModel):
@@ -94,6 +98,12 @@ class RolloutRequest(RolloutOptions):
     revision: int | None = Field(default=None, ge=1, lt=2**31)
     to: list[Text] = Field(min_length=1, max_length=20_000)
     dry_run: bool = False
+    plan: Digest | None = None
+
+
+class RestoreRequest(RolloutOptions):
+    plan: Digest | None = None
+    emergency: Emergency | None = None
 
 
 class NewAddress(BaseModel):
@@ -126,6 +136,7 @@ class StoredOptions(RolloutOptions):
     max_in_flight: int = 1
     defer_for: float = 0.0
     new_address: NewAddress | None = None
+    emergency: str = ""  # its reason
 
 
 def read_options(stored: Mapping[str, Any]) -> tuple[StoredOptions, str]:

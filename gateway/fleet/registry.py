@@ -19,13 +19,13 @@ from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
 from gateway.fleet.documents import state_document
 from gateway.fleet.events import About, Event
-from gateway.fleet.parameters.edits import record_edits
+from gateway.fleet.parameters.edits import DEVICE_EDIT, record_edits
 from gateway.fleet.profiles import TOPIC as PROFILES
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.sites.lease import held_sites
 from gateway.fleet.unit import XM_MODELS, Unit
-from gateway.fleet.unit_config import UnitConfig, parse_config
+from gateway.fleet.unit_config import DEVICE, UnitConfig, parse_config
 from gateway.store.changes import Keys, changed
 from gateway.store.tables.operating import ForceRow
 from gateway.store.tables.rollouts import OPEN_STATES, DeploymentRow
@@ -44,7 +44,7 @@ class _Outdated(Conflict):
     """A change was worked out from registrations that the database no longer has."""
 
 
-def _config_of(row: UnitRow) -> UnitConfig:
+def config_of(row: UnitRow) -> UnitConfig:
     return UnitConfig.model_validate({**row.setup, **{column: getattr(row, column) for column in _COLUMNS}})
 
 
@@ -208,7 +208,7 @@ class Registry:
     async def remove(self, unit: Unit, actor: Actor) -> None:
         def store(session: Session) -> None:
             row = session.get_one(UnitRow, unit.id)
-            if row.removed_at or not actor.sees(_config_of(row)):
+            if row.removed_at or not actor.sees(config_of(row)):
                 raise NotFound(f"there is no unit {unit.name!r}")
             _refuse_if_held(session, {unit.id: OPEN_STATES})
             _refuse_if_forced(session, [unit])
@@ -255,6 +255,10 @@ class Registry:
             about = About(unit.id if unit else ids[config.name], config.name, config.site or "")
             events.append(Event(kind, message, unit=about, actor=actor))
             edits.append((about.id, known[unit.id].parameters if unit else {}, config.parameters))
+            if unit and any(
+                getattr(known[unit.id], one) != getattr(config, one) for one in ("host", *DEVICE)
+            ):
+                edits.append((about.id, {}, {DEVICE_EDIT: config.host}))
             changed(session, TOPIC, about.id)
             if unit and known[unit.id].name != config.name:
                 for follow in self.with_rename:
@@ -268,7 +272,7 @@ class Registry:
         if ids:
             query = query.where(col(UnitRow.id).in_(ids))
         configs = await self._context.store.read(
-            lambda session: {row.id: _config_of(row) for row in session.exec(query)}
+            lambda session: {row.id: config_of(row) for row in session.exec(query)}
         )
         signals = self._context.signals
         gone = [
@@ -299,7 +303,7 @@ class Registry:
 def refuse_if_retired(session: Session, unit: Unit) -> None:
     """For a transaction that relies on the unit being polled from here on."""
     row = session.get_one(UnitRow, unit.id)
-    if row.removed_at or not _config_of(row).enabled:
+    if row.removed_at or not config_of(row).enabled:
         raise Conflict(f"{unit.name}: it has just been {'removed' if row.removed_at else 'disabled'}")
 
 
@@ -318,7 +322,7 @@ def _rows_as_known(
     for unit in units:
         if unit.id not in rows and unit.id not in known:
             raise NotFound(f"there is no unit {unit.name!r}")
-        if unit.id not in rows or _config_of(rows[unit.id]) != known.get(unit.id):
+        if unit.id not in rows or config_of(rows[unit.id]) != known.get(unit.id):
             raise _Outdated(f"{unit.name} was changed meanwhile")
     return rows
 
@@ -336,7 +340,7 @@ def _require_devices_free(
     moved = (new for unit, new in changes if not unit or _device(known[unit.id]) != _device(new))
     claimed = {_device(new): new.host for new in moved}
     for row in _rows_with(session, col(UnitRow.host), set(claimed.values())):
-        device = _device(_config_of(row))
+        device = _device(config_of(row))
         if device in claimed and (row.id not in known or _device(known[row.id]) != device):
             raise _Outdated(f"{row.name} was registered meanwhile")
 

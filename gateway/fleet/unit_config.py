@@ -14,6 +14,8 @@ from gateway.names import Key, Name, Text, Zone
 
 _HOST_NAME = re.compile(r"([a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9])?\.)*[a-z]([a-z0-9_-]{0,61}[a-z0-9])?")
 _NUMBER = re.compile(r"0x[0-9a-f]*|[\d.]+")
+# Beside its host and its parameters, these decide where a unit's image goes and what it holds.
+DEVICE = ("port", "tftp_port", "modbus_port", "device_id", "transport", "dialect", "binary", "dhcp")
 
 
 def _check_host(host: str) -> str:

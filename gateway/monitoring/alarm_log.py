@@ -14,10 +14,12 @@ from gateway.fleet.actors import Actor
 from gateway.fleet.events import About, Event
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
+from gateway.monitoring.emergencies import require_another_person
 from gateway.store.tables.history import AlarmRow
 from gateway.store.tables.units import UnitRow
 
 _OPEN = col(AlarmRow.cleared_at).is_(None)
+_CAUSED = _OPEN & col(AlarmRow.raised_by).is_(None)  # it clears when its cause goes; an emergency's does not
 _NAMED = select(AlarmRow, UnitRow.name, UnitRow.site).join(UnitRow)
 
 
@@ -96,7 +98,7 @@ class AlarmLog:
     def clear(self, unit: Unit, code: str | None, why: str = "") -> None:
         """With no code, all of the unit's."""
         about, now = About(unit.id, unit.name, unit.site), self._fleet.clock.now()
-        query = select(AlarmRow).where(AlarmRow.unit_id == unit.id, _OPEN)
+        query = select(AlarmRow).where(AlarmRow.unit_id == unit.id, _CAUSED)
 
         def store(session: Session) -> None:
             for row in session.exec(query.where(AlarmRow.code == code) if code else query).all():
@@ -112,7 +114,9 @@ class AlarmLog:
         """By unit."""
         await self._store.flush()
         faults: dict[int, list[Fault]] = {}
-        for row in await self._store.read(lambda session: session.exec(select(AlarmRow).where(_OPEN)).all()):
+        for row in await self._store.read(
+            lambda session: session.exec(select(AlarmRow).where(_CAUSED)).all()
+        ):
             fault = Fault(row.code, Severity(row.severity), row.message, row.advice)
             faults.setdefault(row.unit_id, []).append(fault)
         return faults
@@ -151,11 +155,15 @@ class AlarmLog:
                 raise NotFound(f"there is no alarm {id}. See `xmgw alarm list`")
             row, name, site = found
             if row.acknowledged_at is None:
+                require_another_person(row, actor)
                 row.acknowledged_at, row.acknowledged_by, row.note = self._fleet.clock.now(), actor.name, note
                 message = f"acknowledged: {row.message}" + (f". {note}" if note else "")
                 about = About(row.unit_id, name, site)
                 event = Event("alarm.acknowledged", message, unit=about, actor=actor, data=_data(row))
                 self._events.record(session, event)
+                if row.raised_by:
+                    row.cleared_at, message = row.acknowledged_at, f"closed by {actor.person}: {row.message}"
+                    self._events.record(session, Event("alarm.cleared", message, unit=about, data=_data(row)))
             return _document(row, name, site)
 
         return await self._store.write(store)

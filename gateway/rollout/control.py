@@ -1,40 +1,67 @@
 """What people do to a rollout that has not ended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sqlmodel import Session
 
 from gateway.calendar.rules import Calendar
-from gateway.deployment.states import CHANGED, ENDED, RolloutState, State
+from gateway.deployment.states import CHANGED, ENDED, WAITING, RolloutState, State
 from gateway.errors import Conflict, Forbidden
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.projects.revisions import refuse_if_withdrawn
 from gateway.rollout.documents import Records, RolloutDocument
+from gateway.rollout.plans.approval import lacks_approval, objection, waiting_wave
+from gateway.rollout.plans.document import not_that_plan, some_names
+from gateway.rollout.plans.keeping import digest_now, head_of, sign, since_shown
+from gateway.rollout.plans.review import Review
 from gateway.rollout.progress import Progress
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import RolloutRow
 
 _ACTIVE = (RolloutState.SCHEDULED, RolloutState.RUNNING)
+_UNENDED = tuple(state for state in RolloutState if state not in ENDED)
 
 
 class Control:
-    def __init__(self, fleet: HasUnits, calendar: Calendar, records: Records) -> None:
-        self._fleet, self._calendar, self._records = fleet, calendar, records
+    def __init__(
+        self, fleet: HasUnits, calendar: Calendar, records: Records, review: Review | None = None
+    ) -> None:
+        self._fleet, self._calendar, self._records, self._review = fleet, calendar, records, review
 
-    async def approve(self, id: int, actor: Actor, reason: str = "") -> RolloutDocument:
+    async def _check_plan(self, id: int, actor: Actor) -> None:
+        await self._records.show(id, actor, deployments=False)
+        if self._review:
+            await self._review.check(id)
+
+    async def approve(
+        self, id: int, actor: Actor, reason: str = "", plan: str | None = None
+    ) -> RolloutDocument:
         def act(progress: Progress, _by: str) -> None:
-            rollout = progress.rollout
-            if progress.orders.second_person and actor.name == rollout.created_by:
-                raise Forbidden(f"rollout {id} needs the approval of someone other than {actor.name}")
-            ahead = [entry.wave for entry in progress.those([State.PENDING]) if entry.wave > rollout.wave]
-            rollout.approved_wave = min(ahead, default=rollout.wave + 1)
+            rollout, session = progress.rollout, progress.session
+            head = head_of(rollout)
+            digest = digest_now(head) if head else None
+            if why := objection(rollout, actor):
+                raise Forbidden(why)
+            if plan and (shown := plan.strip().lower()) != digest:
+                lines = since_shown(session, rollout, head, shown) if head else []
+                raise not_that_plan(shown, lines, f"Nothing was approved. See `xmgw rollout show {id}`")
+            rollout.approved_wave = waiting_wave(session, rollout)
             approval = {"wave": rollout.approved_wave, "by": actor.name, "at": progress.now.isoformat()}
+            approval |= {"person": actor.person, "plan": digest, "reason": reason}
             rollout.approvals = [*rollout.approvals, approval]
+            sign(session, rollout)
             rollout.state, rollout.reason = _going(rollout), ""
 
-        return await self._act(id, actor, "approved", reason, (RolloutState.AWAITING_APPROVAL,), act)
+        def signed(rollout: RolloutRow) -> str:
+            head = head_of(rollout)
+            return f". Plan {digest_now(head)}, wave {head['wave']}" if head else ""
+
+        await self._check_plan(id, actor)
+        return await self._act(
+            id, actor, "approved", reason, (RolloutState.AWAITING_APPROVAL,), act, more=signed
+        )
 
     async def pause(self, id: int, actor: Actor, reason: str = "") -> RolloutDocument:
         def act(progress: Progress, by: str) -> None:
@@ -47,18 +74,49 @@ class Control:
             rollout = progress.rollout
             if rollout.start_at and rollout.start_at < progress.now and not rollout.started_at:
                 rollout.start_at = progress.now  # the person knows that it is late
-            rollout.state, rollout.reason = _going(rollout), ""
-            if progress.orders.approval != "none" and not rollout.approvals:  # a withdrawal paused it
-                progress.become(RolloutState.AWAITING_APPROVAL, "its start needs approval")
+            if lacks_approval(rollout):
+                progress.become(RolloutState.AWAITING_APPROVAL, "it was paused before it was approved")
+            else:
+                rollout.state, rollout.reason = _going(rollout), ""
 
-        return await self._act(id, actor, "resumed", reason, (RolloutState.PAUSED,), act)
+        await self._act(id, actor, "resumed", reason, (RolloutState.PAUSED,), act)
+        await self._check_plan(id, actor)
+        return await self._records.show(id, actor)
 
     async def cancel(self, id: int, actor: Actor, reason: str = "") -> RolloutDocument:
         def act(progress: Progress, by: str) -> None:
             progress.wind_up(RolloutState.CANCELLED, by)
 
-        unended = tuple(state for state in RolloutState if state not in ENDED)
-        return await self._act(id, actor, "cancelled", reason, unended, act, "rollout.cancel_requested")
+        return await self._act(id, actor, "cancelled", reason, _UNENDED, act, "rollout.cancel_requested")
+
+    async def cancel_units(
+        self, id: int, actor: Actor, names: Sequence[str], reason: str = ""
+    ) -> RolloutDocument:
+        """The rest goes on, and stays approved: it is less than was shown."""
+        units = [self._fleet.units.get(name, actor) for name in dict.fromkeys(names)]
+
+        def act(progress: Progress, by: str) -> None:
+            by_unit = {entry.unit_id: entry for entry in progress.entries}
+            for unit in units:
+                if (entry := by_unit.get(unit.id)) is None:
+                    raise Conflict(f"{unit.name} is not part of rollout {id}")
+                if entry.state not in WAITING:
+                    raise Conflict(f"{unit.name} no longer waits in rollout {id}: it is {entry.state}")
+                progress.change([entry], state=State.CANCELLED, reason=by, ended_at=progress.now)
+                event = Event(
+                    "deployment.cancelled", f"in rollout {id}: {by}", unit=unit, actor=actor, rollout_id=id
+                )
+                self._fleet.events.record(progress.session, event)
+            if len(progress.those([State.CANCELLED])) == len(progress.entries):
+                progress.wind_up(RolloutState.CANCELLED, by)
+
+        only = f". Only for {some_names([unit.name for unit in units])}"
+        await self._act(
+            id, actor, "cancelled", reason, _UNENDED, act, "rollout.units_cancelled", lambda _: only
+        )
+        if self._review:
+            await self._review.catch_up(id)
+        return await self._records.show(id, actor)
 
     async def _act(
         self,
@@ -69,6 +127,7 @@ class Control:
         allowed: tuple[RolloutState, ...],
         act: Callable[[Progress, str], None],
         kind: str | None = None,
+        more: Callable[[RolloutRow], str] | None = None,
     ) -> RolloutDocument:
         await self._records.show(id, actor, deployments=False)
         by = f"{done} by {actor.name}" + (f": {reason}" if reason else "")
@@ -83,13 +142,14 @@ class Control:
                 raise Conflict(f"rollout {id} cannot be {done}: {progress.unreadable}")
             if done in ("approved", "resumed"):
                 refuse_if_withdrawn(session, rollout.revision_id)
-            event = Event(kind or f"rollout.{done}", f"rollout {id} {by}", actor=actor, rollout_id=id)
+            message = f"rollout {id} {by}{more(rollout) if more else ''}"
+            event = Event(kind or f"rollout.{done}", message, actor=actor, rollout_id=id)
             self._fleet.events.record(session, event)
             act(progress, by)
             changed(session, CHANGED, id)
 
         await self._fleet.store.write(store)
-        return await self._records.show(id)
+        return await self._records.show(id, actor)
 
 
 def _going(rollout: RolloutRow) -> RolloutState:

@@ -1,9 +1,9 @@
 """The record of rollouts, as JSON."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from datetime import datetime
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import orjson
 from sqlalchemy import func
@@ -11,12 +11,17 @@ from sqlalchemy import select as select_columns
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
-from gateway.deployment.states import Kind, RolloutState, State
+from gateway.calendar.rules import Calendar
+from gateway.deployment.states import ENDED, Kind, RolloutState, State
 from gateway.differences import Difference
 from gateway.errors import NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
+from gateway.rollout.plans.approval import AwaitedApproval, awaited
+from gateway.rollout.plans.document import RolloutPlan
+from gateway.rollout.plans.keeping import head_of, summary_of, whole_plan
+from gateway.rollout.timing.starts import Starts, next_start
 from gateway.store.tables.projects import RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 
@@ -54,6 +59,12 @@ class DeploymentDocument(TypedDict):
     retained_lost: dict[str, Any]
 
 
+class Follower(TypedDict):
+    id: int
+    kind: Literal["retry", "revert"]
+    state: RolloutState
+
+
 class RolloutDocument(TypedDict):
     id: int
     kind: Kind
@@ -75,6 +86,13 @@ class RolloutDocument(TypedDict):
     started_at: datetime | None
     ended_at: datetime | None
     deployments: list[DeploymentDocument]
+    plan: RolloutPlan | None  # None: an earlier release made it
+    awaiting: AwaitedApproval | None
+    next_start: datetime | None  # the earliest for its next unit, while none is under way
+    retries: int | None
+    followed_by: list[Follower]
+    unproven: bool  # units hold its program, and none ran it during its soak
+    emergency: str | None
 
 
 _DEPLOYMENTS = select_columns(
@@ -82,6 +100,8 @@ _DEPLOYMENTS = select_columns(
     col(RolloutRow.created_by).label("requested_by"),
 ).join_from(DeploymentRow, RolloutRow)
 
+
+Describe = Callable[..., RolloutDocument]
 
 _KEPT = col(RolloutRow.pruning).is_(False)
 _SUMMARIES_AT_ONCE = 20
@@ -96,12 +116,23 @@ def _deployments(session: Session, query: Any) -> list[Any]:
     return [row._asdict() for row in session.connection().execute(query)]
 
 
+def _followers(session: Session, id: int) -> list[Follower]:
+    follows = (col(RolloutRow.retries_id) == id) | (col(RolloutRow.reverts_id) == id)
+    query = select(RolloutRow.id, RolloutRow.retries_id, RolloutRow.state).where(follows, _KEPT)
+    return [
+        {"id": other, "kind": "retry" if retries == id else "revert", "state": RolloutState(state)}
+        for other, retries, state in session.exec(query.order_by(col(RolloutRow.id)))
+    ]
+
+
 def rollout_document(session: Session, row: RolloutRow, with_deployments: bool) -> RolloutDocument:
     ours = col(DeploymentRow.rollout_id) == row.id
     tally = select(DeploymentRow.state, func.count(), func.max(DeploymentRow.wave)).where(ours)
     groups = session.exec(tally.group_by(DeploymentRow.state)).all()
     named = select(RevisionRow.project, RevisionRow.number).where(RevisionRow.id == row.revision_id)
     project, revision = session.exec(named).first() or (None, None)
+    counts, head = {state: count for state, count, _ in groups}, head_of(row)
+    ran = select(DeploymentRow.id).where(ours, col(DeploymentRow.soaked_in_run)).limit(1)
     return {
         "id": row.id,
         "kind": Kind(row.kind),
@@ -115,7 +146,7 @@ def rollout_document(session: Session, row: RolloutRow, with_deployments: bool) 
         "options": row.options,
         "wave": row.wave,
         "waves": max(wave for _, _, wave in groups),
-        "counts": {state: count for state, count, _ in groups},
+        "counts": counts,
         "approvals": row.approvals,
         "created_at": row.created_at,
         "created_by": row.created_by,
@@ -123,10 +154,17 @@ def rollout_document(session: Session, row: RolloutRow, with_deployments: bool) 
         "started_at": row.started_at,
         "ended_at": row.ended_at,
         "deployments": _deployments(session, _deployments_of(row.id)) if with_deployments else [],
+        "plan": head and (whole_plan(session, head) if with_deployments else summary_of(head)),
+        "awaiting": None,
+        "next_start": None,
+        "retries": row.retries_id,
+        "followed_by": _followers(session, row.id),
+        "unproven": State.DEPLOYED in counts and session.exec(ran).first() is None,
+        "emergency": row.options.get("emergency") or None,
     }
 
 
-def _encoded(session: Session, ids: Sequence[int], with_deployments: bool) -> list[bytes]:
+def _encoded(session: Session, ids: Sequence[int], with_deployments: bool, describe: Describe) -> list[bytes]:
     """Deployments become JSON a few at a time: as objects they take ten times the room."""
     documents = []
     query = select(RolloutRow).where(col(RolloutRow.id).in_(ids), _KEPT).order_by(col(RolloutRow.id).desc())
@@ -138,15 +176,35 @@ def _encoded(session: Session, ids: Sequence[int], with_deployments: bool) -> li
                 orjson.dumps(list(map(dict, few)))[1:-1] for few in found.partitions(_DEPLOYMENTS_AT_ONCE)
             ]
         deployments = orjson.Fragment(b"[%b]" % b",".join(parts))
-        documents.append(orjson.dumps({**rollout_document(session, row, False), "deployments": deployments}))
+        document = describe(session, row, deployments=False, plan=with_deployments)
+        documents.append(orjson.dumps({**document, "deployments": deployments}))
     return documents
 
 
 class Records:
     """A token that is limited to some units sees only the rollouts that stay within them."""
 
-    def __init__(self, fleet: HasUnits) -> None:
+    def __init__(self, fleet: HasUnits, calendar: Calendar | None = None) -> None:
         self._fleet, self._store = fleet, fleet.store
+        self._starts = calendar and Starts(fleet, calendar)
+
+    def _document(
+        self, session: Session, row: RolloutRow, actor: Actor, *, deployments: bool, plan: bool = False
+    ) -> RolloutDocument:
+        """With what depends on the caller and the clock."""
+        document = rollout_document(session, row, deployments)
+        if plan and (head := head_of(row)):
+            document["plan"] = whole_plan(session, head)
+        if row.state == RolloutState.AWAITING_APPROVAL and not row.ending:
+            document["awaiting"] = awaited(session, row, actor)
+        idle = State.RUNNING not in document["counts"]
+        if self._starts and row.state not in ENDED and (idle or deployments or plan):
+            starts = self._starts.of(session, row)
+            document["next_start"] = next_start(starts, row.wave) if idle else None
+            for unit in document["plan"]["units"] if document["plan"] else ():
+                if start := starts.get(unit["unit_id"]):
+                    unit["earliest"] = start.at.isoformat() if start.at else None
+        return document
 
     def _visible(self, actor: Actor) -> Any:
         query = select(RolloutRow).where(_KEPT)
@@ -166,7 +224,9 @@ class Records:
 
     async def show(self, id: int, actor: Actor = GATEWAY, deployments: bool = True) -> RolloutDocument:
         read = self._store.read_long if deployments else self._store.read
-        return await read(lambda s: rollout_document(s, self._find(s, id, actor), deployments))
+        return await read(
+            lambda s: self._document(s, self._find(s, id, actor), actor, deployments=deployments)
+        )
 
     async def rows(self, id: int, actor: Actor) -> tuple[RolloutRow, Sequence[DeploymentRow]]:
         query = select(DeploymentRow).where(DeploymentRow.rollout_id == id).order_by(col(DeploymentRow.id))
@@ -181,19 +241,37 @@ class Records:
     ) -> list[RolloutDocument]:
         query = self._page(actor, state, offset, limit)
         return await self._store.read_long(
-            lambda s: [rollout_document(s, row, deployments) for row in s.exec(query).all()]
+            lambda s: [self._document(s, row, actor, deployments=deployments) for row in s.exec(query).all()]
         )
 
-    async def ids(self, actor: Actor, state: RolloutState | None, offset: int, limit: int) -> list[int]:
-        """Of the same page."""
-        query = self._page(actor, state, offset, limit).with_only_columns(RolloutRow.id)
+    async def ids(
+        self,
+        actor: Actor,
+        state: RolloutState | None,
+        offset: int,
+        limit: int,
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> list[int]:
+        """Of the same page. The times leave those that were open at some moment between them."""
+        query = self._page(actor, state, 0, limit).limit(None).offset(None)
+        if since:
+            query = query.where(col(RolloutRow.ended_at).is_(None) | (col(RolloutRow.ended_at) >= since))
+        if until:
+            query = query.where(RolloutRow.created_at < until)
+        query = query.offset(offset).limit(limit).with_only_columns(RolloutRow.id)
         return await self._store.read_long(lambda session: list(session.scalars(query)))
 
-    async def encoded(self, ids: Sequence[int], deployments: bool) -> AsyncIterator[bytes]:
+    async def encoded(
+        self, ids: Sequence[int], deployments: bool, actor: Actor = GATEWAY
+    ) -> AsyncIterator[bytes]:
         """Each rollout's JSON, newest first. The next is read only when it is asked for."""
+        describe = partial(self._document, actor=actor)
         step = 1 if deployments else _SUMMARIES_AT_ONCE
         for start in range(0, len(ids), step):
-            read = partial(_encoded, ids=ids[start : start + step], with_deployments=deployments)
+            read = partial(
+                _encoded, ids=ids[start : start + step], with_deployments=deployments, describe=describe
+            )
             for document in await self._store.read_long(read):
                 yield document
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Protocol
 
@@ -20,6 +21,7 @@ from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasUnits
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Unit
 from gateway.rollout.admission import admit
+from gateway.rollout.plans.guard import Guard
 from gateway.rollout.plans.planning import Planner
 from gateway.rollout.progress import Progress
 from gateway.rollout.scheduling import UnitSnapshot
@@ -70,11 +72,14 @@ class Engine:
     async def run(self) -> None:
         """For as long as this gateway holds its site."""
         self._went_round_at = self._fleet.clock.monotonic()
+        reviewing = Tasks()
+        reviewing.start(self._planner.review.run())
         try:
             with self.timer(self.wake) as wake_in:
                 await repeat(lambda: self._round(wake_in), _ROUND, self.wake)
         finally:
             await self._tasks.cancel()
+            await reviewing.cancel()
 
     async def drain(self) -> None:
         """Stop no further unit, and wait until each deployment has ended or is soaking."""
@@ -148,12 +153,16 @@ class Engine:
         try:
             if admitted:
                 await self._take_turn()
+            guard = Guard(self._calendar, unit, rollout, row)
+            context = replace(self._context, calendar=guard, require_planned=guard.require_planned)
             async with unit.deploying():
-                deployment = Deployment(self._context, unit, rollout, row)
+                deployment = Deployment(context, unit, rollout, row)
                 try:
                     await (deployment.run() if admitted else recover(deployment))
                 finally:
                     deployment.close()
+            if guard.unseen:
+                await self._planner.review.send_back(rollout.id, guard.unseen)
         except (LeaseLost, Unavailable):
             await self._fleet.clock.sleep(_PAUSE_AFTER_ERROR)
         except Exception:

@@ -9,18 +9,22 @@ from functools import cached_property
 from sqlalchemy import bindparam, select, update
 from sqlmodel import Session, col
 
-from gateway.calendar.rules import Calendar
+from gateway.calendar.rules import Calendar, Rules, first_fit
 from gateway.deployment.options import read_options
 from gateway.deployment.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
 from gateway.devices.protocols import Severity
 from gateway.durations import format_duration
 from gateway.fleet.events import About, Event
 from gateway.fleet.needs import HasUnits
+from gateway.rollout.plans.approval import call_for_approval
+from gateway.rollout.plans.keeping import amend, head_of
+from gateway.rollout.plans.openings import planned_rules, under_both
 from gateway.rollout.scheduling import NO_WINDOW, Entry, UnitSnapshot, waits_for
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.store.tables.units import UnitRow
 
+UNPROVEN = "the program is unproven, because no unit ran it during its soak"
 _NEEDS_A_PERSON = (RolloutState.HALTED, RolloutState.PAUSED, RolloutState.AWAITING_APPROVAL)
 
 
@@ -50,6 +54,11 @@ class Progress:
             return self.snapshots
         return {unit.id: UnitSnapshot.of(unit) for unit in self.fleet.units}
 
+    @cached_property
+    def _planned(self) -> Mapping[str | None, Rules]:
+        head = head_of(self.rollout)
+        return planned_rules(head["calendars"]) if head else {}
+
     def those(self, states: Sequence[State]) -> list[Entry]:
         return [entry for entry in self.entries if entry.state in states]
 
@@ -77,7 +86,14 @@ class Progress:
         counts = Counter(str(entry.state) for entry in self.entries)
         message = f"rollout {rollout.id} {state.replace('_', ' ')}" + (f": {reason}" if reason else "")
         severity = Severity.WARNING if state in _NEEDS_A_PERSON else Severity.INFO
-        event = Event(f"rollout.{state}", message, severity, rollout_id=rollout.id, data={"counts": counts})
+        more, data = "", dict[str, object]()
+        if state is RolloutState.AWAITING_APPROVAL:
+            amend(rollout, asking=True)
+            more, data = call_for_approval(self.session, rollout)
+        elif state in ENDED and counts[State.DEPLOYED] and not any(e.soaked_in_run for e in self.entries):
+            more = f"; {UNPROVEN}"
+        data["counts"] = counts
+        event = Event(f"rollout.{state}", message + more, severity, rollout_id=rollout.id, data=data)
         self.fleet.events.record(self.session, event)
         changed(self.session, PROGRESSED, rollout.id)
 
@@ -96,8 +112,8 @@ class Progress:
         unit, orders = self.units.get(entry.unit_id), self.orders
         if unit is None:
             return None
-        standing = not orders.ignore_windows
-        return self.calendar.next_start(unit.config, orders.window, entry.needed, self.now, standing=standing)
+        today = self.calendar.rules(unit.config, orders.window, standing=not orders.ignore_windows)
+        return first_fit(under_both(today, self._planned.get(entry.calendar)), entry.needed, self.now)
 
     def advance(self) -> bool:
         """True if deployments may start."""
@@ -183,7 +199,9 @@ class Progress:
         if rollout.start_at and rollout.start_at > self.now:
             self.wake_times.append(rollout.start_at)
             return
-        first = [entry for entry in self.entries if entry.wave == 1]
+        waiting = self.those(OPEN)  # the first wave's units may have been cancelled
+        wave = min(entry.wave for entry in waiting)
+        first = [entry for entry in waiting if entry.wave == wave]
         opens = min(filter(None, map(self.opening, first)), default=None)
         if opens is None:
             self.become(RolloutState.PAUSED, NO_WINDOW)
@@ -215,6 +233,7 @@ class Progress:
         if wave <= rollout.wave:
             return
         if self.orders.approval == "waves" and rollout.approved_wave < wave:
+            amend(rollout, wave=wave)
             self.become(RolloutState.AWAITING_APPROVAL, f"wave {wave} needs approval")
         else:
             rollout.wave = wave

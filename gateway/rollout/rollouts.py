@@ -15,9 +15,9 @@ class Rollouts:
     def __init__(self, fleet: Fleet) -> None:
         preflight = Preflight(fleet)
         self.calendar = Calendar(fleet)
-        self.records = Records(fleet)
+        self.records = Records(fleet, self.calendar)
         self.drafts = Resolver(fleet, self.records)
         self.planner = Planner(fleet, self.calendar, self.drafts)
-        self.control = Control(fleet, self.calendar, self.records)
+        self.control = Control(fleet, self.calendar, self.records, self.planner.review)
         self.dry_run = DryRun(fleet, self.calendar, preflight, self.planner)
         self.engine = Engine(fleet, self.calendar, preflight, self.planner)

@@ -35,6 +35,7 @@ class Entry:
     retry_at: datetime | None
     expires_at: datetime | None
     model: str | None = None
+    calendar: str | None = None  # the key of its windows in the plan
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,14 +20,15 @@ _ROWS_AT_ONCE = 100  # the journal waits while they go
 _ROLLOUTS, _DEPLOYMENTS, _IMAGES, _FILES, _PROGRAMS = (
     metadata.tables[name] for name in ("rollouts", "deployments", "images", "files", "unit_programs")
 )
+_PLANS = metadata.tables["plans"]
 
 
-def _unused(name: str, *, but_by: str = "") -> list[ColumnElement[bool]]:
+def _unused(name: str, *, but_by: Sequence[str] = ()) -> list[ColumnElement[bool]]:
     """Conditions on a table's rows: no foreign key refers to them. So a baseline never qualifies."""
     conditions: list[ColumnElement[bool]] = []
     for table in metadata.sorted_tables:
         for key in table.foreign_keys:
-            if key.column.table.name == name and table.name != but_by:
+            if key.column.table.name == name and table.name not in but_by:
                 user = table.alias().c[key.parent.name]
                 conditions.append(~select(user).where(user == key.column).exists())
     return conditions
@@ -41,7 +42,9 @@ def _old(before: datetime) -> Select[Any]:
     )
     newest = select(func.max(_ROLLOUTS.alias().c.id)).scalar_subquery()
     due = (_ROLLOUTS.c.ended_at < before) & (_ROLLOUTS.c.id < newest) & ~current.exists()
-    return select(_ROLLOUTS.c.id).where(_ROLLOUTS.c.pruning | due, *_unused("rollouts", but_by="deployments"))
+    return select(_ROLLOUTS.c.id).where(
+        _ROLLOUTS.c.pruning | due, *_unused("rollouts", but_by=("deployments", "plans"))
+    )
 
 
 def _old_rollouts(session: Session, before: datetime) -> Sequence[int]:
@@ -57,6 +60,7 @@ def _remove_part(session: Session, id: int, before: datetime) -> bool:
     few = select(_DEPLOYMENTS.c.id).where(_DEPLOYMENTS.c.rollout_id == id).limit(_ROWS_AT_ONCE)
     if run(delete(_DEPLOYMENTS).where(_DEPLOYMENTS.c.id.in_(few))).rowcount == _ROWS_AT_ONCE:
         return True
+    run(delete(_PLANS).where(_PLANS.c.rollout_id == id))
     run(delete(_ROLLOUTS).where(ours))
     return False
 

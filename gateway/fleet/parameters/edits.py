@@ -12,6 +12,8 @@ from gateway.store.tables.parameters import ValueEditRow
 
 _AT_ONCE = 500  # values in one query
 
+DEVICE_EDIT = "(device)"  # stands for its host and the fields of DEVICE. No parameter has this name
+
 Given = Mapping[str, str]
 
 

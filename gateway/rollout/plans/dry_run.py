@@ -16,9 +16,10 @@ from gateway.deployment.states import Kind
 from gateway.devices.protocols import Mode
 from gateway.differences import Difference
 from gateway.errors import Conflict, Unavailable
-from gateway.fleet.actors import Actor
+from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.needs import HasRelay
 from gateway.fleet.unit import Unit
+from gateway.rollout.plans.document import RolloutPlan, some_names
 from gateway.rollout.plans.planning import Plan, Planner
 from gateway.rollout.plans.resolving import ResolvedRequest
 from gateway.rollout.withdrawal import rollback_warnings
@@ -56,6 +57,9 @@ class PlanDocument(TypedDict):
     options: dict[str, Any]
     deployments: list[PlannedDeployment]
     warnings: list[str]
+    plan: RolloutPlan
+    can_start: bool  # a start by the same caller would be accepted, whatever became of its units
+    why_not: str
 
 
 def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0.0) -> Forecast:
@@ -102,6 +106,9 @@ class DryRun:
 
         planned = sorted(await asyncio.gather(*map(one, draft.units)), key=lambda entry: entry["wave"])
         counts = Counter(str(entry["outcome"]) for entry in planned)
+        why_not = "" if actor.may(Permission.OPERATE) else f"the token {actor.name} may plan, but not start"
+        if names := [unit.name for unit in draft.units if unit.id in held]:
+            why_not = f"{some_names(names)}: already part of rollout {min(held.values())}"
         return {
             "dry_run": True,
             "title": draft.title,
@@ -114,6 +121,9 @@ class DryRun:
             "warnings": await self._fleet.store.read(
                 lambda s: rollback_warnings(s, draft.revision_id, actor)
             ),
+            "plan": await self._planner.shown(plan),  # last, as preflight has just looked at each unit
+            "can_start": not why_not,
+            "why_not": why_not,
         }
 
     async def _try_unit(

@@ -1,13 +1,15 @@
 """Planning and storing rollouts. What can be known to be wrong is refused here, before anyone goes home."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
+import orjson
 from sqlmodel import Session, col, select
 
 from compiler.model.project import Project
-from gateway.calendar.rules import Calendar
+from gateway.calendar.rules import Calendar, Rules
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
 from gateway.deployment.gates import bind
 from gateway.deployment.options import RolloutRequest, StoredOptions, whole_options
@@ -17,11 +19,17 @@ from gateway.durations import format_duration
 from gateway.errors import Conflict, Invalid
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.events import Event
-from gateway.fleet.needs import HasProjects
 from gateway.fleet.programs import read_programs
 from gateway.fleet.projects.revisions import refuse_if_withdrawn
 from gateway.fleet.unit import Unit
+from gateway.monitoring.emergencies import raise_emergency
+from gateway.rollout.plans.approval import call_for_approval
+from gateway.rollout.plans.document import RolloutPlan, differences, not_that_plan
+from gateway.rollout.plans.drawing import Drawer, Drawing, Place, Subject
+from gateway.rollout.plans.keeping import head_of, keep, sign
+from gateway.rollout.plans.openings import planned_rules
 from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
+from gateway.rollout.plans.review import Needs, Review
 from gateway.rollout.plans.waves import plan_waves
 from gateway.store.changes import changed
 from gateway.store.tables.projects import ImageRow
@@ -31,6 +39,7 @@ from gateway.store.tables.units import UnitRow
 _DEFER_FOR = 3600.0
 _DEFER_WITH_WINDOWS = 8 * 86400.0  # long enough to see a weekly window again
 _CLOCK_SLACK = timedelta(seconds=2)
+_DRY_RUNS_KEPT = 16
 
 
 @dataclass(frozen=True)
@@ -42,10 +51,27 @@ class Plan:
     waves: dict[str, int]  # by the unit's name
     needed: float
 
+    def subject(self, within: Mapping[int, Rules | None] | None = None) -> Subject:
+        draft = self.draft
+        places = [
+            Place.of(
+                unit,
+                self.waves[unit.name],
+                self.needed,
+                draft.images.get(unit.id),
+                (within or {}).get(unit.id),
+            )
+            for unit in draft.units
+        ]
+        return Subject(draft.kind, draft.title, self.orders, draft.revision_id, places, draft.warnings)
+
 
 class Planner:
-    def __init__(self, fleet: HasProjects, calendar: Calendar, drafts: Resolver) -> None:
+    def __init__(self, fleet: Needs, calendar: Calendar, drafts: Resolver) -> None:
         self._fleet, self._calendar, self._drafts = fleet, calendar, drafts
+        self._drawer = Drawer(fleet, calendar)
+        self.review = Review(fleet, calendar, self._drawer)
+        self._shown: dict[str, bytes] = {}  # the last dry runs' plans, packed, by digest
 
     def revert_by_policy(self, session: Session, rollout: RolloutRow, *, paused: bool) -> None:
         """In the transaction that halts it, so that no crash comes between. A pause passes on to it."""
@@ -58,7 +84,15 @@ class Planner:
             defer_for = whole_options(rollout.id, rollout.options).defer_for
             orders = StoredOptions(**{**draft.options.model_dump(), "defer_for": defer_for})
             plan = Plan(replace(draft, units=units), orders, {unit.name: 1 for unit in units}, needed or 0)
-            revert = session.get_one(RolloutRow, self._store(session, plan, GATEWAY, None))
+            # The plan that was approved foresaw this revert, and its windows hold for it too.
+            head = head_of(rollout)
+            rules = planned_rules(head["calendars"]) if head else {}
+            keys = select(DeploymentRow.unit_id, DeploymentRow.calendar).where(
+                DeploymentRow.rollout_id == rollout.id
+            )
+            subject = plan.subject({id: rules.get(key) for id, key in session.exec(keys)})
+            drawing = self._drawer.draw_in(session, subject)
+            revert = session.get_one(RolloutRow, self._store(session, plan, drawing, GATEWAY, None))
             rollout.reason += f". Rollout {revert.id} reverts what it changed" + ", once resumed" * paused
             if paused:
                 revert.state, revert.reason = RolloutState.PAUSED, f"rollout {rollout.id} was paused"
@@ -81,7 +115,7 @@ class Planner:
                     f"may take {format_duration(needed)}, with all its windows open"
                 )
         windowed = any(self._calendar.has_window(one, options.window, standing=standing) for one in configs)
-        second_person = options.second_person or settings.rollout.second_person
+        second_person = (options.second_person or settings.rollout.second_person) and not draft.emergency
         defer_for = _DEFER_WITH_WINDOWS if windowed else _DEFER_FOR
         filled = {
             "max_in_flight": options.max_in_flight or settings.rollout.max_in_flight,
@@ -89,6 +123,7 @@ class Planner:
             "second_person": second_person,
             "approval": "start" if second_person and options.approval == "none" else options.approval,
             "new_address": draft.new_address,
+            "emergency": draft.emergency,
         }
         numbers = {config.name: number for number, wave in enumerate(waves, 1) for config in wave}
         return Plan(draft, StoredOptions.model_validate({**options.model_dump(), **filled}), numbers, needed)
@@ -121,8 +156,22 @@ class Planner:
         """The rollout that this request has already made."""
         return await self._fleet.store.read(lambda session: _repeat_of(session, key, digest_of(request)))
 
+    async def shown(self, plan: Plan) -> RolloutPlan:
+        """For a dry run. It is remembered for a while, so that a start can be told what has changed."""
+        drawn = (await self._drawer.draw(plan.subject())).plan
+        self._shown.pop(drawn["digest"], None)
+        self._shown[drawn["digest"]] = zlib.compress(orjson.dumps({**drawn, "changes": {}}), 1)
+        if len(self._shown) > _DRY_RUNS_KEPT:
+            del self._shown[next(iter(self._shown))]
+        return drawn
+
     async def create(self, draft: ResolvedRequest, actor: Actor, key: str | None = None) -> int:
         plan = await self.plan(draft)
+        drawing = await self._drawer.draw(plan.subject())
+        if draft.plan and (digest := draft.plan.strip().lower()) != drawing.plan["digest"]:
+            packed = self._shown.get(digest)
+            lines = differences(orjson.loads(zlib.decompress(packed)), drawing.plan) if packed else []
+            raise not_that_plan(digest, lines, "Nothing was started. Do the dry run again")
 
         def store(session: Session) -> int:
             if key and (id := _repeat_of(session, key, draft.request_digest)):
@@ -132,9 +181,10 @@ class Planner:
             if held := self._held(session, draft.units):
                 names = some_names([unit.name for unit in draft.units if unit.id in held])
                 raise Conflict(
-                    f"{names}: already part of rollout {min(held.values())}. Wait for it, or cancel it"
+                    f"{names}: already part of rollout {min(held.values())}. Wait for it, cancel it, "
+                    f"or free a unit with `xmgw rollout cancel {min(held.values())} --unit NAME`"
                 )
-            return self._store(session, plan, actor, key)
+            return self._store(session, plan, drawing, actor, key)
 
         return await self._fleet.store.write(store)
 
@@ -150,7 +200,7 @@ class Planner:
         held = dict(session.exec(query).all())
         return {unit.id: held[unit.id] for unit in units if unit.id in held}
 
-    def _store(self, session: Session, plan: Plan, actor: Actor, key: str | None) -> int:
+    def _store(self, session: Session, plan: Plan, drawing: Drawing, actor: Actor, key: str | None) -> int:
         draft, orders, needs_approval = plan.draft, plan.orders, plan.orders.approval != "none"
         rollout = RolloutRow(
             kind=draft.kind,
@@ -164,6 +214,8 @@ class Planner:
             request_digest=draft.request_digest,
             created_at=self._fleet.clock.now(),
             created_by=actor.name,
+            person=actor.person,
+            retries_id=draft.retries_id,
             start_at=orders.at,
         )
         session.add(rollout)
@@ -183,16 +235,28 @@ class Planner:
             )
             for unit in sorted(draft.units, key=lambda unit: plan.waves[unit.name])
         )
+        keep(
+            session, rollout, drawing, rollout.created_at, asking=needs_approval, notices=list(draft.warnings)
+        )
+        if draft.plan and not needs_approval:
+            sign(session, rollout)
         allowed = [name for name, value in orders if name.startswith(("allow_", "ignore_")) and value]
         message = (
             f"rollout {rollout.id} was created: {draft.title} to {some_names([u.name for u in draft.units])}"
         )
         message += f", with {', '.join(allowed)}" if allowed else ""
+        message += f". Plan {drawing.plan['digest']}" + f". Note: {orders.note}" * bool(orders.note)
         events = self._fleet.events
         events.record(session, Event("rollout.created", message, actor=actor, rollout_id=rollout.id))
         if needs_approval:
-            message = f"rollout {rollout.id} awaiting approval: {rollout.reason}"
-            events.record(session, Event("rollout.awaiting_approval", message, rollout_id=rollout.id))
+            more, data = call_for_approval(session, rollout)
+            message = f"rollout {rollout.id} awaiting approval: {rollout.reason}{more}"
+            events.record(
+                session, Event("rollout.awaiting_approval", message, rollout_id=rollout.id, data=data)
+            )
+        if orders.emergency:
+            what = f"{draft.title} to {some_names([unit.name for unit in draft.units])}: {orders.emergency}"
+            raise_emergency(session, self._fleet, draft.units[0], rollout.id, actor, what)
         changed(session, CHANGED, rollout.id)
         return rollout.id
 

@@ -18,11 +18,18 @@ from gateway.fleet.needs import HasProfiles, HasProjects, HasUnits
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Unit
 from gateway.rollout.documents import Records
+from gateway.rollout.plans.document import some_names as some_names
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.store.tables.units import ProgramRow
 
 _UNDONE = (*FAILURES, State.SKIPPED, State.CANCELLED)
+_RELEASED_FIELDS = (
+    *("waves", "soak", "mode", "allow_no_rollback", "allow_retain_change", "allow_shared_mqtt", "at"),
+    *("max_in_flight", "max_per", "window", "ignore_windows", "require", "check", "settle", "tolerate"),
+    *("on_failure", "defer_for", "approval", "second_person", "store_source", "note"),
+    *("project", "revision", "to", "dry_run"),
+)
 
 
 class Needs(HasUnits, HasProfiles, HasProjects, Protocol): ...
@@ -42,6 +49,10 @@ class ResolvedRequest:
     reverts_id: int | None = None
     new_address: NewAddress | None = None
     request_digest: str = ""
+    plan: str | None = None  # the digest that the caller was shown
+    emergency: str = ""  # its reason
+    retries_id: int | None = None
+    warnings: Sequence[str] = ()  # for its plan
 
 
 def _options_of(model: RolloutOptions, **changes: object) -> RolloutOptions:
@@ -51,11 +62,29 @@ def _options_of(model: RolloutOptions, **changes: object) -> RolloutOptions:
 
 
 def digest_of(request: RolloutRequest) -> str:
-    return hashlib.sha256(request.model_dump_json().encode()).hexdigest()
+    """A field that the release lacked counts only if it is set, so that its idempotency keys still fit."""
+    later = {name for name in RolloutRequest.model_fields if name not in _RELEASED_FIELDS}
+    unset = {name for name in later if getattr(request, name) == RolloutRequest.model_fields[name].default}
+    return hashlib.sha256(request.model_dump_json(exclude=unset).encode()).hexdigest()
 
 
-def some_names(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+def as_asked(
+    draft: ResolvedRequest, actor: Actor, plan: str | None, emergency: str | None = None
+) -> ResolvedRequest:
+    """With the digest that the caller was shown, and with an emergency's options."""
+    if emergency is None:
+        return replace(draft, plan=plan)
+    actor.require(Permission.EMERGENCY, "an emergency")
+    if not emergency.strip():
+        raise Invalid("emergency: give the reason. It goes into the audit log and the alarm")
+    if draft.kind in (Kind.REVISION, Kind.ADDRESS):
+        raise Invalid("an emergency can only bring back what a unit has held")
+    if draft.options.at:
+        raise Invalid("an emergency goes at once, so it takes no start time")
+    at_once = {"window": None, "ignore_windows": True, "approval": "none", "second_person": False}
+    return replace(
+        draft, plan=plan, emergency=emergency.strip(), options=_options_of(draft.options, **at_once)
+    )
 
 
 def _require_own_mqtt_ids(project: Project, label: str, units: Sequence[Unit]) -> None:
@@ -116,7 +145,7 @@ class Resolver:
         )
         images = {unit.id: program.baseline_id}
         return ResolvedRequest(
-            kind, title, [unit], options, images=images, targets=[unit.name], new_address=address
+            kind, title, [unit], _options_of(options), images=images, targets=[unit.name], new_address=address
         )
 
     async def for_retry(self, id: int, actor: Actor) -> ResolvedRequest:
@@ -130,12 +159,21 @@ class Resolver:
         units = sorted((by_id[row.unit_id] for row in rows), key=lambda unit: unit.name)
         by_label = "=" in orders.waves or "by:" in orders.waves  # which the units that are left may lack
         options = _options_of(orders, at=None, waves=RolloutOptions().waves if by_label else orders.waves)
+        if orders.emergency:  # it is no longer one
+            options = _options_of(options, ignore_windows=False)
+        timed = f"rollout {id} had the start time {orders.at and orders.at.isoformat(timespec='minutes')}"
+        warnings = [f"{timed}. This retry has none, and goes as soon as it may"] * bool(orders.at)
         images = {row.unit_id: row.wanted_image_id for row in rows if row.wanted_image_id}
         draft = ResolvedRequest(
             Kind(rollout.kind), f"a retry of rollout {id}", units, options, rollout.revision_id, images
         )
         return replace(
-            draft, targets=rollout.targets, reverts_id=rollout.reverts_id, new_address=orders.new_address
+            draft,
+            retries_id=id,
+            warnings=warnings,
+            targets=rollout.targets,
+            reverts_id=rollout.reverts_id,
+            new_address=orders.new_address,
         )
 
     async def for_revert(
@@ -181,6 +219,8 @@ class Resolver:
             "ignore_windows",
             "require",
         }
+        if orders.emergency:
+            kept.remove("ignore_windows")
         options = RolloutOptions(**orders.model_dump(include=kept), waves="100%", on_failure="continue")
         units = sorted((by_id[id] for id in images), key=lambda unit: unit.name)
         title = f"what was there before rollout {rollout.id}"

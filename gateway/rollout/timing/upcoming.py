@@ -5,21 +5,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
-from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
 from gateway.calendar.rules import Rules, blackout_span, zone_of
 from gateway.calendar.windows import DAY, Span, check_year, with_margin
-from gateway.deployment.states import ENDED, WAITING, RolloutState
+from gateway.deployment.states import ENDED, RolloutState
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit_config import UnitConfig
-from gateway.rollout.documents import RolloutDocument
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.schedules import Schedules
-from gateway.store.tables.rollouts import DeploymentRow
 
 _USUAL, _LONGEST = 14 * DAY, 100 * DAY
 _MOST_ROLLOUTS = 1000
@@ -144,7 +141,7 @@ class Upcoming:
         ]
         for state in (state for state in RolloutState if state not in ENDED):
             for one in await self._records.page(actor, state, 0, _MOST_ROLLOUTS, deployments=False):
-                if start := await self._next_start(one):
+                if start := one["next_start"]:
                     title = f"{one['project']}@{one['revision']}" if one["project"] else one["kind"]
                     planned.append(
                         Planned(
@@ -157,23 +154,3 @@ class Upcoming:
                         )
                     )
         return [one for one in planned if within.start <= one["start"] < within.end]
-
-    async def _next_start(self, rollout: RolloutDocument) -> datetime | None:
-        waiting = select(DeploymentRow.unit_id, DeploymentRow.needed, DeploymentRow.wave).where(
-            DeploymentRow.rollout_id == rollout["id"], col(DeploymentRow.state).in_(WAITING)
-        )
-        now, by_id = self._fleet.clock.now(), self._fleet.units.by_id
-        earliest = max(now, rollout["start_at"] or now)
-        window, standing = rollout["options"]["window"], not rollout["options"]["ignore_windows"]
-
-        def read(session: Session) -> datetime | None:
-            rows = session.exec(waiting).all()
-            reached = max(rollout["wave"], min((wave for _, _, wave in rows), default=0))
-            starts = (
-                self._calendar.next_start(unit.config, window, needed, earliest, standing=standing)
-                for id, needed, wave in rows
-                if wave <= reached and (unit := by_id.get(id))
-            )
-            return min(filter(None, starts), default=None)
-
-        return await self._fleet.store.read(read)

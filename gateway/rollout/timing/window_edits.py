@@ -163,7 +163,8 @@ class WindowEdits:
             last = len(_of_target(session, row.target)) == 1
             if last and not force and (rollout := self._waiting_for(session, row)):
                 raise Conflict(
-                    f"rollout {rollout} waits for window {id}, and without it might stop machines at once. "
+                    f"rollout {rollout} waits for window {id}. It keeps to the windows of its plan, but "
+                    "its retry or revert, or a rollout without a plan, might stop machines at once. "
                     "Add the new window first, pause the rollout, or pass --force"
                 )
             session.delete(row)

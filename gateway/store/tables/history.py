@@ -48,6 +48,7 @@ class AlarmRow(SQLModel, table=True):
     cleared_at: datetime | None = Field(default=None, index=True)
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
+    raised_by: str | None = None  # the person who declared an emergency
     note: str = ""
 
 

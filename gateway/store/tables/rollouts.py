@@ -36,6 +36,23 @@ class RolloutRow(SQLModel, table=True):
     ended_at: datetime | None = None
     # Its deployments are being removed a few at a time, so it is no longer shown.
     pruning: bool = Field(default=False, sa_column_kwargs={"server_default": false()})
+    plan: dict[str, Any] | None = json_or_null()  # its head. None in format 0001
+    person: str | None = None  # behind the token `created_by`
+    retries_id: int | None = Field(default=None, index=True)  # no foreign key: that one may be pruned first
+
+
+class PlanRow(SQLModel, table=True):
+    """One version of a rollout's plan. Those that a person signed are kept as long as the rollout."""
+
+    __tablename__ = "plans"
+    __table_args__ = ({"sqlite_autoincrement": True},)
+
+    id: int = serial()
+    rollout_id: int = Field(foreign_key="rollouts.id", index=True)
+    digest: str
+    signed: bool = False
+    created_at: datetime
+    document: dict[str, Any] = json_object()
 
 
 class DeploymentRow(SQLModel, table=True):
@@ -57,6 +74,8 @@ class DeploymentRow(SQLModel, table=True):
     online_values: list[Any] | None = json_or_null()
     state: str
     reason: str = ""
+    planned: dict[str, Any] | None = json_or_null()  # what the plan said of it
+    calendar: str | None = None  # the key of its windows in the plan
     needed: float = 0.0  # the seconds that it and its rollback may take
     canary: bool = False
     may_run: bool = True  # False: let in beside others only because it was stopped

@@ -5,16 +5,24 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Header, Response
 
 from gateway.api.auth import Admin, Operator, Viewer, needs
+from gateway.api.histories import Moment, check_order
 from gateway.api.replies import Id, Page, reply
 from gateway.api.services import Gateway, Services
-from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest
+from gateway.deployment.options import (
+    Digest,
+    Emergency,
+    NewAddress,
+    RestoreRequest,
+    RolloutOptions,
+    RolloutRequest,
+)
 from gateway.deployment.states import RolloutState
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor, Permission
 from gateway.names import Name, Text
 from gateway.rollout.documents import DeploymentDocument, RolloutDocument
 from gateway.rollout.plans.dry_run import PlanDocument
-from gateway.rollout.plans.resolving import ResolvedRequest
+from gateway.rollout.plans.resolving import ResolvedRequest, as_asked
 
 router = APIRouter(tags=["rollouts"])
 
@@ -25,6 +33,8 @@ _CREATES: dict[str, Any] = {
 }
 Key = Annotated[Text | None, Header(alias="Idempotency-Key")]
 Reason = Annotated[Text, Body(embed=True)]
+Shown = Annotated[Digest | None, Body(embed=True)]
+Planning = Annotated[Actor, needs(Permission.PLAN)]  # and OPERATE, unless it is a dry run
 
 
 async def _create(
@@ -32,18 +42,29 @@ async def _create(
 ) -> Response:
     if dry_run:
         return reply(await gateway.rollouts.dry_run(draft, actor))
+    actor.require(Permission.OPERATE, "starting a rollout")
     id = await gateway.rollouts.planner.create(draft, actor, key)
-    return reply(await gateway.rollouts.records.show(id), 201, {"Location": f"/api/v1/rollouts/{id}"})
+    return reply(await gateway.rollouts.records.show(id, actor), 201, {"Location": f"/api/v1/rollouts/{id}"})
 
 
 @router.get("/rollouts", response_model=list[RolloutDocument])
 async def list_rollouts(
-    gateway: Gateway, actor: Viewer, page: Page, state: RolloutState | None = None, deployments: bool = True
+    gateway: Gateway,
+    actor: Viewer,
+    page: Page,
+    state: RolloutState | None = None,
+    deployments: bool = True,
+    since: Moment | None = None,
+    until: Moment | None = None,
 ) -> Response:
-    """List rollouts, newest first. With `deployments=false`, each has only its counts."""
+    """List rollouts, newest first. With `deployments=false`, each has only its counts.
+
+    `since` and `until` leave those that were open at some moment between them.
+    """
+    check_order(since, until)
     records = gateway.rollouts.records
-    ids = await records.ids(actor, state, page.offset, page.limit + 1)
-    return await page.streamed(len(ids), records.encoded(ids[: page.limit], deployments))
+    ids = await records.ids(actor, state, page.offset, page.limit + 1, since, until)
+    return await page.streamed(len(ids), records.encoded(ids[: page.limit], deployments, actor))
 
 
 @router.post("/rollouts", **_CREATES)
@@ -61,21 +82,27 @@ async def start_rollout(
         raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
     if key and not request.dry_run and (id := await planner.created_with(key, request)):
         return reply(await gateway.rollouts.records.show(id, actor))
-    return await _create(gateway, await drafts.for_request(request, actor), actor, request.dry_run, key)
+    draft = as_asked(await drafts.for_request(request, actor), actor, request.plan)
+    return await _create(gateway, draft, actor, request.dry_run, key)
 
 
 @router.get("/rollouts/{id}", response_model=RolloutDocument)
 async def show_rollout(gateway: Gateway, actor: Viewer, id: Id, deployments: bool = True) -> Response:
-    """Show a rollout, with each deployment's record."""
+    """Show a rollout, with its plan and each deployment's record."""
+    await gateway.rollouts.planner.review.catch_up(id)
     return reply(await gateway.rollouts.records.show(id, actor, deployments))
 
 
 @router.post("/rollouts/{id}/approve", response_model=RolloutDocument)
 async def approve_rollout(
-    gateway: Gateway, actor: Annotated[Actor, needs(Permission.APPROVE)], id: Id, reason: Reason = ""
+    gateway: Gateway,
+    actor: Annotated[Actor, needs(Permission.APPROVE)],
+    id: Id,
+    reason: Reason = "",
+    plan: Shown = None,
 ) -> Response:
-    """Approve the start, or the next wave."""
-    return reply(await gateway.rollouts.control.approve(id, actor, reason))
+    """Approve the start, the next wave, or a plan that has changed. `awaiting` says what that releases."""
+    return reply(await gateway.rollouts.control.approve(id, actor, reason, plan))
 
 
 @router.post("/rollouts/{id}/pause", response_model=RolloutDocument)
@@ -91,38 +118,55 @@ async def resume_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reas
 
 
 @router.post("/rollouts/{id}/cancel", response_model=RolloutDocument)
-async def cancel_rollout(gateway: Gateway, actor: Operator, id: Id, reason: Reason = "") -> Response:
+async def cancel_rollout(
+    gateway: Gateway,
+    actor: Operator,
+    id: Id,
+    reason: Reason = "",
+    units: Annotated[
+        list[Name] | None,
+        Body(min_length=1, max_length=1000, description="Free only these. The rest goes on."),
+    ] = None,
+) -> Response:
     """Cancel what has not begun. The rollout is `cancelled` once its running deployments have ended."""
+    if units:
+        return reply(await gateway.rollouts.control.cancel_units(id, actor, units, reason))
     return reply(await gateway.rollouts.control.cancel(id, actor, reason))
 
 
 @router.post("/rollouts/{id}/retry", **_CREATES)
-async def retry_rollout(gateway: Gateway, actor: Operator, id: Id, dry_run: bool = False) -> Response:
+async def retry_rollout(
+    gateway: Gateway, actor: Planning, id: Id, dry_run: bool = False, plan: Shown = None
+) -> Response:
     """Make a new rollout for the units that an ended one failed on or never reached."""
-    return await _create(gateway, await gateway.rollouts.drafts.for_retry(id, actor), actor, dry_run, None)
+    draft = await gateway.rollouts.drafts.for_retry(id, actor)
+    return await _create(gateway, as_asked(draft, actor, plan), actor, dry_run, None)
 
 
 @router.post("/rollouts/{id}/revert", **_CREATES)
 async def revert_rollout(
     gateway: Gateway,
-    actor: Operator,
+    actor: Planning,
     id: Id,
     units: Annotated[list[Name] | None, Body(description="All that it changed, if left out.")] = None,
     ignore_windows: Annotated[bool, Body()] = False,
     dry_run: bool = False,
+    plan: Shown = None,
+    emergency: Annotated[Emergency | None, Body()] = None,
 ) -> Response:
     """Make a new rollout that gives units back what they held before this one."""
     draft = await gateway.rollouts.drafts.for_revert(id, actor, units, ignore_windows)
-    return await _create(gateway, draft, actor, dry_run, None)
+    return await _create(gateway, as_asked(draft, actor, plan, emergency), actor, dry_run, None)
 
 
 @router.post("/units/{name}/restore", **_CREATES)
 async def restore_unit(
-    gateway: Gateway, actor: Operator, name: str, options: RolloutOptions | None = None, dry_run: bool = False
+    gateway: Gateway, actor: Planning, name: str, options: RestoreRequest | None = None, dry_run: bool = False
 ) -> Response:
     """Put a unit's baseline back, as an ordinary deployment."""
     unit = gateway.fleet.units.get(name, actor)
     draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions())
+    draft = as_asked(draft, actor, getattr(options, "plan", None), getattr(options, "emergency", None))
     return await _create(gateway, draft, actor, dry_run, None)
 
 
@@ -134,11 +178,12 @@ async def change_address(
     network: NewAddress,
     options: RolloutOptions | None = None,
     dry_run: bool = False,
+    plan: Shown = None,
 ) -> Response:
     """Give one unit another IP address, by deploying its baseline with new network values."""
     unit = gateway.fleet.units.get(name, actor)
     draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions(), network, actor)
-    return await _create(gateway, draft, actor, dry_run, None)
+    return await _create(gateway, as_asked(draft, actor, plan), actor, dry_run, None)
 
 
 @router.get("/units/{name}/deployments", response_model=list[DeploymentDocument])

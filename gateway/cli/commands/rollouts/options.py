@@ -30,3 +30,10 @@ AllowNoRollback = Annotated[
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Do every unit's preflight, and change nothing.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Follow it until it ends or needs a person.")]
+Plan = Annotated[
+    str | None, typer.Option(metavar="DIGEST", help="Of the plan that you were shown. Another is refused.")
+]
+Emergency = Annotated[
+    str | None,
+    typer.Option(metavar="REASON", help="Go at once, past approval and windows. It raises an alarm."),
+]

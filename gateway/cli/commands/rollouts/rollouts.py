@@ -4,15 +4,17 @@ from typing import Annotated, Literal
 
 import typer
 
-from gateway.cli.arguments import Id, duration_option, given, pairs, unit_names
+from gateway.cli.arguments import Id, duration_option, given, pairs, time_option, unit_names
 from gateway.cli.client import connect
 from gateway.cli.commands.rollouts.options import (
     AllowNoRollback,
     At,
     Check,
     DryRun,
+    Emergency,
     IgnoreWindows,
     Mode,
+    Plan,
     Require,
     Soak,
     Wait,
@@ -96,6 +98,7 @@ def start(
     dry_run: DryRun = False,
     wait: Wait = False,
     as_json: AsJson = False,
+    plan: Plan = None,
 ) -> None:
     """Send a revision to units, in waves. Each unit is stopped for its download."""
     request = {
@@ -105,7 +108,7 @@ def start(
         **given(at=at, window=window, ignore_windows=ignore_windows, defer_for=defer_for),
         **given(require=require, check=check, settle=settle, tolerate=tolerate, on_failure=on_failure),
         **given(max_in_flight=max_in_flight, max_per=limits_per_label(max_per), dry_run=dry_run),
-        **given(approval=approval, second_person=second_person, store_source=store_source),
+        **given(approval=approval, second_person=second_person, store_source=store_source, plan=plan),
         **given(allow_no_rollback=allow_no_rollback, allow_retain_change=allow_retain_change),
         "allow_shared_mqtt": allow_shared_mqtt,
     }
@@ -118,9 +121,13 @@ def start(
 def list_rollouts(
     state: Annotated[State | None, typer.Option(help="Only those in this state.")] = None,
     as_json: AsJson = False,
+    since: Annotated[str | None, time_option(help="Only those that had not ended by then.")] = None,
+    until: Annotated[str | None, time_option(help="Only those that were made before then.")] = None,
 ) -> None:
     """List rollouts, newest first."""
-    rollouts = connect().all("/rollouts", state=state, deployments=as_json, limit=100)
+    rollouts = connect().all(
+        "/rollouts", state=state, since=since, until=until, deployments=as_json, limit=100
+    )
     if as_json:
         print_json(rollouts)
         return
@@ -140,15 +147,20 @@ def list_rollouts(
 
 @app.command()
 def show(id: Id, wait: Wait = False, as_json: AsJson = False) -> None:
-    """Show a rollout and its deployments."""
+    """Show a rollout, its plan and its deployments."""
     conclude(connect(), connect().get(f"/rollouts/{id}"), wait=wait, as_json=as_json)
 
 
 @app.command()
-def approve(id: Id, reason: Reason = "", wait: Wait = False, as_json: AsJson = False) -> None:
-    """Approve the start, or the next wave."""
+def approve(
+    id: Id, reason: Reason = "", wait: Wait = False, as_json: AsJson = False, plan: Plan = None
+) -> None:
+    """Approve the start, the next wave, or a plan that has changed."""
     conclude(
-        connect(), connect().post(f"/rollouts/{id}/approve", {"reason": reason}), wait=wait, as_json=as_json
+        connect(),
+        connect().post(f"/rollouts/{id}/approve", given(reason=reason, plan=plan)),
+        wait=wait,
+        as_json=as_json,
     )
 
 
@@ -169,16 +181,31 @@ def resume(id: Id, reason: Reason = "", wait: Wait = False, as_json: AsJson = Fa
 
 
 @app.command()
-def cancel(id: Id, reason: Reason = "", as_json: AsJson = False) -> None:
+def cancel(
+    id: Id,
+    reason: Reason = "",
+    as_json: AsJson = False,
+    units: Annotated[
+        list[str] | None, typer.Option("--unit", metavar="NAME", help="Free only this one. The rest goes on.")
+    ] = None,
+) -> None:
     """Cancel what has not begun, wait for the running deployments, and show what happened."""
-    rollout = follow(connect(), connect().post(f"/rollouts/{id}/cancel", {"reason": reason}))
+    rollout = connect().post(f"/rollouts/{id}/cancel", given(reason=reason, units=units))
+    rollout = rollout if units else follow(connect(), rollout)
     (print_json if as_json else print_rollout)(rollout)
 
 
 @app.command()
-def retry(id: Id, dry_run: DryRun = False, wait: Wait = False, as_json: AsJson = False) -> None:
+def retry(
+    id: Id, dry_run: DryRun = False, wait: Wait = False, as_json: AsJson = False, plan: Plan = None
+) -> None:
     """Make a new rollout for the units that this one failed on or never reached."""
-    conclude(connect(), connect().post(f"/rollouts/{id}/retry", dry_run=dry_run), wait=wait, as_json=as_json)
+    conclude(
+        connect(),
+        connect().post(f"/rollouts/{id}/retry", given(plan=plan), dry_run=dry_run),
+        wait=wait,
+        as_json=as_json,
+    )
 
 
 @app.command()
@@ -189,9 +216,11 @@ def revert(
     dry_run: DryRun = False,
     wait: Wait = False,
     as_json: AsJson = False,
+    plan: Plan = None,
+    emergency: Emergency = None,
 ) -> None:
     """Give units back what they held before a rollout, as ordinary deployments."""
-    body = given(units=units, ignore_windows=ignore_windows)
+    body = given(units=units, ignore_windows=ignore_windows, plan=plan, emergency=emergency)
     conclude(
         connect(), connect().post(f"/rollouts/{id}/revert", body, dry_run=dry_run), wait=wait, as_json=as_json
     )

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from gateway.cli.client import Client, NoGateway
+from gateway.cli.commands.rollouts.plans import print_changes, print_overrides, print_units, utc
 from gateway.cli.output import print_fields, print_json, print_table, printable, say, warn
 from gateway.differences import describe
 from gateway.durations import format_duration
@@ -38,6 +39,11 @@ def _doing(deployment: dict[str, Any]) -> str:
 
 def print_rollout(rollout: Rollout) -> None:
     ending = f", about to be {rollout['ending']}" if rollout["ending"] else ""
+    plan, awaiting = rollout.get("plan"), rollout.get("awaiting")
+    followers = (f"{one['kind']} {one['id']} ({one['state']})" for one in rollout.get("followed_by", ()))
+    approvals = (f"{one.get('person', one['by'])} (wave {one['wave']})" for one in rollout["approvals"])
+    if plan:
+        print_overrides(plan)
     print_fields(
         [
             ("rollout", f"{rollout['id']}: {title_of(rollout)}"),
@@ -48,8 +54,16 @@ def print_rollout(rollout: Rollout) -> None:
             ("window", rollout["options"]["window"]),
             ("wave", f"{rollout['wave']} of {rollout['waves']}"),
             ("units", tally(rollout["counts"])),
+            ("next start", utc(rollout.get("next_start"))),
+            ("approved by", ", ".join(approvals)),
+            ("retry of", rollout.get("retries")),
+            ("followed by", ", ".join(followers)),
+            ("unproven", "no unit ran the program during its soak" if rollout.get("unproven") else None),
         ]
     )
+    if plan:
+        print_changes(plan)
+        print_units(plan)
     say("")
     rows = [
         (
@@ -63,6 +77,10 @@ def print_rollout(rollout: Rollout) -> None:
         for one in rollout["deployments"]
     ]
     print_table(("UNIT", "WAVE", "STATE", "VERIFIED", "STOOD STILL", "REASON"), rows)
+    if awaiting:
+        approve = f"xmgw rollout approve {rollout['id']}" + (f" --plan {plan['digest']}" if plan else "")
+        say(f"\n{awaiting['text']}")
+        say(f"You cannot approve: {awaiting['why_not']}" if awaiting["why_not"] else f"To approve: {approve}")
 
 
 def print_plan(plan: dict[str, Any]) -> None:
@@ -83,6 +101,11 @@ def print_plan(plan: dict[str, Any]) -> None:
             one["reason"] or one["changes"],
         )
 
+    if drawn := plan.get("plan"):
+        print_overrides(drawn)
+        print_changes(drawn)
+        print_units(drawn)
+        say("")
     print_table(
         ("UNIT", "WAVE", "OUTCOME", "STOPPED", "ROLLBACK", "NETWORK", "WHAT CHANGES"),
         map(row, plan["deployments"]),
@@ -94,6 +117,9 @@ def print_plan(plan: dict[str, Any]) -> None:
         f"\nDry run of {plan['title']}: {tally(plan['counts'])}. It would take about "
         f"{format_duration(plan['expected_seconds'])}, from {start[:19]} UTC on. Nothing was changed."
     )
+    if drawn:
+        exactly = f"To start exactly this, put --plan {drawn['digest']} in place of --dry-run."
+        say(exactly if plan["can_start"] else f"It cannot be started: {plan['why_not']}.")
 
 
 @contextmanager

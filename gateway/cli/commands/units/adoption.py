@@ -13,8 +13,10 @@ from gateway.cli.commands.rollouts.options import (
     At,
     Check,
     DryRun,
+    Emergency,
     IgnoreWindows,
     Mode,
+    Plan,
     Require,
     Soak,
     Wait,
@@ -84,9 +86,12 @@ def restore(
     dry_run: DryRun = False,
     wait: Wait = False,
     as_json: AsJson = False,
+    plan: Plan = None,
+    emergency: Emergency = None,
 ) -> None:
     """Put a unit's baseline back, as an ordinary deployment. The unit is stopped for it."""
-    answer = connect().post(f"/units/{segment(name)}/restore", _rollout_options(context), dry_run=dry_run)
+    request = _rollout_options(context) | given(plan=plan, emergency=emergency)
+    answer = connect().post(f"/units/{segment(name)}/restore", request, dry_run=dry_run)
     conclude(connect(), answer, wait=wait, as_json=as_json)
 
 
@@ -108,10 +113,11 @@ def set_address(
     dry_run: DryRun = False,
     wait: Wait = False,
     as_json: AsJson = False,
+    plan: Plan = None,
 ) -> None:
     """Give one unit another IP address. That takes a download of its baseline, so the unit is stopped."""
     network = given(address=address, mask=mask, router=router, host=host)
-    request = {"network": network, "options": _rollout_options(context)}
+    request = {"network": network, "options": _rollout_options(context), **given(plan=plan)}
     answer = connect().post(f"/units/{segment(name)}/address", request, dry_run=dry_run)
     conclude(connect(), answer, wait=wait, as_json=as_json)
 

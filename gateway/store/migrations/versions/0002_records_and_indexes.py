@@ -88,10 +88,34 @@ def _add_people() -> None:
     )
 
 
+def _plans() -> None:
+    for table, column, kind in (
+        ("rollouts", "plan", sa.JSON()),
+        ("rollouts", "person", sa.String()),
+        ("rollouts", "retries_id", sa.Integer()),
+        ("deployments", "planned", sa.JSON()),
+        ("deployments", "calendar", sa.String()),
+        ("alarms", "raised_by", sa.String()),
+    ):
+        op.add_column(table, sa.Column(column, kind, nullable=True))
+    op.create_index("ix_rollouts_retries_id", "rollouts", ["retries_id"])
+    op.create_table(
+        "plans",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        sa.Column("rollout_id", sa.Integer(), sa.ForeignKey("rollouts.id"), nullable=False, index=True),
+        sa.Column("digest", sa.String(), nullable=False),
+        sa.Column("signed", sa.Boolean(), nullable=False),
+        sa.Column("created_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sqlite_autoincrement=True,
+    )
+
+
 def upgrade() -> None:
     _revisions_and_assignments()
     _parameters()
     _add_people()
+    _plans()
     op.add_column("deployments", sa.Column("record", sa.JSON(), nullable=True))
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
     op.add_column("unit_programs", sa.Column("left_stopped", sa.String(), nullable=True))

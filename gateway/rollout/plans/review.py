@@ -1,0 +1,186 @@
+"""Keeps the plans of open rollouts true, and sends one back for approval when it no longer is."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Protocol
+
+import structlog
+from sqlalchemy import select as select_columns
+from sqlmodel import Session, col, select
+
+from gateway.calendar.rules import TOPIC as CALENDAR
+from gateway.calendar.rules import Calendar, first_fit
+from gateway.deployment.options import StoredOptions, read_options
+from gateway.deployment.states import CHANGED, ENDED, WAITING, RolloutState, State
+from gateway.errors import Unavailable
+from gateway.fleet.documents import state_document
+from gateway.fleet.needs import HasProjects, HasUnits
+from gateway.fleet.programs import read_programs
+from gateway.fleet.registry import TOPIC as UNITS
+from gateway.fleet.unit import Program, Unit
+from gateway.rollout.plans.approval import waiting_wave
+from gateway.rollout.plans.document import RolloutPlan, in_brief, label, some_names
+from gateway.rollout.plans.drawing import Drawer, Drawing, Place, Subject, finished
+from gateway.rollout.plans.keeping import Head, amend, head_of, keep, version_of
+from gateway.rollout.plans.openings import planned_rules, under_both
+from gateway.rollout.plans.terms import broken_terms
+from gateway.rollout.progress import Progress
+from gateway.rollout.scheduling import NO_WINDOW
+from gateway.store.changes import changed
+from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.tasks import repeat
+
+log = structlog.get_logger()
+
+_ROUND = 5.0
+_OPEN = select(RolloutRow.id).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
+_PLACES = ("unit_id", "wave", "needed", "wanted_image_id", "calendar")
+
+
+class Needs(HasUnits, HasProjects, Protocol): ...
+
+
+def _waiting(session: Session, id: int, *columns: str) -> Sequence[Any]:
+    query = select_columns(*(getattr(DeploymentRow, name) for name in columns)).where(
+        col(DeploymentRow.rollout_id) == id, col(DeploymentRow.state).in_(WAITING)
+    )
+    return session.connection().execute(query.order_by(col(DeploymentRow.id))).all()
+
+
+def _sign_of(unit: Unit, asking: bool) -> object:
+    """It changes whenever the unit's part of the plan may have."""
+    state = state_document(unit)
+    shown = (state["mode"], state["program"]["state"], state["program"]["stranded"]) if asking else ()
+    return unit.config, state["mac"], state["program"]["sha256"], shown
+
+
+def _merged(old: RolloutPlan, drawing: Drawing, waiting: set[int], left: set[int], head: Head) -> Drawing:
+    """Units whose turn has come keep what the plan said of them."""
+    new = drawing.plan
+    fresh = {one["unit_id"]: one for one in new["units"] if one["unit_id"] in waiting}
+    revisions = {(one["project"], one["revision"]): one for one in (*old["revisions"], *new["revisions"])}
+    plan: RolloutPlan = {
+        **new,
+        "units": [fresh.get(one["unit_id"], one) for one in old["units"] if one["unit_id"] not in left],
+        "revisions": list(revisions.values()),
+        "changes": {**old["changes"], **new["changes"]},
+        "calendars": {**old["calendars"], **new["calendars"]},
+    }
+    terms = {id: drawing.terms[id] for id in fresh}
+    return replace(drawing, plan=finished(plan, head["notices"]), terms=terms)
+
+
+class Review:
+    def __init__(self, fleet: Needs, calendar: Calendar, drawer: Drawer) -> None:
+        self._fleet, self._calendar, self._drawer = fleet, calendar, drawer
+        self._wake = asyncio.Event()
+        self._seen: dict[int, tuple[object, dict[int, object]]] = {}  # by rollout, what was last judged
+        fleet.store.changes.wake(self._wake, UNITS, CALENDAR)
+
+    async def run(self) -> None:
+        await repeat(self._round, _ROUND, self._wake)
+
+    async def _round(self) -> None:
+        ids = await self._fleet.store.read(lambda session: session.exec(_OPEN).all())
+        self._seen = {id: seen for id, seen in self._seen.items() if id in ids}
+        for id in ids:
+            try:
+                await self.catch_up(id)
+            except Exception:  # the guard still holds each of its units
+                log.exception("a plan could not be reviewed", rollout=id)
+
+    async def catch_up(self, id: int) -> None:
+        """Cheap unless something has changed, so that whoever looks at a rollout can call it first."""
+        with suppress(Unavailable):
+            await self._check(id, again=False)
+
+    async def check(self, id: int) -> None:
+        """Before a person lets it go on. A paused one is judged too."""
+        await self._check(id, again=True)
+
+    async def send_back(self, id: int, unseen: list[str]) -> None:
+        await self._check(id, again=True, unseen=unseen)
+
+    async def _check(self, id: int, *, again: bool, unseen: Sequence[str] = ()) -> None:
+        def read(session: Session) -> tuple[RolloutRow | None, Sequence[Any]]:
+            rollout = session.get(RolloutRow, id)
+            going = rollout and rollout.state not in ENDED and not rollout.ending
+            return rollout, _waiting(session, id, *_PLACES) if going else ()
+
+        rollout, rows = await self._fleet.store.read(read)
+        by_id = self._fleet.units.by_id
+        if rollout is None or not (rows := [row for row in rows if row.unit_id in by_id]):
+            return
+        head, asking = head_of(rollout), rollout.state == RolloutState.AWAITING_APPROVAL
+        orders, unreadable = read_options(rollout.options)
+        # A person's pause stands until a person ends it.
+        held = rollout.state == RolloutState.PAUSED and NO_WINDOW not in rollout.reason
+        if unreadable or not (head or asking) or (held and (unseen or not again)):
+            return
+        whole = (self._calendar.stored, rollout.state, head and head["version"], asking and len(rows))
+        signs = {row.unit_id: _sign_of(by_id[row.unit_id], asking) for row in rows}
+        before, known = self._seen.get(id, (None, {}))
+        if not again and before == whole and all(known.get(id) == sign for id, sign in signs.items()):
+            return
+        if head and not asking and not unseen:
+            unseen = await self._fleet.store.read_long(lambda s: self._unseen(s, id, head, orders))
+        if asking or unseen:
+            places = [
+                Place.of(by_id[r.unit_id], r.wave, r.needed, r.wanted_image_id)
+                for r in rows
+                if r.unit_id in by_id
+            ]
+            title = head["summary"]["title"] if head else ""
+            drawing = await self._drawer.draw(
+                Subject(rollout.kind, title, orders, rollout.revision_id, places)
+            )
+            if not await self._fleet.store.write(lambda s: self._take(s, rollout, drawing, list(unseen))):
+                return
+        self._seen[id] = whole, signs
+
+    def _unseen(self, session: Session, id: int, head: Head, orders: StoredOptions) -> list[str]:
+        programs = read_programs(session)  # first: a unit that waited after this has not been deployed to
+        calendars, now = planned_rules(head["calendars"]), self._fleet.clock.now()
+        lines, shut_out = [], []
+        for row in _waiting(session, id, *_PLACES, "planned"):
+            if (unit := self._fleet.units.by_id.get(row.unit_id)) and row.planned:
+                broken = broken_terms(row.planned["terms"], unit.config, programs.get(unit.id, Program()))
+                lines += [f"{unit.name}: {line}" for line in broken]
+                today = self._calendar.rules(unit.config, orders.window, standing=not orders.ignore_windows)
+                both = under_both(today, calendars.get(row.calendar))
+                if not first_fit(both, row.needed, now) and first_fit(today, row.needed, now):
+                    shut_out.append(unit.name)
+        return lines + [f"{some_names(shut_out)}: the windows of the plan are gone"] * bool(shut_out)
+
+    def _take(self, session: Session, judged: RolloutRow, drawing: Drawing, unseen: list[str]) -> bool:
+        """False if the rollout has moved on since it was judged."""
+        rollout, now = session.get_one(RolloutRow, judged.id), self._fleet.clock.now()
+        head, asking = head_of(rollout), rollout.state == RolloutState.AWAITING_APPROVAL
+        held = rollout.state == RolloutState.PAUSED != judged.state and NO_WINDOW not in rollout.reason
+        if rollout.plan != judged.plan or rollout.state in ENDED or rollout.ending or held:
+            return False
+        if not (asking or unseen):
+            return False
+        progress = Progress(self._fleet, self._calendar, session, rollout, now)
+        if head is None:
+            plan = drawing.plan
+            plan["title"] = label(plan["units"][0]["wanted"]) if rollout.revision_id else rollout.kind
+            keep(session, rollout, drawing, now, wave=waiting_wave(session, rollout), asking=True)
+            changed(session, CHANGED, rollout.id)
+            return True
+        waiting, left = ({one.unit_id for one in progress.those(s)} for s in (WAITING, [State.CANCELLED]))
+        drawing = _merged(version_of(session, head["version"]), drawing, waiting, left, head)
+        stored = {row.unit_id: row.planned for row in _waiting(session, rollout.id, "unit_id", "planned")}
+        same_terms = all((stored[id] or {}).get("terms") == terms for id, terms in drawing.terms.items())
+        if asking and same_terms and drawing.plan["digest"] == head["summary"]["digest"]:
+            return True
+        summary = keep(session, rollout, drawing, now)["summary"]
+        if not asking:
+            lines = summary["differences"] or unseen
+            wave = max(1, rollout.wave, rollout.approved_wave)
+            amend(rollout, wave=wave, summary={**summary, "differences": lines})
+            progress.become(RolloutState.AWAITING_APPROVAL, f"its plan has changed: {in_brief(lines)}")
+        changed(session, CHANGED, rollout.id)
+        return True

@@ -1,0 +1,32 @@
+"""What must still be true of a unit when its turn comes: all that decides what is sent, and to where."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gateway.fleet.unit import Program
+from gateway.fleet.unit_config import DEVICE, UnitConfig
+from gateway.rollout.plans.document import changed_fields
+
+_PARAMETER = "parameter "
+
+Terms = dict[str, Any]
+
+
+def terms_of(config: UnitConfig, program: Program, parameters: Iterable[str], *, named: bool) -> Terms:
+    """Only the parameters that go into its image count, and its name only if an MQTT client may bear it."""
+    return {
+        **{_PARAMETER + name: config.parameters.get(name) for name in parameters},
+        **({"name": config.name} if named else {}),
+        "host": config.host,
+        **{name: getattr(config, name) for name in DEVICE},
+        "mac": program.mac,
+        "baseline": program.baseline and program.baseline.sha256[:16],
+    }
+
+
+def broken_terms(planned: Mapping[str, Any], config: UnitConfig, program: Program) -> list[str]:
+    names = (name.removeprefix(_PARAMETER) for name in planned if name.startswith(_PARAMETER))
+    today = terms_of(config, program, names, named="name" in planned)
+    if planned["mac"] is None:  # it had never answered
+        today["mac"] = None
+    return list(changed_fields(planned, today))

@@ -1,0 +1,223 @@
+"""What was shown is what is done: plans, their digests, and the four-eyes rule."""
+
+import json
+
+import pytest
+
+from gateway.fleet.actors import GATEWAY, Actor, Role
+from tests.plant import states
+from tests.programs import image_of, overflowing, small
+
+NIGHTS = "daily 22:00-04:00 UTC"
+ALWAYS = "daily 00:00-24:00 UTC"
+
+
+def pump(mark=1, start=">"):
+    return small(
+        mark,
+        tags='Level = { address = "W4:003", initial = "$level" }\nPump = "Q0:000.00"\nLamp = "Q0:000.01"',
+        more="[parameters.level]\ndefault = 180",
+        logic=f"Pump = Level {start} 100;\nLamp = Idle;",
+    )
+
+
+async def token(plant, name, role=Role.ADMIN):
+    return plant.client((await plant.services.tokens.create(name, role, GATEWAY))[1])
+
+
+async def edit(plant, name, **fields):
+    await plant.call("PATCH", f"/units/{name}", json=fields)
+
+
+async def approve(client, rollout, status=200):
+    body = {"plan": rollout["plan"]["digest"]}
+    response = await client.post(f"/rollouts/{rollout['id']}/approve", json=body)
+    assert response.status_code == status, response.text
+    return response.json()
+
+
+async def test_wider_window_and_edited_value_never_ride_on_an_earlier_approval(plant):
+    sims = await plant.running("a", "b", source=pump())
+    lead = await token(plant, "lead")
+    await plant.post("/windows", {"window": NIGHTS})
+    await plant.push(pump(2))
+    approved = await approve(lead, await plant.start_rollout(second_person=True))
+
+    await plant.post("/windows", {"window": ALWAYS})
+    await plant.clock.go_to("2027-03-01T12:04Z")
+    rollout = await plant.get("/rollouts/2")
+    assert (rollout["state"], rollout["next_start"]) == ("scheduled", "2027-03-01T22:00:00+00:00")
+
+    await edit(plant, "b", parameters={"level": "399"})
+    rollout = await plant.get("/rollouts/2")
+    assert rollout["state"] == "awaiting_approval" and "b: parameter level 180 -> 399" in rollout["reason"]
+    assert f"a, b: windows {NIGHTS} -> {NIGHTS} or {ALWAYS}" in rollout["plan"]["differences"]
+    await plant.clock.go_to("2027-03-01T22:01Z")
+    assert "level 180 -> 399" in (await approve(lead, approved, 409))["detail"]
+    assert not any(sim.history.touched for sim in sims)
+
+    await approve(lead, rollout)
+    assert (await plant.settled(rollout))["state"] == "succeeded"
+    assert [sim.read("W4:003") for sim in sims] == [180, 399]
+
+
+async def test_narrower_windows_hold_and_replaced_ones_need_a_new_approval(plant):
+    (sim,) = await plant.running("a")
+    nights = await plant.post("/windows", {"window": NIGHTS})
+    await plant.push(small(2))
+    await plant.start_rollout()
+
+    await plant.post("/blackouts", {"first": "2027-03-01", "zone": "UTC"})
+    assert (await plant.get("/rollouts/2"))["plan"]["units"][0]["earliest"] == "2027-03-02T00:00:00+00:00"
+    await plant.post("/windows", {"window": "daily 10:00-11:00 UTC"})
+    await plant.call("DELETE", f"/windows/{nights['id']}")
+
+    rollout = await plant.rollout_when(2, lambda now: now["state"] == "awaiting_approval")
+    assert "-> daily 10:00-11:00 UTC" in rollout["reason"] and not sim.history.touched
+    assert (await approve(plant.http, rollout))["next_start"] == "2027-03-02T10:00:00+00:00"
+
+
+async def test_approver_is_shown_overrides_diff_outputs_and_values(plant):
+    await plant.running("a", source=pump())
+    await plant.push(pump(1, "<"))
+    await edit(plant, "a", parameters={"level": "200"})
+    options = {"ignore_windows": True, "allow_no_rollback": True, "approval": "start", "note": "CR-17"}
+
+    plan = (await plant.start_rollout(**options))["plan"]
+
+    assert [one["name"] for one in plan["overrides"]] == ["allow_no_rollback", "ignore_windows"]
+    (unit,), change = plan["units"], plan["changes"]["small@1 -> small@2"]
+    assert unit["parameters"] == [{"name": "level", "held": 180, "wanted": 200}]
+    assert (unit["stops"], unit["starts"], unit["can_roll_back"]) == (True, False, True)
+    assert change["outputs"] == [{"address": "Q0:000.00", "name": "Pump"}]
+    shown = (await plant.cli("rollout", "show", "2")).stdout
+    assert shown.startswith("OVERRIDE  --allow-no-rollback")
+    for words in ("Level < 100", "Pump (Q0:000.00)", "level 180 -> 200", "CR-17", f"--plan {plan['digest']}"):
+        assert words in shown
+    call = [one for one in await plant.events() if one.kind == "rollout.awaiting_approval"][-1]
+    assert "OVERRIDE --ignore-windows" in call.message and call.data["plan"]["digest"] == plan["digest"]
+
+    await plant.post("/rollouts/2/cancel")
+    moved = await plant.post("/units/a/address", {"network": {"address": "127.0.0.9"}}, dry_run=True)
+    assert "new address 127.0.0.9" in moved["plan"]["overrides"][0]["text"]
+
+
+async def test_stale_digest_neither_starts_more_units_nor_approves_a_later_wave(plant):
+    *_, third = await plant.running("a", "b", "c", labels={"line": "1"})
+    await edit(plant, "c", labels={"line": "2"})
+    await plant.push(small(2))
+    request = {"to": ["line=1"], "approval": "waves", "waves": "1,2"}
+    digest = (await plant.start_rollout(**request, dry_run=True))["plan"]["digest"]
+
+    await edit(plant, "c", labels={"line": "1"})
+    assert (
+        "c: was not in the plan" in (await plant.start_rollout(**request, plan=digest, status=409))["detail"]
+    )
+    await edit(plant, "c", labels={"line": "2"})
+    first = await plant.start_rollout(**request, plan=digest)
+    assert first["plan"]["digest"] == digest and first["awaiting"]["releases"] == "wave"
+    busy = await plant.start_rollout(**request, dry_run=True)
+    assert not busy["can_start"] and "part of rollout 2" in busy["why_not"]
+
+    await approve(plant.http, first)
+    second = await plant.settled(first)
+    assert "the wave that waits 1 -> 2" in (await approve(plant.http, first, 409))["detail"]
+    assert states(await plant.get("/rollouts/2")) == {"a": "deployed", "b": "pending"}
+    await approve(plant.http, second)
+    assert (await plant.settled(first))["state"] == "succeeded" and not third.history.touched
+
+
+async def test_nobody_approves_what_they_made_pushed_or_edited(plant):
+    await plant.running("a", source=pump())
+    await plant.push(pump(2))
+    script, editor, lead = [await token(plant, name) for name in ("script", "editor", "lead")]
+    await editor.patch("/units/a", json={"parameters": {"level": "399"}})
+    request = {"project": "small", "to": ["a"], "soak": 0, "second_person": True}
+    rollout = (await script.post("/rollouts", json=request)).json()
+
+    for client, part in ((plant.http, "pushed small@2"), (script, "made the"), (editor, "edited level of a")):
+        assert part in (await approve(client, rollout, 403))["detail"]
+        assert (await client.get("/rollouts")).json()[0]["awaiting"]["may_approve"] is False
+    with pytest.raises(Exception, match="edited level of a"):
+        await plant.services.rollouts.control.approve(2, Actor("laptop", Role.OPERATOR, person="Editor"))
+    awaiting = (await lead.get("/rollouts/2")).json()["awaiting"]
+    assert (awaiting["may_approve"], awaiting["releases"]) == (True, "all")
+    assert (await approve(lead, rollout))["approvals"][0]["plan"] == rollout["plan"]["digest"]
+
+
+@pytest.mark.parametrize("surprise", ["value", "start", "stop", "hot fix"])
+async def test_last_look_before_the_stop_catches_what_nothing_else_did(plant, monkeypatch, surprise):
+    (sim,) = await plant.running("a", source=pump())
+    if surprise == "stop":
+        await plant.post("/units/a/stop")
+    await plant.push(pump(2))
+    options = {"at": "2027-03-02T22:00Z", "mode": "run", "allow_no_rollback": True, "approval": "start"}
+    rollout = await approve(plant.http, await plant.start_rollout(**options))
+
+    async def asleep(_id):
+        pass
+
+    monkeypatch.setattr(plant.services.rollouts.planner.review, "catch_up", asleep)
+    if surprise == "value":
+        await edit(plant, "a", parameters={"level": "399"})
+    elif surprise == "hot fix":
+        sim.hand_download(image_of(small(7), sim))
+    else:
+        await plant.post("/units/a/stop" if surprise == "start" else "/units/a/run")
+    sim.history.clear()
+    await plant.clock.go_to("2027-03-02T22:00Z")
+
+    rollout = await plant.settled(rollout)
+    expected = {"value": "180 -> 399", "start": "is started no -> yes", "stop": "is stopped no -> yes"}
+    assert expected.get(surprise, "can be rolled back yes -> no") in "; ".join(rollout["plan"]["differences"])
+    assert rollout["state"] == "awaiting_approval" and not sim.history.touched
+    await approve(plant.http, rollout)
+    assert (await plant.settled(rollout))["state"] == "succeeded"
+
+
+async def test_emergency_goes_at_once_and_only_another_person_closes_its_alarm(plant):
+    (sim,) = await plant.running("a")
+    await plant.push(small(2))
+    await plant.roll_out()
+    await plant.post("/windows", {"window": NIGHTS})
+    await plant.start(rollout={"second_person": True})
+    await plant.post("/rollouts/2/revert", {"emergency": " "}, 422)
+
+    revert = await plant.settled(await plant.post("/rollouts/2/revert", {"emergency": "line 3 jams"}))
+
+    assert revert["state"] == "succeeded" and sim.read("W4:000") == 1
+    assert revert["plan"]["overrides"][0]["name"] == "emergency"
+    assert (await plant.get("/rollouts/2"))["followed_by"] == [
+        {"id": 3, "kind": "revert", "state": "succeeded"}
+    ]
+    await plant.start()
+    await plant.call("DELETE", "/units/a")
+    (alarm,) = [one for one in await plant.get("/alarms") if "line 3 jams" in one["message"]]
+    path = f"/alarms/{alarm['id']}/acknowledge"
+    assert "another person" in (await plant.post(path, status=403))["detail"]
+    assert (await (await token(plant, "lead", Role.OPERATOR)).post(path)).json()["state"] == "cleared"
+
+
+async def test_one_unit_is_freed_and_the_retry_says_what_it_will_do(plant):
+    first, second = await plant.running("a", "b")
+    await plant.push(small(2))
+    await plant.push(overflowing())
+    options = {"at": "2027-03-06T22:00Z", "mode": "stop", "approval": "start"}
+    await approve(plant.http, await plant.start_rollout("small@2", **options))
+
+    freed = json.loads((await plant.cli("rollout", "cancel", "2", "--unit", "a", "--json")).stdout)
+    assert (freed["state"], states(freed)) == ("scheduled", {"a": "cancelled", "b": "pending"})
+    await plant.post("/rollouts/2/cancel", {"units": ["a"]}, 409)
+    assert (await plant.post("/units/a/restore", dry_run=True))["plan"]["units"][0]["unchanged"]
+    await plant.clock.go_to("2027-03-06T22:00Z")
+    rollout = await plant.settled(freed)
+    assert (rollout["state"], rollout["unproven"]) == ("succeeded", True)
+    assert not first.history.touched and not second.running
+
+    plan = (await plant.post("/rollouts/2/retry", dry_run=True))["plan"]
+    assert "had the start time 2027-03-06T22:00" in plan["warnings"][0]
+    assert plan["overrides"][0]["name"] == "mode" and plan["revisions"][0]["revision"] == 2
+    assert (await plant.post("/rollouts/2/retry", {"plan": plan["digest"]}))["retries"] == 2
+    assert (await plant.get("/rollouts/2"))["followed_by"][0]["kind"] == "retry"
+    assert [one["id"] for one in await plant.get("/rollouts", since="2027-03-02T00:00Z")] == [3, 2]
+    assert [one["id"] for one in await plant.get("/rollouts", until="2027-03-02T00:00Z")] == [2, 1]
