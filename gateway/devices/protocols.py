@@ -62,11 +62,22 @@ class Fault:
 
 
 @dataclass(frozen=True, slots=True)
+class Form:
+    """What a Modbus device's manual says of a value beyond its type."""
+
+    length: int | None = None  # of a string, in registers
+    mask: int | None = None  # the bits that hold it
+    no_value: tuple[int | float, ...] = ()  # the raw patterns that stand for none
+    exponent: str | None = None  # the address of its signed power of ten
+
+
+@dataclass(frozen=True, slots=True)
 class Point:
     """One value to read."""
 
     address: str  # in the family's own notation: "W4:010", "AF3", "holding:40"
     type: str  # in the family's own words: "WORD", "float32"
+    form: Form | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -126,4 +126,6 @@ class Connections:
         )
         unit.driver = unit.client
         if config.poll_via == "modbus":
-            unit.driver = XmModbusDriver(*modbus, server_table, guards=guards, clock=clock, timeout=timeout)
+            unit.driver = XmModbusDriver(
+                *modbus, server_table, guards=guards, clock=clock, timeout=timeout, options=config.options
+            )

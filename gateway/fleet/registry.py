@@ -13,7 +13,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlmodel import Session, col, select
 
 from compiler.model.settings import Dialect
-from gateway.devices.modbus.models.catalog import BUILT_IN, Profile, check_options
+from gateway.devices.modbus.models.catalog import BUILT_IN, Profile, check_options, paced
 from gateway.errors import Conflict, Forbidden, Invalid, NotFound
 from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.context import Context
@@ -136,6 +136,8 @@ class Registry:
             )
         elif config.binary and config.dialect is Dialect.CURRENT:
             raise Invalid("binary: the current dialect is text. Choose srs or xmps1000")
+        elif config.poll_via == "modbus":
+            paced(config.options)
         if site == self._context.site:
             with suppress(ValueError):  # a name is checked each time that it is resolved
                 self._context.check_allowed(str(ipaddress.ip_address(config.host)))

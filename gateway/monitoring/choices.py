@@ -8,7 +8,7 @@ from compiler.model.addresses import parse_address
 from compiler.model.project import Project
 from compiler.model.status import STATUS_ADDRESSES
 from gateway.devices.modbus.models.profile import Profile
-from gateway.devices.protocols import Point, Severity, Tag
+from gateway.devices.protocols import Form, Point, Severity, Tag
 from gateway.devices.xm.points import item_at
 from gateway.errors import Invalid
 from gateway.fleet.values import UNKNOWN_TYPE
@@ -18,6 +18,7 @@ from gateway.monitoring.rules import TagRule
 Source = Project | Profile | None  # what names a unit's tags. None: an XM unit whose program is not known
 
 _NOT_SETTINGS = {"id", "target", "name", "updated_at", "updated_by"}
+_FORM = ("length", "mask", "no_value", "exponent")
 _NOT_NUMBERS = ("bool", "string")
 
 
@@ -37,14 +38,14 @@ class Choice:
 
     @property
     def scaled(self) -> bool:
-        numeric = self.point is not None and self.point.type.lower() not in _NOT_NUMBERS
+        numeric = self.point is not None and not self.point.type.lower().startswith(_NOT_NUMBERS)
         return numeric and (self.scale, self.offset) != (1, 0)
 
     @property
     def type(self) -> str:
         if self.point is None:
             return UNKNOWN_TYPE
-        return "float64" if self.scaled else self.point.type
+        return "float64" if self.scaled or (self.point.form and self.point.form.exponent) else self.point.type
 
 
 def choose(rules: Sequence[TagRule], source: Source) -> tuple[Choice, ...]:
@@ -62,31 +63,39 @@ def choose(rules: Sequence[TagRule], source: Source) -> tuple[Choice, ...]:
     for rule in rules:
         fields = {"poll": True, **rule.model_dump(exclude=_NOT_SETTINGS, exclude_none=True)}
         for name in names_in(rule):
-            # The type of a profile's tag belongs to its address.
-            wanted[name] = wanted.get(name, {}) | ({"type": None} if rule.address else {}) | fields
+            # The type and form of a profile's tag belong to its address.
+            wanted[name] = (
+                wanted.get(name, {}) | (dict.fromkeys(("type", *_FORM)) if rule.address else {}) | fields
+            )
     return tuple(_choice(name, fields, source) for name, fields in wanted.items() if fields.get("poll", True))
 
 
 def _fields_of(tag: Tag) -> dict[str, Any]:
     fields = {name: getattr(tag, name) for name in ("scale", "offset", "unit", "deadband", "interval")}
-    return {**fields, "address": tag.point.address, "type": tag.point.type}
+    form = {name: getattr(tag.point.form, name) for name in _FORM} if tag.point.form else {}
+    return {**fields, **form, "address": tag.point.address, "type": tag.point.type}
 
 
 def _choice(name: str, fields: dict[str, Any], source: Source) -> Choice:
     shown = ("scale", "offset", "unit", "deadband", "interval", "record")
     common: dict[str, Any] = {key: fields[key] for key in shown if key in fields}
     common["limits"] = tuple(_limits(name, fields))
+    form = Form(
+        fields.get("length"), fields.get("mask"), tuple(fields.get("no_value") or ()), fields.get("exponent")
+    )
     try:
-        point, by_program = _locate(fields.get("address") or name, fields.get("type"), source)
+        point, by_program = _locate(fields.get("address") or name, fields.get("type"), form, source)
     except Invalid as error:
         named = isinstance(source, Profile) and "address" not in fields and not any(map(str.isdigit, name))
         return Choice(name, None, f"the profile has no tag {name}" if named else str(error), **common)
     return Choice(name, point, "", by_program, **common)
 
 
-def _locate(text: str, type: str | None, source: Source) -> tuple[Point, bool]:
+def _locate(text: str, type: str | None, form: Form, source: Source) -> tuple[Point, bool]:
     if isinstance(source, Profile):
-        return source.point(text, type), False
+        return source.point(text, type, form), False
+    if form != Form():
+        raise Invalid("length, mask, no_value and exponent are for Modbus devices, and this is an XM unit")
     tag = source.find_tag(text) if source else None
     try:
         address, by_program = str(parse_address(text)), False

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
+from gateway.devices.modbus.models.profile_schema import Length, Mask, Patterns
 from gateway.durations import Seconds
 from gateway.errors import Conflict, NotFound
 from gateway.fleet.actors import Actor
@@ -52,6 +53,10 @@ class TagRule(BaseModel):
     debounce: Seconds | None = Field(default=None, description="How long a limit must be passed.")
     severity: Literal["warning", "fault"] | None = None
     message: Text | None = None
+    length: Length | None = Field(default=None, description="Of a string, in registers.")
+    mask: Mask | None = Field(default=None, description="The bits that hold the value.")
+    no_value: Patterns | None = Field(default=None, description="Raw patterns that stand for no value.")
+    exponent: Text | None = Field(default=None, description="The address of a signed power of ten.")
 
     @property
     def is_glob(self) -> bool:
@@ -69,6 +74,8 @@ class TagRule(BaseModel):
             raise ValueError(f"{SCAN_TIME} is always recorded. For a tag, give another name and an address")
         if self.is_glob and self.address:
             raise ValueError("a glob stands for several tags, so it cannot have an address")
+        if any(isinstance(one, int) and not -(2**63) <= one < 2**64 for one in self.no_value or ()):
+            raise ValueError("no_value: a pattern has at most 64 bits")
         if self.scale == 0:
             raise ValueError("a scale of 0 would make every value the same")
         if self.low is not None and self.high is not None:

@@ -6,6 +6,7 @@ from ipaddress import ip_interface
 
 from gateway.devices.modbus.models.notation import Family
 from gateway.devices.modbus.models.profile import Profile
+from gateway.devices.modbus.models.profile_schema import PAUSES
 from gateway.fleet.unit_config import UnitConfig
 from gateway.onboarding.inventory_columns import Column, is_default
 
@@ -14,7 +15,6 @@ Cells = dict[Column, str]
 _HOST, _PORT, _MODBUS_PORT = Column("host"), Column("port"), Column("modbus_port")
 _WITH_PORT = re.compile(r"([^:\s]+) ?: ?(\d{1,5})")
 _ONLY_XM = ("dhcp", "dialect", "binary", "transport", "port", "tftp_port", "poll_via", "parameters")
-_PAUSES = ("connect_pause", "request_pause")
 
 
 def with_plain_host(cells: Cells, is_xm: bool) -> Cells:
@@ -60,7 +60,7 @@ def without_effect(column: Column, profile: Profile | None, cells: Cells, presen
     def is_modbus(field: str) -> bool:
         return cells.get(Column(field), getattr(present, field, "")).lower() == "modbus"
 
-    if field == "options" and not all(key in _PAUSES for key in _keys(column, cells[column])):
+    if field == "options" and not all(key in PAUSES for key in _keys(column, cells[column])):
         return "it has no effect on an XM unit"
     if is_modbus("poll_via") or (field == "modbus_port" and is_modbus("transport")):
         return ""

@@ -2,13 +2,20 @@
 
 import struct
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.wall_clock import DATE_AND_TIME
 from gateway.devices.modbus.reading.locations import Location
 from gateway.devices.protocols import Point
 from gateway.simulator.modbus.functions import DISCRETE_INPUTS, HOLDING_REGISTERS, data_functions
-from gateway.simulator.modbus.server import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ExceptionReply, ModbusServer
+from gateway.simulator.modbus.server import (
+    ILLEGAL_ADDRESS,
+    ILLEGAL_VALUE,
+    NO_REPLY,
+    ExceptionReply,
+    ModbusServer,
+)
 from gateway.simulator.modbus.unit import ModbusUnit, Number
 
 
@@ -37,11 +44,12 @@ class SimDevice(ModbusUnit):
         for point in profile.own_points:
             self._store(point, 0)
 
-    def set(self, point: str, value: Number, type: str | None = None) -> None:
-        """A tag by its name, to a value in its unit of measure; or an address, to a raw value."""
+    def set(self, point: str, value: Number | str, type: str | None = None) -> None:
+        """A tag by its name, to its value before any exponent; or an address, to a raw value."""
         if tag := self._tags.get(point):
-            scaled = (tag.scale, tag.offset) != (1, 0)
-            self._store(tag.point, (value - tag.offset) / tag.scale if scaled else value)
+            if not isinstance(value, str) and (tag.scale, tag.offset) != (1, 0):
+                value = (value - tag.offset) / tag.scale
+            self._store(tag.point, value)
         else:
             self._store(self._point(point, type), value)
 
@@ -50,6 +58,10 @@ class SimDevice(ModbusUnit):
         self.refused[self._cell(self._tags[point].point if point in self._tags else self._point(point))] = (
             code
         )
+
+    def ignore(self, point: str) -> None:
+        """From now on, give no reply at all to a read that touches this tag or address."""
+        self.refuse(point, NO_REPLY)
 
     def _point(self, address: str, type: str | None = None) -> Point:
         try:
@@ -61,10 +73,22 @@ class SimDevice(ModbusUnit):
         location = self.profile.notation.locate(point)
         return location.table, location.address
 
-    def _store(self, point: Point, value: Number) -> None:
+    def _store(self, point: Point, value: Number | str) -> None:
         location = self.profile.notation.locate(point)
         table, start = cell = self._cell(point)
-        if location.bit is not None:
+        if location.type == "string":
+            data = str(value or "").encode().ljust(2 * location.count, b"\0")
+            order = "<" if location.order in ("badc", "dcba") else ">"
+            words = struct.unpack_from(f"{order}{location.count}H", data)
+            self.cells.update(((table, start + n), word) for n, word in enumerate(words))
+        elif isinstance(value, str):
+            raise KeyError(point.address)
+        elif location.mask:
+            unsigned = replace(location, type=f"uint{16 * location.count}")
+            field = _words(unsigned, round(value) * (location.mask & -location.mask))
+            for n, (bits, word) in enumerate(zip(_words(unsigned, location.mask), field, strict=True)):
+                self.cells[table, start + n] = self.cells.get((table, start + n), 0) & ~bits | word & bits
+        elif location.bit is not None:
             self.cells[cell] = self.cells.get(cell, 0) & ~(1 << location.bit) | bool(value) << location.bit
         else:
             self.cells.update(((table, start + n), word) for n, word in enumerate(_words(location, value)))

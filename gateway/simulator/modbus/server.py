@@ -1,17 +1,20 @@
 """A small Modbus TCP server: framing, dispatch by device id and function code, and ways to misbehave."""
 
 import asyncio
+import math
 import socket
 import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Self, cast
+from typing import Literal, Self, cast
 
 ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 DEVICE_FAILURE = 4
+DEVICE_BUSY = 6
 TARGET_SILENT = 11
+NO_REPLY = -1  # in place of an exception code
 
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length of the rest, device id
 _MAX_LENGTH = 254
@@ -40,6 +43,15 @@ class Mishaps:
     short_by: int = 0  # data bytes left out of each reply to a read, with its byte count to match
     # Given each whole reply frame, returns what to send in its place.
     rewrite: Callable[[bytes], bytes] | None = None
+    lose_replies: int = 0  # so many of the next requests get none
+    deaf_for: float = 0.0  # seconds at the start of a connection in which requests are ignored
+    needs_gap: float = 0.0  # a request that comes sooner than this after a reply is ignored
+    slow_release: float = 0.0  # seconds after a connection has ended in which a new one is turned away
+    delays: dict[int, float] = field(default_factory=dict)  # by device id, in place of `delay`
+    # As a bridge: how long it waits for a silent id, and what it does with requests meanwhile or afterwards.
+    bus_timeout: float = 0.0
+    while_waiting: Literal["queue", "discard", "busy"] = "queue"
+    after_waiting: Literal["nothing", "exception", "hang up", "stick"] = "nothing"
 
 
 class ModbusServer:
@@ -55,6 +67,7 @@ class ModbusServer:
         self.on_request: Callable[[int, bytes], None] | None = None  # device id, PDU
         self.max_connections: int | None = None
         self.accepted = 0
+        self.released_at = self.replied_at = self.bus_free_at = -math.inf  # on the loop's clock
         self.connections: set[asyncio.Transport] = set()
         self._listener: asyncio.Server | None = None
 
@@ -97,7 +110,7 @@ class ModbusServer:
                 raise ExceptionReply(ILLEGAL_FUNCTION)
             data = handlers[function](pdu[1:])
         except ExceptionReply as refusal:
-            return bytes((function | 0x80, refusal.code))
+            return None if refusal.code == NO_REPLY else bytes((function | 0x80, refusal.code))
         except struct.error:
             return bytes((function | 0x80, ILLEGAL_VALUE))
         if data is None:
@@ -118,19 +131,28 @@ class _Connection(asyncio.Protocol):
     def __init__(self, server: ModbusServer) -> None:
         self._server = server
         self._buffer = b""
+        self._loop = asyncio.get_running_loop()
+        self._opened_at = self._loop.time()
+        self._stuck = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         server = self._server
         self._transport = cast(asyncio.Transport, transport)
         full = server.max_connections is not None and len(server.connections) >= server.max_connections
-        if full or server._listener is None:
+        if (
+            full
+            or self._opened_at < server.released_at + server.mishaps.slow_release
+            or server._listener is None
+        ):
             self._transport.abort()
             return
         server.accepted += 1
         server.connections.add(self._transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._server.connections.discard(self._transport)
+        if self._transport in self._server.connections:
+            self._server.connections.discard(self._transport)
+            self._server.released_at = self._loop.time()
 
     def data_received(self, data: bytes) -> None:
         buffer = self._buffer + data
@@ -153,7 +175,24 @@ class _Connection(asyncio.Protocol):
         server, mishaps = self._server, self._server.mishaps
         if server.on_request:
             server.on_request(device_id, pdu)
-        if mishaps.silent or device_id in mishaps.silent_ids or self._transport.is_closing():
+        if mishaps.silent or self._stuck or self._transport.is_closing():
+            return
+        now = self._loop.time()
+        if now < self._opened_at + mishaps.deaf_for or now < server.replied_at + mishaps.needs_gap:
+            return
+        if mishaps.lose_replies:
+            mishaps.lose_replies -= 1
+            return
+        queued = max(0.0, server.bus_free_at - now)
+        if queued and mishaps.while_waiting != "queue":
+            if mishaps.while_waiting == "busy":
+                self._send(_exception(transaction, device_id, pdu, DEVICE_BUSY))
+            return
+        if device_id in mishaps.silent_ids:
+            server.bus_free_at = now + queued + mishaps.bus_timeout
+            refusal = _exception(transaction, device_id, pdu, TARGET_SILENT)
+            self._loop.call_later(queued + mishaps.bus_timeout, self._give_up, refusal)
+            self._stuck = mishaps.after_waiting == "stick"
             return
         if mishaps.reset:
             linger = struct.pack("ii", 1, 0)  # makes the close a reset
@@ -166,11 +205,22 @@ class _Connection(asyncio.Protocol):
         frame = _HEADER.pack(transaction, 0, len(reply) + 1, device_id) + reply
         if mishaps.rewrite:
             frame = mishaps.rewrite(frame)
-        if mishaps.delay:
-            asyncio.get_running_loop().call_later(mishaps.delay, self._send, frame)
+        if delay := queued + mishaps.delays.get(device_id, mishaps.delay):
+            self._loop.call_later(delay, self._send, frame)
         else:
             self._send(frame)
 
+    def _give_up(self, refusal: bytes) -> None:
+        if self._server.mishaps.after_waiting == "exception":
+            self._send(refusal)
+        elif self._server.mishaps.after_waiting == "hang up":
+            self._transport.abort()
+
     def _send(self, frame: bytes) -> None:
         if not self._transport.is_closing():
+            self._server.replied_at = self._loop.time()
             self._transport.write(frame)
+
+
+def _exception(transaction: int, device_id: int, pdu: bytes, code: int) -> bytes:
+    return _HEADER.pack(transaction, 0, 3, device_id) + bytes((pdu[0] | 0x80, code))

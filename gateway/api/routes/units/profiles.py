@@ -10,7 +10,7 @@ from gateway.api.replies import Page, body_of, reply
 from gateway.api.services import Gateway
 from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.profile_reader import profile_text
-from gateway.devices.protocols import Scalar
+from gateway.devices.protocols import Form, Scalar
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.needs import HasProfiles, HasUnits
 from gateway.names import Text
@@ -36,6 +36,15 @@ class ProfileDocument(TypedDict):
     text: str | None  # a user's profile, as it was stored
 
 
+def _form_of(form: Form) -> dict[str, Scalar | None]:
+    return {
+        "length": form.length,
+        "mask": form.mask,
+        "no_value": ", ".join(f"0x{int(one):X}" for one in form.no_value) or None,
+        "exponent": form.exponent,
+    }
+
+
 def _document(fleet: Needs, profile: Profile, actor: Actor) -> ProfileDocument:
     shown = ("scale", "offset", "unit", "deadband", "interval")
     return {
@@ -49,6 +58,7 @@ def _document(fleet: Needs, profile: Profile, actor: Actor) -> ProfileDocument:
         "tags": [
             {"name": tag.name, "address": tag.point.address, "type": tag.point.type}
             | {field: getattr(tag, field) for field in shown}
+            | _form_of(tag.point.form or Form())
             for tag in profile.tags
         ],
         "faults": [

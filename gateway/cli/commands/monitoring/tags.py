@@ -43,11 +43,15 @@ def add(
     severity: Annotated[Literal["warning", "fault"] | None, typer.Option(help="[default: warning]")] = None,
     message: Annotated[str | None, typer.Option(help="The alarm's text.")] = None,
     as_json: AsJson = False,
+    length: Annotated[int | None, typer.Option(help="Of a Modbus string, in registers.")] = None,
+    mask: Annotated[str | None, typer.Option(help="The bits that hold the value, as in 0x00F0.")] = None,
+    no_value: Annotated[list[str] | None, typer.Option(help="A raw pattern that means no value.")] = None,
+    exponent: Annotated[str | None, typer.Option(help="The address of a signed power of ten.")] = None,
 ) -> None:
     """Poll a tag on a target's units. This replaces an earlier rule for the same TARGET and TAG."""
     # As text, so that the gateway can refuse nan and inf, which JSON cannot carry.
     fields = {key: str(value) if isinstance(value, float) else value for key, value in context.params.items()}
-    rule = connect().post("/tags", given(**{**fields, "as_json": None}))
+    rule = connect().post("/tags", given(**{**fields, "as_json": None, "no_value": no_value or None}))
     if rule["warning"]:
         warn(f"warning: {rule['warning']}")
     if as_json:

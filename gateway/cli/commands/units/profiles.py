@@ -89,8 +89,13 @@ def show(
     else:
         fields = ("name", "description", "port", "device_id", "clock", "units")
         print_fields((field.replace("_", " "), profile[field]) for field in fields)
+        usual = ("name", "address", "type", "scale", "offset", "unit", "deadband", "interval")
+        rare = [
+            key for key in ("length", "mask", "no_value", "exponent") if any(t[key] for t in profile["tags"])
+        ]
+        tags = [{**tag, "mask": tag["mask"] and f"0x{tag['mask']:04X}"} for tag in profile["tags"]]
         for entries, columns in (
-            (profile["tags"], ("name", "address", "type", "scale", "offset", "unit", "deadband", "interval")),
+            (tags, (*usual, *rare)),
             (profile["faults"], ("code", "severity", "message")),
         ):
             if entries:

@@ -1,6 +1,7 @@
 """The driver of any device that a profile describes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from types import MappingProxyType
 
@@ -22,6 +23,7 @@ _CLOCK_INVALID = Fault(
     "the clock cannot be read as a date",
     "Set the clock. If it is lost again after a power cut, check its battery.",
 )
+_FIXED_CLOCK_INVALID = replace(_CLOCK_INVALID, advice="Set the clock at the device, and check its battery.")
 
 
 class ProfileDriver(PointDriver):
@@ -62,7 +64,7 @@ class ProfileDriver(PointDriver):
             mode = mode if mode is Mode.STOP else heartbeat.mode
             self._add(faults, [heartbeat.fault] if heartbeat.fault else [])
         if layout and (clock := layout.decode(results[-len(layout.points) :])) is None:
-            faults.append(_CLOCK_INVALID)
+            faults.append(_CLOCK_INVALID if layout.writable else _FIXED_CLOCK_INVALID)
         self._add(faults, await self._further_faults(faults))
         if tuple(faults) != self._faults:
             self._faults = tuple(faults)

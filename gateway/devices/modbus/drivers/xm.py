@@ -1,8 +1,9 @@
 """An XM unit over Modbus TCP, by the server table of the program that it holds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from types import MappingProxyType
 
 from compiler.model.settings import ServerMapping
 from compiler.model.status import STATUS_WORDS
@@ -10,6 +11,7 @@ from compiler.model.status_block import STATUS_BLOCK
 from gateway.clock import Clock
 from gateway.devices.modbus.drivers.xm_map import ServerMap
 from gateway.devices.modbus.link.channel import Channels
+from gateway.devices.modbus.models.catalog import paced
 from gateway.devices.modbus.models.health import unreadable_status
 from gateway.devices.modbus.reading.locations import Location
 from gateway.devices.modbus.reading.polling import PointDriver
@@ -41,8 +43,9 @@ class XmModbusDriver(PointDriver):
         guards: Guards = Guards(),  # noqa: B008
         clock: Clock = Clock(),  # noqa: B008
         timeout: float = 3.0,
+        options: Mapping[str, str] = MappingProxyType({}),
     ) -> None:
-        super().__init__(channels.channel(host, port, device_id, guards, timeout), Limits(), clock)
+        super().__init__(channels.channel(host, port, device_id, guards, timeout), paced(options), clock)
         self._server_table = server_table
         self._port = port
         self._decoded: object = None  # the words that `_last` was made from

@@ -1,17 +1,19 @@
 """One Modbus TCP socket. The only module of the polling code that knows pymodbus.
 
-It builds on pymodbus's transaction layer rather than on its client, which resends writes, hides why a
+It builds on pymodbus's transport and framer rather than on its client, which resends writes, hides why a
 connection failed, and waits out the time-out on a socket that has closed. Nothing here retries or
-reconnects, and any failure drops the socket, so that a late reply can never answer a later request.
+reconnects. A time-out keeps the socket, which a bridge may be slow to give again: the transaction id tells
+a late reply from the one that is awaited.
 """
 
 import asyncio
 import logging
 import os
+import socket
 from collections.abc import Callable
 
 from pymodbus.framer import FramerSocket
-from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu import DecodePDU
 from pymodbus.transaction import TransactionManager
 from pymodbus.transport import CommParams, CommType
 
@@ -19,6 +21,10 @@ from gateway.devices.protocols import BadReply, DeviceError, Unreachable
 
 # It logs every failed request; our callers log an outage once.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+_FRAMER = FramerSocket(DecodePDU(is_server=False))
+_MOST_ABANDONED = 64
+_UNACKNOWLEDGED_FOR = 5.0  # seconds, at least, after which the kernel gives up on a peer that has vanished
 
 
 class ConnectionLost(Unreachable):
@@ -29,121 +35,160 @@ class NoReply(Unreachable):
     """The request went out, and the device did not answer."""
 
 
-class _RawPdu(ModbusPDU):
-    """A PDU kept as bytes: decoding straight from them is far cheaper than through lists of registers."""
-
-    def __init__(self, pdu: bytes, dev_id: int = 0, transaction_id: int = 0) -> None:
-        self.pdu = pdu
-        self.function_code = pdu[0]
-        self.dev_id = dev_id
-        self.transaction_id = transaction_id
-
-    def x_encode(self) -> bytes:
-        return self.pdu[1:]
-
-    def x_decode(self, data: bytes) -> None:
-        self.pdu = self.pdu[:1] + data
-
-    @classmethod
-    def x_calculateRtuFrameSize(cls, data: bytes) -> int:
-        return 0  # never framed as RTU
-
-
-class _RawDecoder(DecodePDU):
-    def decode(self, frame: bytes) -> ModbusPDU:
-        return _RawPdu(frame)
-
-
-_FRAMER = FramerSocket(_RawDecoder(is_server=False))
+def shown(data: bytes) -> str:
+    """The start of what came back, as text if it is text."""
+    line = data[:40].splitlines()[0] if data else b""
+    if len(line) >= 4 and line.isascii() and line.decode().isprintable():
+        return repr(line.decode())
+    return data[:16].hex(" ").upper() + " ..." * (len(data) > 16)
 
 
 class Wire(TransactionManager):
-    """Carries one request at a time. Once `transport` is None it is dead for good."""
+    """Once `transport` is None it is dead for good."""
 
     def __init__(self, ip: str, port: int) -> None:
         where = CommParams(comm_type=CommType.TCP, host=ip, port=port, reconnect_delay=0)
         super().__init__(where, _FRAMER, 0, False, None, None, None)
         self.ip = ip
         self._peer = f"{ip}:{port}"
-        self._foreign_size: Callable[[bytes], int] | None = None
+        # Both by transaction id: the device id, function and reply; and the device id of a request given up.
+        self._awaited: dict[int, tuple[int, int, asyncio.Future[bytes]]] = {}
+        self._abandoned: dict[int, int] = {}
+        self._stray = b""  # the last frame that answered no request
+        self._foreign: tuple[Callable[[bytes], int], asyncio.Future[bytes]] | None = None
         self.response_future.cancel()
 
     async def open(self, timeout: float) -> None:
         try:
             async with asyncio.timeout(timeout):
-                await self.call_create()
+                transport, _ = await self.call_create()
         except TimeoutError:
             raise Unreachable(f"{self._peer}: no connection within {timeout:g} s") from None
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else str(error)
             raise Unreachable(f"{self._peer}: cannot connect: {cause.lower()}") from None
+        if hasattr(socket, "TCP_USER_TIMEOUT") and not transport.is_closing():
+            limit = round(1000 * min(max(_UNACKNOWLEDGED_FOR, 2 * timeout), 3600))
+            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, limit)
 
     async def request(self, device_id: int, pdu: bytes, timeout: float) -> bytes:
         """The reply's PDU, which may be an exception reply."""
-        timer = self._expect(timeout)
+        self._prepare()
+        number, reply = self.getNextTID(), self.loop.create_future()
+        self._awaited[number] = device_id, pdu[0], reply
+        timer = self.loop.call_later(timeout, self._time_out, reply, timeout)
         try:
-            self.pdu_send(_RawPdu(pdu, device_id, self.getNextTID()))
-            reply: _RawPdu = await self.response_future
-        except BaseException:
-            self.close()
-            raise
+            self.send(_FRAMER.encode(pdu, device_id, number))
+            answer: bytes = await reply
+            return answer
         finally:
             timer.cancel()
-        return reply.pdu
+            if self._awaited.pop(number, None):
+                self._abandoned[number] = device_id
+                if len(self._abandoned) > _MOST_ABANDONED:
+                    del self._abandoned[next(iter(self._abandoned))]
 
     async def request_foreign(self, frame: bytes, size: Callable[[bytes], int], timeout: float) -> bytes:
         """Exchange frames of a vendor's protocol on the same socket. `size` reads a reply's full length."""
-        timer = self._expect(timeout)
-        self._foreign_size = size
+        self._prepare()
+        reply: asyncio.Future[bytes] = self.loop.create_future()
+        self._foreign = size, reply
+        timer = self.loop.call_later(timeout, self._time_out, reply, timeout)
         try:
             self.send(frame)
-            reply: bytes = await self.response_future
+            return await reply
         except BaseException:
-            self.close()
+            self.drop()  # such a frame has no transaction id, so a late one could not be told apart
             raise
         finally:
-            self._foreign_size = None
+            self._foreign = None
             timer.cancel()
-        return reply
+
+    def owes_another_than(self, device_id: int) -> bool:
+        """Whether a request to another id has never been answered."""
+        asked = [*self._abandoned.values(), *(other for other, *_ in self._awaited.values())]
+        return any(other != device_id for other in asked)
 
     def drop(self) -> None:
-        self.close()
-        self._fail(Unreachable(f"{self._peer}: the gateway closed the connection"))
+        self._end(ConnectionLost(f"{self._peer}: the gateway closed the connection"))
 
-    def _expect(self, timeout: float) -> asyncio.TimerHandle:
+    def _prepare(self) -> None:
         if not self.transport:
             raise ConnectionLost(f"{self._peer}: the device closed the connection")
-        self.recv_buffer = b""
-        self.response_future = self.loop.create_future()
-        return self.loop.call_later(timeout, self._time_out, timeout)
+        self._stray = b""
+        if self.recv_buffer and not (self._awaited or self._abandoned):
+            self.recv_buffer = b""
 
-    def _time_out(self, timeout: float) -> None:
-        self._fail(NoReply(f"{self._peer}: no reply within {timeout:g} s"))
+    def _time_out(self, reply: "asyncio.Future[bytes]", timeout: float) -> None:
+        if reply.done():
+            return
+        if part := self.recv_buffer:
+            self._end(BadReply(f"{self._peer}: the reply broke off after {len(part)} bytes: {shown(part)}"))
+        elif self._stray:
+            cause = f"the only reply within {timeout:g} s had another transaction id: {shown(self._stray)}"
+            reply.set_exception(NoReply(f"{self._peer}: {cause}"))
+        else:
+            reply.set_exception(NoReply(f"{self._peer}: no reply within {timeout:g} s"))
 
-    def _fail(self, error: DeviceError) -> None:
-        if not self.response_future.done():
-            self.response_future.set_exception(error)
+    def _end(self, error: DeviceError) -> None:
+        replies = [reply for *_, reply in self._awaited.values()]
+        for reply in [*replies, self._foreign[1]] if self._foreign else replies:
+            if not reply.done():
+                reply.set_exception(error)
+        self.close()
 
     def callback_disconnected(self, exc: Exception | None) -> None:
-        self._fail(ConnectionLost(f"{self._peer}: the device closed the connection"))
+        cause = "stopped acknowledging" if isinstance(exc, TimeoutError) else "closed"
+        self._end(ConnectionLost(f"{self._peer}: the device {cause} the connection"))
 
     def callback_data(self, data: bytes, addr: tuple[object, ...] | None = None) -> int:
-        if self.response_future.done():
-            return len(data)
-        if self._foreign_size:
-            if len(data) < self._foreign_size(data):
+        if self._foreign:
+            size, reply = self._foreign
+            if len(data) < size(data):
                 return 0
-            self.response_future.set_result(data)
+            if not reply.done():
+                reply.set_result(data)
             return len(data)
-        if len(data) >= 6 and (data[2] or data[3] or data[4] or data[5] < 2):
-            self._fail(BadReply(f"{self._peer}: the reply is not Modbus TCP. Check the port"))
-            return len(data)
-        used = super().callback_data(data, addr)
-        if used and not self.response_future.done() and data[0] << 8 | data[1] == self.request_transaction_id:
-            self._fail(
-                BadReply(
-                    f"{self._peer}: asked id {self.request_dev_id} for function {self.request_function_code},"
-                    f" but id {data[6]} answered function {data[7] & 0x7F}"
-                )
-            )
-        return used
+        used = 0
+        while len(data) - used >= 6 and (self._awaited or self._abandoned):
+            if data[used + 2] or data[used + 3] or data[used + 4] or data[used + 5] < 2:
+                self._end(BadReply(f"{self._peer}: {_not_modbus(data[used:])}"))
+                return len(data)
+            end = used + 6 + data[used + 5]
+            if end > len(data):
+                return used
+            self._take(data[used:end])
+            used = end
+        return used if self._awaited or self._abandoned else len(data)
+
+    def _take(self, frame: bytes) -> None:
+        number, sender = frame[0] << 8 | frame[1], frame[6]
+        if not number:  # some devices do not echo it
+            if sender in self._abandoned.values():
+                self.drop()  # this may be the late reply
+                return
+            number = next((n for n, (asked, *_) in self._awaited.items() if asked in (0, sender)), 0)
+        if (awaited := self._awaited.get(number)) is None:
+            if self._abandoned.pop(number, None) is None:
+                self._stray = frame
+            return
+        device_id, function, reply = awaited
+        right_id = sender == device_id or not device_id
+        if not right_id and (sender in self._abandoned.values() or len(self._awaited) > 1):
+            return  # a simple bridge puts the newest transaction id on a neighbour's late reply
+        del self._awaited[number]
+        if reply.done():
+            return
+        if right_id and frame[7] & 0x7F == function:
+            reply.set_result(frame[7:])
+        else:
+            asked = f"asked id {device_id} for function {function}"
+            answered = f"id {sender} answered function {frame[7] & 0x7F}"
+            reply.set_exception(BadReply(f"{self._peer}: {asked}, but {answered}"))
+
+
+def _not_modbus(data: bytes) -> str:
+    advice = "Check the port, and that a bridge is set to convert to Modbus TCP"
+    if data.startswith((b"HTTP/", b"<")):
+        advice = "A web server answers there. Check the port"
+    return f"the reply is not Modbus TCP: {shown(data)}. {advice}"

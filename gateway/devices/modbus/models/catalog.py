@@ -14,8 +14,9 @@ from gateway.devices.modbus.models.mcp4_map import link_rules
 from gateway.devices.modbus.models.notation import Family, Notation
 from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.profile_reader import MAX_PROFILE_BYTES, explain, read_profile, tuned
-from gateway.devices.modbus.models.profile_schema import Tuning
+from gateway.devices.modbus.models.profile_schema import PAUSES, Tuning
 from gateway.devices.modbus.models.xlogic_map import SERIES, UNSTATED, cpu_points
+from gateway.devices.modbus.reading.reader import Limits
 from gateway.devices.protocols import Tag
 from gateway.errors import Invalid
 
@@ -97,6 +98,11 @@ def load_profiles(folder: Path) -> dict[str, Profile]:
 def check_options(profile: Profile, options: Mapping[str, str]) -> None:
     """Raises Invalid."""
     with_options(profile, options)
+
+
+def paced(options: Mapping[str, str]) -> Limits:
+    """For an XM unit that is polled over Modbus, to which no other option applies. Raises Invalid."""
+    return with_options(Profile(""), {key: options[key] for key in PAUSES if key in options}).limits
 
 
 def with_options(profile: Profile, options: Mapping[str, str]) -> Profile:

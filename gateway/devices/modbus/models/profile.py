@@ -6,7 +6,7 @@ from gateway.devices.modbus.models.health import Condition, Rule
 from gateway.devices.modbus.models.notation import Family, Notation
 from gateway.devices.modbus.models.wall_clock import ClockLayout
 from gateway.devices.modbus.reading.reader import Limits
-from gateway.devices.protocols import Point, Tag
+from gateway.devices.protocols import Form, Point, Tag
 from gateway.errors import Invalid
 
 _NO_ROLLOUT = {
@@ -44,6 +44,7 @@ class Profile:
         """Every point that the profile names."""
         conditions = [rule.when for rule in self.rules] + ([self.running] if self.running else [])
         points = [tag.point for tag in self.tags] + [condition.point for condition in conditions]
+        points += [Point(p.form.exponent, "int16") for p in points if p.form and p.form.exponent]
         return [*points, *filter(None, [self.heartbeat]), *(self.clock.points if self.clock else ())]
 
     def check_offset(self) -> None:
@@ -51,9 +52,16 @@ class Profile:
         for point in self.own_points:
             self.notation.locate(point)
 
-    def point(self, address: str, type: str | None = None) -> Point:
+    def check_width(self, point: Point) -> None:
+        """Raises ValueError for a string that no request can hold."""
+        if point.form and (point.form.length or 0) > self.limits.max_registers:
+            raise ValueError(f"its length is more than max_registers, {self.limits.max_registers}")
+
+    def point(self, address: str, type: str | None = None, form: Form | None = None) -> Point:
         """Check an address and settle its type. Raises Invalid."""
         try:
-            return self.notation.point(address, type)
+            point = self.notation.point(address, type, form)
+            self.check_width(point)
+            return point
         except ValueError as error:
             raise Invalid(str(error)) from None

@@ -12,9 +12,11 @@ from pydantic import ValidationError
 
 from compiler.model.diagnostics import CompileError, shortened
 from compiler.readers.text import decode_text
+from gateway.devices.modbus.models.forms import WrongForm
 from gateway.devices.modbus.models.health import Condition, Rule
 from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.profile_schema import (
+    PAUSES,
     ClockEntry,
     ConditionEntry,
     FaultEntry,
@@ -24,8 +26,8 @@ from gateway.devices.modbus.models.profile_schema import (
     Tuning,
 )
 from gateway.devices.modbus.models.wall_clock import DATE_AND_TIME, ClockLayout
-from gateway.devices.modbus.reading.locations import Table, parse_type
-from gateway.devices.protocols import Fault, Point, Tag
+from gateway.devices.modbus.reading.locations import STRING, Table, parse_type
+from gateway.devices.protocols import Fault, Form, Point, Tag
 from gateway.errors import Invalid
 
 MAX_PROFILE_BYTES = 512 * 1024
@@ -73,7 +75,9 @@ def read_profile(
 def tuned(profile: Profile, tuning: Tuning) -> Profile:
     """Raises ValueError for a heartbeat that is no point."""
     notation = _with(profile.notation, order=tuning.word_order, offset=tuning.address_offset)
-    limits = _with(profile.limits, **tuning.model_dump(include={"max_registers", "max_bits", "max_gap"}))
+    limits = _with(
+        profile.limits, **tuning.model_dump(include={"max_registers", "max_bits", "max_gap", *PAUSES})
+    )
     heartbeat = notation.point(tuning.heartbeat) if tuning.heartbeat else None
     return _with(  # type: ignore[no-any-return]
         profile,
@@ -113,6 +117,8 @@ class _Builder:
     def at(self, *path: str) -> Iterator[None]:
         try:
             yield
+        except WrongForm as error:
+            self.problems.append(((*path[:2], error.key) if path[0] == "tags" else path, error.cause))
         except ValueError as error:
             self.problems.append((path, str(error)))
 
@@ -125,7 +131,7 @@ class _Builder:
             profile = tuned(profile, file)
         if file.tags is not None:
             self._check_spellings(file.tags)
-            tags = (self._tag(profile, name, entry) for name, entry in file.tags.items())
+            tags = (self._tag(profile, name, entry, file.tags) for name, entry in file.tags.items())
             profile = replace(profile, tags=tuple(filter(None, tags)))
         by_name: dict[str, Tag | None] = {
             **dict.fromkeys(file.tags or ()),
@@ -161,7 +167,7 @@ class _Builder:
             if (first := spellings.setdefault(name.casefold(), name)) != name:
                 self.problems.append((("tags", name), f"it differs from {first} only in case. Rename one"))
 
-    def _tag(self, profile: Profile, name: str, entry: TagEntry) -> Tag | None:
+    def _tag(self, profile: Profile, name: str, entry: TagEntry, all: Mapping[str, TagEntry]) -> Tag | None:
         point: Point | None = None
         with self.at("tags", name, "address"):
             point = profile.notation.point(entry.address)
@@ -169,6 +175,8 @@ class _Builder:
             return None
         if entry.scale == 0:
             self.problems.append((("tags", name, "scale"), "a scale of 0 would hide every value"))
+        exponent = all[entry.exponent].address if entry.exponent in all else entry.exponent
+        form = Form(entry.length, entry.mask, tuple(entry.no_value or ()), exponent)
         with self.at("tags", name, "type"):
             type = entry.type or point.type
             if entry.word_order:
@@ -176,7 +184,9 @@ class _Builder:
                 if own_order not in (None, entry.word_order):
                     raise ValueError(f"{type} contradicts the word_order {entry.word_order}. Give only one")
                 type = f"{plain}_{entry.word_order}"
-            point = profile.notation.point(entry.address, type)
+            point = profile.notation.point(entry.address, type, form)
+            if point.type.startswith(STRING) and (entry.scale, entry.offset, entry.deadband) != (1, 0, 0):
+                raise ValueError("a string has no scale, offset or deadband")
             if profile.notation.locate(point).count > profile.limits.max_registers:
                 raise ValueError(f"{type} is wider than max_registers, {profile.limits.max_registers}")
             return Tag(name, point, entry.scale, entry.offset, entry.unit, entry.deadband, entry.interval)
@@ -203,6 +213,10 @@ def _condition(profile: Profile, tags: Mapping[str, Tag | None], entry: Conditio
         tag = tags[entry.tag]
     if tag is None:
         return None
+    if tag.point.type.startswith(STRING):
+        raise ValueError(f"{entry.tag} is a string, and only numbers and bits can be tested")
+    if entry.any_bits and tag.point.form and tag.point.form.exponent:
+        raise ValueError("any_bits needs a whole number in binary, and this tag has an exponent")
     if entry.any_bits:
         _check_mask(entry.any_bits, parse_type(tag.point.type)[0])
     if entry.above is not None and entry.below is not None and entry.below > entry.above:
@@ -218,7 +232,8 @@ def _check_mask(mask: int, type: str) -> None:
     if not whole:
         raise ValueError(f"any_bits needs a whole number in binary, and this is a {type}")
     if mask.bit_length() > int(width):
-        raise ValueError(f"any_bits tests bit {mask.bit_length() - 1}, which {type} lacks. Give a wider type")
+        advice = ". Give a wider type" * (mask.bit_length() <= 64)
+        raise ValueError(f"any_bits tests bit {mask.bit_length() - 1}, which {type} lacks{advice}")
 
 
 def _clock(profile: Profile, entry: ClockEntry) -> ClockLayout:

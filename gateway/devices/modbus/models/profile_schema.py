@@ -1,8 +1,9 @@
 """The keys of a profile's TOML, and the values that each takes."""
 
+from contextlib import suppress
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat
 
 from gateway.devices.modbus.models.wall_clock import ClockField
 from gateway.devices.modbus.reading.locations import WordOrder
@@ -11,6 +12,8 @@ from gateway.durations import Seconds
 from gateway.names import Key, Name, Text
 
 MAX_ENTRIES = 2000
+_LONGEST_PAUSE = 10
+PAUSES = ("connect_pause", "request_pause")
 
 
 def _lower(value: object) -> object:
@@ -25,10 +28,32 @@ def _as_address(value: object) -> object:
     return {"address": value} if type(value) in (str, int) else value
 
 
+def _as_number(value: object) -> object:
+    """JSON and the command line have no 0x, so there a pattern is text."""
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    if isinstance(value, str) and len(value) < 80:
+        with suppress(ValueError):
+            return int(value, 0)
+    return value
+
+
+def _check_pause(seconds: float) -> float:
+    if seconds > _LONGEST_PAUSE:
+        raise ValueError(
+            f"a pause is at most {_LONGEST_PAUSE}s. A bare number is seconds, so write 40 ms as 40ms"
+        )
+    return seconds
+
+
 # A bare number is taken as text, so that the message can say how to write 40001.
 Address = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Order = Annotated[WordOrder, BeforeValidator(_lower)]
 Values = Annotated[list[int | float], BeforeValidator(_as_list), Field(min_length=1)]
+Length = Annotated[int, Field(ge=1, le=125), BeforeValidator(_as_number)]
+Mask = Annotated[int, Field(gt=0, lt=2**64), BeforeValidator(_as_number)]
+_Pattern = Annotated[int | FiniteFloat, BeforeValidator(_as_number)]
+Patterns = Annotated[list[_Pattern], Field(max_length=32), BeforeValidator(_as_list)]
 Period = Annotated[Seconds, Field(ge=0.02)]  # a tag's interval can speed up its unit's whole poll
 
 
@@ -45,6 +70,10 @@ class TagEntry(Section):
     unit: Text = ""
     deadband: float = Field(0.0, ge=0)
     interval: Period | None = None
+    length: Length | None = None
+    mask: Mask | None = None
+    no_value: Patterns | None = None
+    exponent: Address | None = None
 
 
 class ConditionEntry(Section):
@@ -81,6 +110,8 @@ class Tuning(Section):
     max_gap: int | None = Field(None, ge=0, le=123)
     heartbeat: Address | None = None
     heartbeat_timeout: Period | None = None
+    connect_pause: Annotated[Seconds, AfterValidator(_check_pause)] | None = None
+    request_pause: Annotated[Seconds, AfterValidator(_check_pause)] | None = None
 
 
 class ProfileFile(Tuning):

@@ -1,12 +1,10 @@
 """What every driver over Modbus does: read points, by plans that are kept from one poll to the next."""
 
-import struct
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 
 from gateway.clock import Clock
-from gateway.devices.modbus.link.channel import Channel, ExceptionReply
+from gateway.devices.modbus.link.channel import Channel
 from gateway.devices.modbus.reading.locations import Location, Table
 from gateway.devices.modbus.reading.reader import Limits, Plan, Reader
 from gateway.devices.protocols import Point, Result, Unreadable
@@ -21,6 +19,7 @@ class PointDriver(ABC):
         self._channel = channel
         self._limits = limits
         self._clock = clock
+        channel.pace(limits.connect_pause, limits.request_pause)
         self._start_over(())
 
     @abstractmethod
@@ -37,7 +36,7 @@ class PointDriver(ABC):
         """`status` is read in every poll. `known` is asked for when there is nothing else to ask."""
         self._reader = Reader(self._channel, self._limits, self._clock)
         self._status = status
-        self._known = known or Location(Table.HOLDING, 0, "uint16")
+        self._reader.expect(known or Location(Table.HOLDING, 0, "uint16"))
         self._plans: dict[tuple[Point, ...], Plan] = {}
         self._last_points: tuple[Point, ...] | None = None
         self._last_plan = Plan(())
@@ -62,12 +61,5 @@ class PointDriver(ABC):
         plan = self._last_plan
         results = await self._reader.read(plan)
         if not plan.blocks:
-            await self._knock()
+            await self._reader.knock(plan)
         return results
-
-    async def _knock(self) -> None:
-        """Even a refusal shows that the device is there."""
-        table, count = self._known.table, self._known.count
-        with suppress(ExceptionReply):
-            request = struct.pack(">BHH", table, self._known.address, count)
-            await self._channel.read(request, 1 if table.holds_bits else 2 * count)
