@@ -1,6 +1,6 @@
 """Finding out what is wrong with a unit, and how its firmware really talks. Both only read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -9,7 +9,8 @@ from typing import Any, Literal, Protocol
 from typing_extensions import TypedDict
 
 from gateway.devices.addressing import resolve
-from gateway.devices.protocols import Reading, Severity
+from gateway.devices.modbus.link.wire import NoReply
+from gateway.devices.protocols import BadReply, Reading, Severity, Tag, Unreadable
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.probe import Exchange, probe
 from gateway.devices.xm.transports import make_transport
@@ -32,6 +33,12 @@ _IF_IT_FAILS = {
     "`--modbus-port`, or poll it on its own port: `xmgw unit edit NAME --poll-via xm`.",
     "transport": "Use the vendor's download: `xmgw unit edit NAME --transport tftp`.",
 }
+_IF_MODBUS_FAILS = {  # by whether it took the connection
+    False: "Check its power and cable, its host and `--modbus-port`, and any firewall between.",
+    True: "Check its `--device-id`, its `--modbus-port` and its tags' addresses. A slow device may need the "
+    "option `connect_pause` or `request_pause`.",
+}
+_TAGS_SHOWN = 10
 _ASK_THE_PROBE = "Run `xmgw unit probe` to see what it answers."
 _REPORTED_ELSEWHERE = ("wrong_model", "replaced_device", "no_program")
 
@@ -81,6 +88,8 @@ class _Examination:
                 await (self._examine_xm(unit.require_client()) if unit.is_xm else self._examine_modbus())
         except GatewayError as error:
             advice = "" if isinstance(error, Forbidden) else _IF_IT_FAILS.get(self._check, _ASK_THE_PROBE)
+            if advice and not unit.is_xm:
+                advice = _IF_MODBUS_FAILS[isinstance(error, NoReply | BadReply)]
             self.findings.append(Finding(self._check, "failed", str(error), advice))
         made = {finding.check for finding in self.findings}
         left = [check for check in (_XM_CHECKS if unit.is_xm else _MODBUS_CHECKS) if check not in made]
@@ -92,13 +101,19 @@ class _Examination:
 
     async def _examine_modbus(self) -> None:
         config = self._unit.config
-        ip, reading = await resolve(config.host, self._fleet.guards), await self._unit.require_driver().poll()
+        unit = self._unit
+        named = [unit.sampler.named(name) for name in unit.values] if unit.sampler else []
+        tags, ip = [found[0] for found in named if found], await resolve(config.host, self._fleet.guards)
+        reading = await unit.require_driver().poll(tuple(tag.point for tag in tags))
         self._passed(f"{ip}:{config.modbus_port} answers as device {config.device_id}", "status")
         self.findings += self._status(reading)
         profile = self._fleet.profiles.get(config.model)
         self.findings.append(
-            self._clock(reading) if profile.clock else Finding("clock", "skipped", "it has none")
+            self._clock(reading, profile.clock.writable)
+            if profile.clock
+            else Finding("clock", "skipped", "it has none")
         )
+        self.findings += _unreadable_tags(tags, reading)
 
     async def _examine_xm(self, client: XmClient) -> None:
         unit = self._unit
@@ -155,16 +170,26 @@ class _Examination:
             firmware = reading.diagnostics.get("firmware")
             yield Finding("status", "ok", "no faults" + (f", firmware {firmware}" if firmware else ""))
 
-    def _clock(self, reading: Reading) -> Finding:
+    def _clock(self, reading: Reading, writable: bool = True) -> Finding:
+        set_it = "run `xmgw unit set-clock`" if writable else "set it at the device"
         offset, zone = offset_of(self._fleet, self._unit, reading), zone_of(self._fleet, self._unit)
         if offset is None:
-            return Finding("clock", "warning", "it shows no date", "Run `xmgw unit set-clock`.")
+            return Finding("clock", "warning", "it shows no date", f"{set_it.capitalize()}.")
         if abs(offset) <= self._fleet.settings.clocks.tolerance:
             return Finding("clock", "ok", f"it shows the time in {zone}")
         side = "ahead of" if offset > 0 else "behind"
         detail = f"it is {format_duration(abs(offset))} {side} the time in {zone}"
-        advice = "If that is not its zone, use `xmgw unit edit --zone`. Otherwise run `xmgw unit set-clock`."
+        advice = f"If that is not its zone, use `xmgw unit edit --zone`. Otherwise {set_it}."
         return Finding("clock", "warning", detail, advice)
+
+
+def _unreadable_tags(tags: Sequence[Tag], reading: Reading) -> Iterator[Finding]:
+    bad = [(tag, one) for tag, one in zip(tags, reading.values, strict=True) if isinstance(one, Unreadable)]
+    advice = "Compare its address and type with the device's manual."
+    for tag, value in bad[:_TAGS_SHOWN]:
+        yield Finding("tags", "warning", f"{tag.name} at {tag.point.address}: {value.reason}", advice)
+    if more := bad[_TAGS_SHOWN:]:
+        yield Finding("tags", "warning", f"{len(more)} more cannot be read", "See `xmgw tag values`.")
 
 
 def _other_model(unit: Unit, found: str | None) -> Finding:

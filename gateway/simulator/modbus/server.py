@@ -139,11 +139,9 @@ class _Connection(asyncio.Protocol):
         server = self._server
         self._transport = cast(asyncio.Transport, transport)
         full = server.max_connections is not None and len(server.connections) >= server.max_connections
-        if (
-            full
-            or self._opened_at < server.released_at + server.mishaps.slow_release
-            or server._listener is None
-        ):
+        release = server.mishaps.slow_release
+        held = release and self._opened_at < server.released_at + release
+        if full or held or server._listener is None:
             self._transport.abort()
             return
         server.accepted += 1

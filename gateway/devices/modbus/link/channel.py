@@ -166,6 +166,8 @@ class Channel:
         """Raises unless it is the device itself that refuses."""
         if len(reply) != 2:
             raise self.bad_reply(f"an exception reply of {len(reply)} bytes: {shown(reply)}")
+        if reply[1] == _BUSY and self._misses and self._line.unanswered:
+            raise NoReply(f"{self.name}: no reply, and the bridge is still busy (Modbus exception 6)")
         if reply[1] in (_NO_PATH, _TARGET_SILENT):
             self._line.heard()
             self._line.unanswered.add(self)  # some bridges hang up next
@@ -199,9 +201,9 @@ class Channel:
             await asyncio.sleep(_RETRY_PAUSE)
 
     def _turned_away(self, reply: bytes, retried: bool) -> bool:
-        """Whether the bridge may have refused only because it still waits for another id."""
+        """Whether the bridge may have refused only because it still waits for an earlier reply."""
         line = self._line
-        if not reply[0] & 0x80 or len(reply) != 2 or not line.troubled_by_another(self):
+        if not reply[0] & 0x80 or len(reply) != 2:
             return False
         waiting = line.wire is not None and line.wire.owes_another_than(self.device_id)
         if reply[1] == _BUSY or (reply[1] == _NO_PATH and waiting and self._reply_time):

@@ -60,4 +60,4 @@ def _pattern(location: Location, value: int | float) -> int:
     if value != int(value) or not -(2 ** (bits - 1)) <= value < 2**bits:
         shown = f"0x{value:X}" if isinstance(value, int) and 0 < value < 2**128 else str(value)[:40]
         raise WrongForm("no_value", f"{shown} is no raw pattern of a {location.type}, which has {bits} bits")
-    return int(value) % 2**bits
+    return int(value) % (1 << bits)

@@ -167,7 +167,9 @@ class _Builder:
             if (first := spellings.setdefault(name.casefold(), name)) != name:
                 self.problems.append((("tags", name), f"it differs from {first} only in case. Rename one"))
 
-    def _tag(self, profile: Profile, name: str, entry: TagEntry, all: Mapping[str, TagEntry]) -> Tag | None:
+    def _tag(
+        self, profile: Profile, name: str, entry: TagEntry, entries: Mapping[str, TagEntry]
+    ) -> Tag | None:
         point: Point | None = None
         with self.at("tags", name, "address"):
             point = profile.notation.point(entry.address)
@@ -175,7 +177,7 @@ class _Builder:
             return None
         if entry.scale == 0:
             self.problems.append((("tags", name, "scale"), "a scale of 0 would hide every value"))
-        exponent = all[entry.exponent].address if entry.exponent in all else entry.exponent
+        exponent = named.address if (named := entries.get(entry.exponent or "")) else entry.exponent
         form = Form(entry.length, entry.mask, tuple(entry.no_value or ()), exponent)
         with self.at("tags", name, "type"):
             type = entry.type or point.type

@@ -27,6 +27,7 @@ RELEARN_SECONDS = 600.0
 # Each silence costs a time-out. What one read cannot narrow down with these, later reads do in steps.
 _MOST_SILENCES = 10
 _STEP_SECONDS = 5.0
+_LONGEST_SEARCH = 2.0  # seconds, for it delays the news of an outage
 
 _UNREAD = Unreadable("not read")
 _UNSURE = Unreadable(
@@ -224,10 +225,13 @@ class Reader:
         if self._searches and others:
             others = [others[(self._searches + 1) % len(others)]]
         self._searches += 1
-        for span in others[:2]:
+        began = self._clock.monotonic()
+        for tried, span in enumerate(others[:4], 1):
             with suppress(NoReply):
                 await self._ask(_Block([(span, [])]), doubtful=True)
                 return True
+            if tried >= 2 and self._clock.monotonic() - began > _LONGEST_SEARCH:
+                break
         return False
 
     async def _ask(self, block: _Block, doubtful: bool = False) -> None:

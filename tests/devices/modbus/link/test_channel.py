@@ -3,7 +3,6 @@ from datetime import datetime
 
 import pytest
 
-from gateway.devices.modbus.link import channel
 from gateway.devices.protocols import BadReply, Guards, Unreachable
 from gateway.errors import Forbidden
 from gateway.simulator.modbus.generic import SimDevice
@@ -26,14 +25,14 @@ def forbid(*_):
     raise Forbidden("not allowed")
 
 
-async def test_a_time_out_drops_the_socket_so_a_late_reply_shifts_nothing(connect, unit):
+async def test_a_time_out_keeps_the_socket_and_its_late_reply_shifts_nothing(connect, unit):
     patient = connect(unit)
     await patient.poll()
     unit.mishaps.delay = 0.2
     with pytest.raises(Unreachable, match=r"no reply within 0\.05 s"):
         await read(connect(unit, timeout=0.05), "holding:0")
     assert await read(patient, "holding:1") == [11]  # the late reply fell due while this one waited
-    assert unit.server.accepted == 2
+    assert unit.server.accepted == 1
 
 
 async def test_a_doubled_reply_answers_no_later_request(connect, unit):
@@ -59,7 +58,9 @@ async def test_a_doubled_reply_answers_no_later_request(connect, unit):
         (lambda f: f[:6] + b"\x09" + f[7:], "id 9 answered"),
         (lambda f: f[:7] + b"\x04" + f[8:], "answered function 4"),
         (lambda f: f[:7] + b"\x83" + f[8:], "an exception reply of 6 bytes"),
-        (lambda f: b"HTTP/1.1 400 Bad Request\r\n\r\n", "not Modbus TCP"),
+        (lambda f: b"HTTP/1.1 400 Bad Request\r\n\r\n", "not Modbus TCP: 'HTTP/1.1 400 Bad Request'. A web"),
+        (lambda f: bytes.fromhex("010304000A000B9BF6"), "not Modbus TCP: 01 03 04 00 0A 00 0B 9B F6"),
+        (lambda f: f[:8] + b"\x05" + f[9:], "has 4 bytes of data and says 5"),
     ],
 )
 async def test_a_wrong_reply_gives_no_value_and_the_next_poll_starts_afresh(connect, unit, rewrite, cause):
@@ -121,16 +122,29 @@ async def test_an_id_that_the_bridge_cannot_reach_is_offline(connect, unit):
         await connect(unit, device_id=7).poll()
 
 
-async def test_a_silent_id_gets_short_turns_while_its_neighbour_answers(connect, unit, monkeypatch):
-    monkeypatch.setattr(channel, "SILENT_TIMEOUT", 0.02)
-    alive, dead = connect(unit), connect(unit, device_id=2, timeout=100)
-    await alive.poll()
+@pytest.mark.parametrize(
+    ("rewrite", "cause"),
+    [
+        (lambda f: f[:9], "broke off after 9 bytes: 00 01 00 00 00 05 01 03 02"),
+        (lambda f: b"\x77" + f[1:], "had another transaction id: 77"),
+    ],
+)
+async def test_a_time_out_says_what_came_instead(connect, unit, rewrite, cause):
+    unit.mishaps.rewrite = rewrite
+    with pytest.raises((BadReply, Unreachable), match=cause):
+        await read(connect(unit, timeout=0.15), "holding:0")
+
+
+async def test_a_device_that_echoes_no_transaction_id_never_gets_a_late_reply_taken_for_a_new_one(
+    connect, unit
+):
+    hasty, patient = connect(unit, timeout=0.05), connect(unit)
+    unit.mishaps.rewrite = lambda frame: b"\0\0" + frame[2:]
+    await patient.poll()
+    unit.mishaps.delay = 0.2
     with pytest.raises(Unreachable):
-        await dead.poll()
-    unit.mishaps.silent_ids.add(2)
-    lost, values = await asyncio.gather(dead.poll(), read(alive, "holding:0"), return_exceptions=True)
-    assert "no reply within 0.02 s" in str(lost)
-    assert values == [10]
+        await read(hasty, "holding:0")
+    assert await read(patient, "holding:1") == [11]
 
 
 async def test_a_cancelled_poll_leaves_the_line_usable(connect, unit):

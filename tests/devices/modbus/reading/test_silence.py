@@ -76,4 +76,4 @@ async def test_an_outage_blames_no_address_and_costs_few_requests(connect):
             requests.append(len(asked(unit)))
         unit.server.devices[1] = handlers
         assert (await driver.poll(points)).values == [0] * 40
-        assert requests == [1, 3, 2, 2]
+        assert requests == [1, 5, 2, 2]
