@@ -1,19 +1,18 @@
 """How long each unit was online. Time in which no gateway looked counts neither for it nor against it."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
-from typing import Any
 
-from sqlalchemy import Select, bindparam, insert, inspect, update
+from sqlalchemy import bindparam, insert, update
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
 from gateway.errors import Unavailable
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
+from gateway.monitoring.spans import Period, SpanDocument
 from gateway.store.tables.history import SpanRow, WatchRow
 
 _OPEN = col(SpanRow.ended_at).is_(None)
@@ -21,12 +20,6 @@ _END = update(SpanRow).filter_by(unit_id=bindparam("of_unit"), site=bindparam("a
 _BEGIN = insert(SpanRow)
 _MOST_SPANS = 1000  # that one reply lists; the totals count them all
 _UNITS_AT_ONCE = 20
-
-
-class SpanDocument(TypedDict):
-    state: str
-    start: datetime
-    end: datetime
 
 
 class AvailabilityDocument(TypedDict):
@@ -103,25 +96,10 @@ class Availability:
         self, units: Sequence[Unit], since: datetime, until: datetime, with_spans: bool = True
     ) -> list[AvailabilityDocument]:
         until = max(since, min(until, self._fleet.clock.now()))
-        span = inspect(SpanRow).c
-        query = Select[*tuple[Any, ...]](span.site, span.state, span.started_at, span.ended_at)
-        query = query.where(
-            span.unit_id == bindparam("of_unit"),
-            span.started_at < until,
-            span.ended_at.is_(None) | (span.ended_at > since),
-        ).order_by(span.id)
 
         def read(few: Sequence[Unit], session: Session) -> list[AvailabilityDocument]:
-            watched = {row.site: row.until for row in session.exec(select(WatchRow))}
-            run = session.connection().execute
-
-            def spans(unit: Unit) -> Iterator[SpanDocument]:
-                for site, state, start, end in run(query, {"of_unit": unit.id}):
-                    end = end or (until if unit.local else watched.get(site, start))
-                    if (start := max(start, since)) < (end := min(end, until)):
-                        yield {"state": state, "start": start, "end": end}
-
-            return [_summary(unit, since, until, spans(unit), with_spans) for unit in few]
+            period = Period(session, since, until)
+            return [_summary(unit, period, with_spans) for unit in few]
 
         with suppress(Unavailable):
             await self._store.flush()
@@ -131,17 +109,8 @@ class Availability:
         return documents
 
 
-def _summary(
-    unit: Unit, since: datetime, until: datetime, spans: Iterable[SpanDocument], with_spans: bool
-) -> AvailabilityDocument:
-    listed: deque[SpanDocument] = deque(maxlen=_MOST_SPANS if with_spans else 0)
-    seconds = dict.fromkeys(("online", "offline", "deploying"), 0.0)
-    outages, before = 0, None
-    for span in spans:
-        listed.append(span)
-        seconds[span["state"]] += (span["end"] - span["start"]).total_seconds()
-        outages += span["state"] == "offline" != before  # a restart of the gateway makes no second outage
-        before = span["state"]
+def _summary(unit: Unit, period: Period, with_spans: bool) -> AvailabilityDocument:
+    since, until, (seconds, outages) = period.since, period.until, period.totals(unit)
     judged = seconds["online"] + seconds["offline"]
     return {
         "unit": unit.name,
@@ -153,5 +122,5 @@ def _summary(
         "deploying": round(seconds["deploying"], 3),
         "unknown": round(max(0.0, (until - since).total_seconds() - sum(seconds.values())), 3),
         "outages": outages,
-        "spans": list(listed),
+        "spans": period.last_spans(unit, _MOST_SPANS) if with_spans else [],
     }

@@ -9,7 +9,18 @@ import uvloop
 from gateway.limits import raise_file_limit
 
 SCRIPTS = ("compiler", "runtime", "onboarding", "publishing")  # these print their own figures
-DAEMON = ("modbus", "polling", "scale", "silence", "rollout", "stop", "failover", "startup", "soak")
+DAEMON = (
+    "modbus",
+    "polling",
+    "scale",
+    "silence",
+    "rollout",
+    "stop",
+    "failover",
+    "availability",
+    "startup",
+    "soak",
+)
 
 
 def missed(name):

@@ -45,6 +45,13 @@ def percentile(values, share):
     return sorted(values)[min(len(values) - 1, int(len(values) * share))]
 
 
+def cpu_and_mib(pid):
+    """A process's seconds of CPU so far, and its resident memory."""
+    ticks = sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]))
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
 class Usage(NamedTuple):
     time: float
     cpu: float
@@ -65,11 +72,8 @@ class Rig(ProcessPlant):
             name: float(value) for name, value in re.findall(r"^xmgw_(?!unit_)(\S+) (\S+)$", text, re.M)
         }
         metrics["online"] = len(re.findall(r"^xmgw_unit_up\S+ 1$", text, re.M))
-        folder = Path(f"/proc/{self.process.pid}")
-        ticks = sum(map(int, (folder / "stat").read_text().rpartition(")")[2].split()[11:13]))
-        mib = int((folder / "statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
-        files = len(list((folder / "fd").iterdir()))
-        return Usage(time.monotonic(), ticks / os.sysconf("SC_CLK_TCK"), mib, files, metrics)
+        files = len(list(Path(f"/proc/{self.process.pid}/fd").iterdir()))
+        return Usage(time.monotonic(), *cpu_and_mib(self.process.pid), files, metrics)
 
     async def all_online(self, count):
         for _ in range(120):

@@ -79,7 +79,7 @@ class SpanRow(SQLModel, table=True):
 
     __tablename__ = "spans"
     __table_args__ = (
-        Index("spans_unit", "unit_id", "ended_at"),
+        Index("spans_unit", "unit_id", "ended_at", "started_at", "state"),
         Index("spans_open", "site", "unit_id", sqlite_where=_NOT_ENDED, postgresql_where=_NOT_ENDED),
     )
 

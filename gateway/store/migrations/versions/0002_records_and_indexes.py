@@ -136,6 +136,8 @@ def upgrade() -> None:
         sa.Column("jumped", sa.Float(), nullable=False),
         sa.Column("wait", sa.Float(), nullable=False),
     )
+    op.drop_index("spans_unit", "spans")
+    op.create_index("spans_unit", "spans", ["unit_id", "ended_at", "started_at", "state"])
     # The first start of this release may itself have a wrong clock.
     op.execute("INSERT INTO clocks SELECT site, time, '', 0, 0, 0 FROM events ORDER BY id DESC LIMIT 1")
     if op.get_bind().dialect.name == "sqlite":
