@@ -19,6 +19,7 @@ MOVED = {
     "gateway.api.console": "gateway.api.routes.admin.console",
     "gateway.api.events": "gateway.api.routes.monitoring.events",
     "gateway.api.inventory": "gateway.api.routes.units.inventory",
+    "gateway.api.ladder": "compiler.ladder.describing",
     "gateway.api.operating": "gateway.api.routes.units.operating",
     "gateway.api.probes": "gateway.api.routes.monitoring.probes",
     "gateway.api.profiles": "gateway.api.routes.units.profiles",

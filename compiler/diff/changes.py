@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
+
+from compiler.model.rungs import Rung
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,8 @@ class RungChange:
     old_number: int | None
     new_number: int | None
     comment: str = ""
+    old_rung: Rung | None = field(default=None, compare=False, repr=False)  # these two are not in the JSON
+    new_rung: Rung | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,12 +80,16 @@ class Diff:
         return {
             "summary": self.summary(),
             "empty": self.empty,
-            "blocks": [asdict(b) | {"rungs": [asdict(rung) for rung in b.rungs]} for b in self.blocks],
+            "blocks": [_json(b) | {"rungs": [_json(rung) for rung in b.rungs]} for b in self.blocks],
             "tags": [asdict(tag) for tag in self.tags],
             "settings": [asdict(setting) for setting in self.settings],
             "retentive_moves": list(self.retentive_moves),
             "warnings": list(self.warnings),
         }
+
+
+def _json(change: BlockChange | RungChange) -> dict[str, Any]:
+    return {one.name: getattr(change, one.name) for one in fields(change) if one.compare}
 
 
 def _counted(noun: str, changes: Iterable[str]) -> str:

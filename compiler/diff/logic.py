@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from itertools import zip_longest
 
@@ -27,7 +27,7 @@ class _Line:
     number: int
     text: str
     key: str
-    comment: str
+    rung: Rung = field(compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +76,7 @@ class _Reader:
 
         for number, rung in enumerate(rungs, start=1):
             text = rung_text(rung)
-            lines.append(_Line(number, text, _TEMPORARY.sub(relative, text), rung.comment))
+            lines.append(_Line(number, text, _TEMPORARY.sub(relative, text), rung))
         return tuple(lines)
 
 
@@ -176,11 +176,11 @@ def _rung_changes(old: Sequence[_Line], new: Sequence[_Line]) -> tuple[RungChang
 
 
 def _rung_change(old: _Line | None, new: _Line | None) -> RungChange:
-    comment = next(line.comment for line in (new, old) if line)
-    (old_text, old_number), (new_text, new_number) = (
-        (line.text, line.number) if line else (None, None) for line in (old, new)
+    comment = next(line.rung.comment for line in (new, old) if line)
+    (old_text, old_number, before), (new_text, new_number, after) = (
+        (line.text, line.number, line.rung) if line else (None, None, None) for line in (old, new)
     )
-    return RungChange(kind_of(old, new), old_text, new_text, old_number, new_number, comment)
+    return RungChange(kind_of(old, new), old_text, new_text, old_number, new_number, comment, before, after)
 
 
 def _aligned(old: list[_Line], new: list[_Line]) -> Iterator[tuple[_Line | None, _Line | None]]:

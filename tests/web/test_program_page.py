@@ -1,5 +1,7 @@
 """The ladder, in Chromium."""
 
+import re
+
 from playwright.async_api import expect
 
 from tests.programs import example, image_of, small
@@ -26,7 +28,10 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
         await page.clock.pause_at(await page.evaluate("Date.now()") / 1000 + 60)
         await expect(page.get_by_role("alert")).to_contain_text("No connection to the gateway")
         pins = "(IN1 : P5:000 : REAL : : ;\nIN2 : : REAL : 5.0 : ;\nOP1 : : BOOL : : ;)"
-        for symbol, text, stays in ((coil, "F2:000 : BOOL : 1 : RET;", 3000), (block, pins, 5000)):
+        for symbol, text, stays in (
+            (coil, "F2:000 : BOOL : 1 : RET;", 3000),
+            (block.locator(".title"), pins, 5000),
+        ):
             await symbol.hover()
             await expect(page.locator(".symbol:hover")).to_have_attribute("data-tip", text)
             for wait, shown in ((1990, False), (20, True), (stays - 20, True), (20, False)):
@@ -34,7 +39,7 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
                 assert await tip.is_visible() == shown
                 assert not shown or await tip.text_content() == text
 
-        for show in (coil.focus, block.locator("rect").tap):
+        for show in (coil.focus, block.locator(".title").tap):
             await show()
             assert await tip.is_visible()
             await page.clock.run_for(6000)
@@ -69,3 +74,42 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
         await page.emulate_media(media="print")
         await expect(rungs.first.get_by_role("img").first).to_be_visible()
         await expect(page.get_by_role("navigation", name="Sections")).to_be_hidden()
+
+
+async def test_live_ladder_is_true_to_types_skipped_blocks_forces_and_on_paper(plant, page):
+    tags = 'Temp = { address = "W4:010", type = "INT" }\nBig = { address = "W4:012", type = "DWORD" }'
+    logic = "F2:000 = Temp < 0 AND Big > 70000 AND Pressure > 1.0;" + "F2:001 = NOT Idle;" * 30
+    source = small(tags=tags, logic=logic) | {
+        "main.logic": b"IF Idle THEN CALL Rare; CALL Work;",
+        "Rare.logic": b"Q0:000.00 = NOT F2:009;",
+    }
+    await plant.start(forcing={"enabled": True})
+    sim = await plant.add("press-1")
+    image = image_of(source, sim)
+    await plant.push({"Mcode.bin": image.mcode, "Ccode.bin": image.ccode})
+    assert (await plant.roll_out(mode="run", soak=0))["state"] == "succeeded"
+    for address, value in (("W4:010", 65531), ("W4:012", 34464), ("W4:013", 1), ("P5:000", 1234567.5)):
+        sim.write(address, value)
+    await plant.post("/units/press-1/force", {"values": {"Q0:000.00": True}})
+    await sign_in(page, plant, "/projects/small/1/program?unit=press-1")
+
+    skipped, _, compared = (page.locator(".ladder li").nth(number) for number in range(3))
+    await expect(compared.locator(".value")).to_have_text(["-5", "100000", "1234567.5", "1"])
+    await expect(compared.get_by_role("img", name="coil").locator(".wire").first).to_have_attribute(
+        "data-on", "true"
+    )
+    await expect(skipped.locator(".forced")).to_have_text("1 forced")
+    await expect(skipped.locator('.wire[data-on="true"]')).to_have_count(0)
+
+    await page.get_by_label("Find a tag").fill("F2:001")
+    await page.evaluate("""() => { window.print = () => {
+        dispatchEvent(new Event("beforeprint"));
+        const last = document.querySelector(".card:last-child .ladder li:last-child .body");
+        window.paper = [document.querySelector(".printed").textContent, last.dataset.on];
+    }}""")
+    await page.get_by_role("button", name="Print").click()
+    caption, lit = await (await page.wait_for_function("() => window.paper")).json_value()
+    assert re.fullmatch(
+        r'Values read from press-1 at .+\. Only 30 of 33 rungs: those with "F2:001"\.', caption
+    )
+    assert lit == "true"

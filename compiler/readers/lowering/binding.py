@@ -69,7 +69,9 @@ class Scope:
         instruction = BY_NAME[block.name]
         if len(instruction.types) == 1:
             return instruction.types[0]
-        pins = zip(instruction.inputs + instruction.outputs, block.inputs + block.outputs, strict=True)
+        # A row of the xmps1000 dialect may have more inputs than the table names.
+        pins = [*zip(instruction.inputs, block.inputs, strict=False)]
+        pins += zip(instruction.outputs, block.outputs, strict=False)
         values = [pin.value for spec, pin in pins if spec.type is None and pin.value]
         contacts = [value for value in values if isinstance(value, Contact)]
         # A bare W4 address could hold any integer, so a tag says more.

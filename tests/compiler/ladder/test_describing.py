@@ -1,8 +1,9 @@
 import pytest
 
 from compiler.codes.image import build_image
+from compiler.ladder.describing import ladder_document
+from compiler.ladder.difference import drawn_difference
 from compiler.load import load
-from gateway.api.ladder import ladder_document
 from tests.programs import example, small
 
 
@@ -63,3 +64,22 @@ def test_compiled_files_show_the_same_addresses_as_their_source(name):
     image = build_image(project, project.network)
     assert len(addresses(example(name))) > 5
     assert addresses({"Mcode.bin": image.mcode, "Ccode.bin": image.ccode}) == addresses(example(name))
+
+
+def test_operands_of_compiled_files_are_read_with_their_pins_types():
+    tags = 'Temp = { address = "W4:010", type = "INT" }\nBig = { address = "W4:012", type = "DWORD" }'
+    project = load(small(tags=tags, logic="F2:000 = Temp < 0 AND Big > 70000; Sum = Mark + 1;")).project
+    image = build_image(project, project.network)
+    found = nodes(rungs({"Mcode.bin": image.mcode, "Ccode.bin": image.ccode}))
+    assert {node["read"] for node in found if "read" in node} == {
+        *("W4:010/INT", "W4:012/DWORD", "F2:000", "W4:000", "W4:001")
+    }
+
+
+def test_changed_rungs_come_with_their_drawings():
+    old = example("conveyor")
+    new = old | {"Belt.logic": old["Belt.logic"].replace(b"AND NOT Jam;", b"AND NOT Eye;")}
+    (block,) = drawn_difference(load(old).project, load(new).project)["blocks"]
+    (change,) = block["rungs"]
+    last = [change[side]["condition"]["terms"][-1] for side in ("old_rung", "new_rung")]
+    assert [(one["name"], one["type"]) for one in last] == [("Jam", "BOOL"), ("Eye", "BOOL")]

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from typing_extensions import TypedDict
 
+from compiler.ladder.describing import ladder_document
 from compiler.model.modules import MODES, Module
 from compiler.model.project import Project
 from compiler.model.settings import default_settings, parse_model
 from gateway.access.tokens import digest
 from gateway.api.auth import Viewer
 from gateway.api.http.proxies import console_url
-from gateway.api.ladder import ladder_document
 from gateway.api.replies import Id, encoded, reply
 from gateway.api.routes.admin.sessions import sessions_of
 from gateway.api.routes.rollouts.projects import project_at

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from typing_extensions import TypedDict
 
+from compiler.ladder.difference import drawn_difference
 from compiler.listing import listing
 from compiler.model.project import Project
 from compiler.readers.source import Source
@@ -132,8 +133,10 @@ async def _each_model(gateway: Services, name: str, number: int | None) -> tuple
     return await projects.for_each_model((await projects.revision(name, number)).id)
 
 
-async def _difference(old: tuple[Project, ...], new: tuple[Project, ...]) -> Response:
-    return encoded(await VIEWS.run(as_json, difference, *comparable(old, new)))
+async def _difference(old: tuple[Project, ...], new: tuple[Project, ...], ladder: bool = False) -> Response:
+    return encoded(
+        await VIEWS.run(as_json, drawn_difference if ladder else difference, *comparable(old, new))
+    )
 
 
 @router.get("/projects", response_model=list[ProjectDocument])
@@ -225,10 +228,11 @@ async def diff_revisions(
     number: Id,
     revision: Annotated[int | None, Query(description="The new side. The latest, if left out.")] = None,
     project: Annotated[str | None, Query(description="The new side's project, if it is another.")] = None,
+    ladder: Annotated[bool, Query(description="Also give each changed rung as a document to draw.")] = False,
 ) -> Response:
     """Say what changes from this revision to another."""
     old = await _each_model(gateway, name, number)
-    return await _difference(old, await _each_model(gateway, project or name, revision))
+    return await _difference(old, await _each_model(gateway, project or name, revision), ladder)
 
 
 @router.post("/projects/{name}/revisions/{number}/diff", response_model=dict[str, Any], openapi_extra=_UPLOAD)

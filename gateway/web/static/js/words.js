@@ -29,9 +29,12 @@ export function durationText(total) {
 export function valueText(value) {
   if (value === null || value === undefined) return "?";
   if (typeof value === "boolean") return value ? "1" : "0";
-  return typeof value === "number" && !Number.isInteger(value)
-    ? String(Number(value.toPrecision(6)))
-    : String(value);
+  if (typeof value !== "number" || Number.isInteger(value)) return String(value);
+  // A REAL has up to nine digits. Those of a scaled or averaged value end in noise.
+  const digits = Math.min(15, Math.max(9, Math.trunc(Math.abs(value)).toString().length + 3));
+  const isReal = Math.fround(value) === value;
+  const shortest = [6, 7, 8].find((few) => isReal && Math.fround(value.toPrecision(few)) === value);
+  return String(Number(value.toPrecision(shortest ?? digits)));
 }
 
 export const counted = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;

@@ -2,8 +2,9 @@
 
 import { get, path } from "../api.js";
 import { fill, h } from "../dom.js";
+import { blockDifference } from "../ladder/difference.js";
 import * as ui from "../widgets.js";
-import { capital, sentence } from "../words.js";
+import { sentence } from "../words.js";
 
 const MOST_COMPARED = 250_000; // pairs of words
 
@@ -37,19 +38,6 @@ function row(label, change, before, after) {
     h("th", { scope: "row" }, label, h("small", change)),
     sides.map((side) => h("td", { class: !side && "absent" }, h("code", side))),
   );
-}
-
-function blockRows(block) {
-  const rung = ({ old_number: was, new_number: now, ...one }) => [
-    one.comment && h("tr.comment", h("td"), h("td", { colspan: 2 }, one.comment)),
-    row(`Rung ${was && now && was !== now ? `${was} → ${now}` : (now ?? was)}`, one.change, one.old, one.new),
-  ];
-  return [
-    block.old_name && block.old_name !== block.name && row("Name", "renamed", block.old_name, block.name),
-    block.old_heading !== block.new_heading &&
-      row("Block", block.change, block.old_heading, block.new_heading),
-    block.rungs.map(rung),
-  ];
 }
 
 function sections(diff, sides) {
@@ -87,7 +75,7 @@ function sections(diff, sides) {
   return [
     ui.notice("info", sentence(diff.summary)),
     [...diff.retentive_moves, ...diff.warnings].map((text) => ui.notice("warning", text)),
-    diff.blocks.map((block) => section(`${capital(block.kind)} ${block.name}`, blockRows(block))),
+    diff.blocks.map((block) => blockDifference(block, sides)),
     entries("Tags", diff.tags),
     entries("Settings", diff.settings),
   ];
@@ -104,7 +92,7 @@ export async function diffPage(view, name) {
 
   async function load() {
     const { from, to } = view.query;
-    const diff = await get(base + path`/revisions/${from}/diff`, { revision: to });
+    const diff = await get(base + path`/revisions/${from}/diff`, { revision: to, ladder: true });
     fill(body, sections(diff, [`${name}@${from}`, `${name}@${to}`]));
   }
 

@@ -2,16 +2,16 @@
 
 import { get, path, queryText } from "../api.js";
 import { fill, h, patch } from "../dom.js";
-import { drawRung } from "../ladder/rung.js";
+import { Listing } from "../ladder/listing.js";
+import { operandsOf } from "../ladder/nodes.js";
+import { printable } from "../ladder/printing.js";
 import { showToolTips } from "../ladder/tips.js";
+import { readPicture, watch } from "../ladder/watching.js";
 import { live } from "../live.js";
-import { obstacleOf, readTags } from "../reading.js";
-import { badge } from "../states.js";
 import { go } from "../view.js";
 import * as ui from "../widgets.js";
-import { capital, compare, counted, revisionText, secondText, sentence } from "../words.js";
+import { compare, revisionText } from "../words.js";
 
-const INTERVAL = 1000;
 const WIDEST_PAGE = 1040; // as in ladder.css. Wider rungs would print too small
 const BESIDE_RUNGS = 76; // the numbers' column, and the card's edges
 
@@ -24,124 +24,12 @@ function roomForRungs() {
   );
 }
 
-function drawBlock(block, width) {
-  const rungs = block.rungs.map((rung, index) => {
-    const drawn = drawRung(rung, width);
-    const row = h(
-      "li",
-      h("span.number", index + 1),
-      h("div", rung.comment && h("p", rung.comment), h(".scrolls", drawn.element)),
-    );
-    return { ...drawn, row };
-  });
-  const list = rungs.length
-    ? h(
-        "ol.ladder",
-        rungs.map((rung) => rung.row),
-      )
-    : ui.empty("This block has no rungs");
-  const title = block.kind === "block" ? block.name : `Function block ${block.name}`;
-  const called = h("span.quiet");
-  const card = ui.card(title, list, [called, ui.quiet(capital(block.heading))]);
-  return { ...block, rungs, card, called };
-}
-
-/** Hides the rungs that do not name the tag. A whole name or address wins over parts of others. */
-function search(blocks, text) {
-  const wanted = text.trim().toLowerCase();
-  const spellings = (operand) => [operand.name.toLowerCase(), operand.address.toLowerCase()];
-  const rungs = blocks.flatMap((block) => block.rungs);
-  const exact = rungs.some((rung) => rung.operands.some((operand) => spellings(operand).includes(wanted)));
-  const fits = (operand) => spellings(operand).some((one) => (exact ? one === wanted : one.includes(wanted)));
-  for (const rung of rungs) {
-    const found = rung.operands.filter((operand) =>
-      operand.element.classList.toggle("found", Boolean(wanted) && fits(operand)),
-    );
-    rung.row.hidden = Boolean(wanted) && !found.length;
-  }
-  for (const block of blocks) {
-    block.card.hidden =
-      Boolean(wanted) && block.rungs.every((rung) => rung.row.hidden) && !block.conditions.some(fits);
-  }
-  const shown = rungs.filter((rung) => !rung.row.hidden).length;
-  return wanted ? `${shown} of ${counted(rungs.length, "rung")}` : counted(rungs.length, "rung");
-}
-
-/** Reads only the tags of the rungs in sight: a unit answers one request at a time. */
-function watch(view, blocks, label, status) {
-  const name = view.query.unit;
-  const rungs = new Map(blocks.flatMap((block) => block.rungs).map((rung) => [rung.row, rung]));
-  const inSight = new Set();
-
-  function show(values, text) {
-    for (const rung of inSight) rung.show(values);
-    for (const { conditions, called } of blocks) {
-      const skipped = values && conditions.some((contact) => values.get(contact.name) === contact.negated);
-      patch(called, skipped && badge("stop", "Not running now"));
-    }
-    patch(status, text);
-  }
-
-  async function read() {
-    const unit = live.units.get(name);
-    try {
-      const obstacle =
-        obstacleOf(unit) ??
-        (revisionText(unit.program) !== label || unit.program.state !== "in_sync"
-          ? `it is not known to hold ${label}`
-          : null);
-      if (obstacle) throw new Error(obstacle);
-      const operands = [
-        ...[...inSight].flatMap((rung) => rung.operands),
-        ...blocks.flatMap((block) => block.conditions),
-      ];
-      const results = await readTags(
-        name,
-        operands.filter((operand) => operand.address).map((operand) => operand.name),
-      );
-      const good = [...results.values()].filter((result) => result.quality === "good");
-      if (results.size && !good.length) throw new Error(results.values().next().value.reason);
-      if (live.state !== "live") return;
-      const values = new Map(good.map((result) => [result.tag, result.value]));
-      show(values, [
-        badge(unit.mode, unit.mode === "run" ? "Live" : `Live, in mode ${unit.mode}`),
-        ui.quiet(`, ${secondText(live.now())}`),
-      ]);
-    } catch (error) {
-      show(null, badge("warning", `Not live: ${sentence(error.message)}`));
-    }
-  }
-
-  const refresh = view.every(INTERVAL, read);
-  const observer = new IntersectionObserver(
-    (entries) => {
-      for (const { target, isIntersecting } of entries) {
-        const rung = rungs.get(target);
-        if (isIntersecting) inSight.add(rung);
-        else if (inSight.delete(rung)) rung.show(null);
-      }
-      refresh();
-    },
-    { rootMargin: "400px" },
-  );
-  for (const row of rungs.keys()) observer.observe(row);
-  view.signal.addEventListener("abort", () => observer.disconnect());
-  live.addEventListener("state", () => live.state === "live" || show(null, badge("warning", "Not live")), {
-    signal: view.signal,
-  });
-}
-
 export async function programPage(view, name, revision) {
   const { unit, expanded } = view.query;
   const label = `${name}@${revision}`;
   const ladder = await get(path`/projects/${name}/revisions/${revision}/ladder`, { unit, expanded });
   view.signal.throwIfAborted();
-  const width = roomForRungs();
-  const blocks = ladder.blocks.map((block) => drawBlock(block, width));
-  const area = h(
-    ".stack",
-    blocks.map((block) => block.card),
-  );
+  const listing = new Listing(ladder.blocks, roomForRungs(), view.signal);
   const [found, status] = [ui.quiet(), h("span.status")];
   const key = h(
     "p.quiet.key",
@@ -150,7 +38,7 @@ export async function programPage(view, name, revision) {
 
   function find(q) {
     view.remember({ q });
-    fill(found, search(blocks, q));
+    fill(found, listing.search(q));
   }
 
   function reopen(changes) {
@@ -165,9 +53,7 @@ export async function programPage(view, name, revision) {
     onchange: (event) => reopen({ unit: event.target.value }),
     disabled: !units.length,
   });
-  const tags = new Set(
-    blocks.flatMap((block) => block.rungs).flatMap((rung) => rung.operands.map((operand) => operand.name)),
-  );
+  const tags = new Set(listing.rows.flatMap((row) => operandsOf(row.rung).map((operand) => operand.name)));
   const box = ui.searchBox("Find a tag or an address", view.query.q, find);
   box.setAttribute("list", "tags");
   const expand = {
@@ -176,8 +62,11 @@ export async function programPage(view, name, revision) {
   };
 
   find(view.query.q ?? "");
-  showToolTips(area, view.signal);
-  if (unit) watch(view, blocks, label, status);
+  showToolTips(listing.element, view.signal);
+  if (unit) watch(view, listing, unit, label, (text) => patch(status, text));
+  const filter = () => (view.query.q?.trim() ? `Only ${found.textContent}: those with "${view.query.q}".` : "");
+  const source = unit && { unit, read: (rows) => readPicture(listing, rows, unit, label) };
+  const printing = printable(listing, view.signal, filter, source || undefined);
   return [
     ui.heading(label, {
       trail: [
@@ -185,7 +74,7 @@ export async function programPage(view, name, revision) {
         [path`/projects/${name}?revision=${revision}`, name],
       ],
       about: h("span", `Ladder for ${ladder.model}, read-only`, unit && [", against ", ui.unitLink(unit)]),
-      actions: ui.button("Print", () => print()),
+      actions: ui.button("Print", printing.start),
     }),
     h(
       ".toolbar.sticky",
@@ -196,7 +85,8 @@ export async function programPage(view, name, revision) {
       status,
       h("label.inline", "Live values from", against),
     ),
-    blocks.length ? area : h(".card", ui.empty("This revision has no logic")),
+    printing.caption,
+    ladder.blocks.length ? listing.element : h(".card", ui.empty("This revision has no logic")),
     unit && key,
   ];
 }

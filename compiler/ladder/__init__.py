@@ -1,0 +1,1 @@
+"""Rungs as documents to draw, to edit and to watch."""
