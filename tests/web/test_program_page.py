@@ -78,7 +78,8 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
 
 async def test_live_ladder_is_true_to_types_skipped_blocks_forces_and_on_paper(plant, page):
     tags = 'Temp = { address = "W4:010", type = "INT" }\nBig = { address = "W4:012", type = "DWORD" }'
-    logic = "F2:000 = Temp < 0 AND Big > 70000 AND Pressure > 1.0;" + "F2:001 = NOT Idle;" * 30
+    logic = "F2:000 = Temp < 0 AND Big > 70000 AND Pressure > 1.0;"
+    logic += "".join(f"F2:001 = NOT F2:{100 + n};" for n in range(30))
     source = small(tags=tags, logic=logic) | {
         "main.logic": b"IF Idle THEN CALL Rare; CALL Work;",
         "Rare.logic": b"Q0:000.00 = NOT F2:009;",

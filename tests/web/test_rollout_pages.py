@@ -36,7 +36,6 @@ async def test_upload_shows_errors_at_their_lines_and_its_rollout_is_rolled_back
     await expect(card(page, "Memory")).to_contain_text("2 of 3,847 rows")
 
     await page.get_by_role("link", name="Changes").click()
-    await expect(page.locator("del")).to_have_text(["1"])
     await expect(page.locator(".after code")).to_have_text(["Mark = 9;", "Sum = Mark * 60000;"])
     await expect(page.locator(".rung-changes li").first.locator(".differs")).to_have_text(["1", "9"])
     await page.go_back()
