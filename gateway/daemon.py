@@ -100,13 +100,13 @@ class Daemon:
         app = create_app(services)
         install_console(app)
         await stack.enter_async_context(serving(app, settings.http, listener))
-        stack.callback(services.closing.set)
         self.url = local_url(settings.http, listener)
         with suppress(OSError):  # a full disk must not keep the gateway from polling
             write_private(folder / URL_FILE, self.url + "\n")
 
         stack.push_async_callback(fleet.lease.release)
         stack.push_async_callback(site_work.cancel)
+        stack.callback(services.closing.set)  # first, or streams would report every unit as unknown
         stack.push_async_callback(self._wind_down)
         serving_site = self._run(site_work, self._serve_site())
         if not store.shared:

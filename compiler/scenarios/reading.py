@@ -21,7 +21,13 @@ T = TypeVar("T")
 
 _SCENARIO_KEYS = ("name", "parameters", "cycle", "start", "step")
 _STEP_KEYS = ("set", "power_cycle", "wait", "scans", "expect", "within", "during", "cycle", "note")
-_HEADER = re.compile(r"[ \t]*\[\[[ \t]*scenario[ \t]*(\.[ \t]*step[ \t]*)?\]\]")
+_LANDMARK = re.compile(
+    r"""(?P<header>^[ \t]*\[\[[ \t]*scenario[ \t]*(?P<step>\.[ \t]*step[ \t]*)?\]\])
+    |(?P<steps>^[ \t]*step[ \t]*=[ \t]*\[)
+    |\#[^\n]*|"{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'
+    |[\[\]{}]""",
+    re.MULTILINE | re.DOTALL | re.VERBOSE,
+)
 _MOST_SCANS = 10**9
 _MOST_HINTS = 20  # each compares a name with every tag
 
@@ -197,9 +203,15 @@ class Reader:
 def _header_lines(text: str) -> list[list[int]]:
     """For each [[scenario]], its line and those of its steps. The TOML parser does not keep them."""
     found: list[list[int]] = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if (match := _HEADER.match(line)) and not match[1]:
-            found.append([number])
-        elif match and found:
-            found[-1].append(number)
+    line, position, depth = 1, 0, 0  # the depth counts brackets within `step = [`
+    for mark in _LANDMARK.finditer(text):
+        line, position = line + text.count("\n", position, mark.start()), mark.start()
+        if mark["header"] and not mark["step"]:
+            found.append([line])
+        elif found and (mark["header"] or (depth == 1 and mark[0] == "{")):
+            found[-1].append(line)
+        if mark["steps"] or (depth and mark[0] in ("[", "{")):
+            depth += 1
+        elif depth and mark[0] in ("]", "}"):
+            depth -= 1
     return found

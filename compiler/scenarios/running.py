@@ -1,5 +1,6 @@
 """Runs scenarios. A gateway does so on every upload, so their work is counted, and ends at a limit."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
@@ -42,6 +43,11 @@ class ScenarioResult:
     @property
     def passed(self) -> bool:
         return not self.failures
+
+    def line_of(self, failure: str) -> int | None:
+        """Each failure starts with its place."""
+        found = re.match(rf"{re.escape(self.file)}:(\d+)", failure)
+        return int(found[1]) if found else None
 
     def as_dict(self) -> dict[str, object]:
         return {

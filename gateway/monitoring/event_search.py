@@ -80,7 +80,8 @@ class EventSearch:
             conditions.append(_EVENT.severity.in_(wanted.severities))
         if wanted.text:
             searched = func.coalesce(_EVENT.unit, "") + " " + _EVENT.message
-            conditions.append(searched.icontains(wanted.text, autoescape=True))
+            found = (column.icontains(wanted.text, autoescape=True) for column in (searched, _EVENT.actor))
+            conditions.append(or_(*found))
         # Given both ends, SQLite would take the index and sort the whole range again for every page.
         time = _EVENT.time if self._fleet.store.shared else func.coalesce(_EVENT.time, _EVENT.time)
         if wanted.since:

@@ -47,7 +47,9 @@ async def page_of(browser, url, **options):
 
     page.on("console", logged)
     page.on("pageerror", lambda error: errors.append(error.stack))
-    page.on("request", lambda request: request.url.startswith(url) or errors.append(request.url))
+    page.on(
+        "request", lambda request: request.url.startswith((url, f"blob:{url}")) or errors.append(request.url)
+    )
     try:
         yield page
     finally:

@@ -160,7 +160,7 @@ def _passed_scenarios(projects: Sequence[Project], source: Source) -> list[dict[
         raise refused(error) from None
     if failed := [result for result in results if not result.passed]:
         errors = [
-            {"text": str(failure), "file": result.file, "scenario": result.name}
+            {"text": failure, "file": result.file, "line": result.line_of(failure), "scenario": result.name}
             for result in failed
             for failure in result.failures
         ]

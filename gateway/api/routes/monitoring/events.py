@@ -40,7 +40,7 @@ async def _filter(
     rollout: Annotated[int | None, Query(ge=0, lt=2**31)] = None,
     by: Annotated[Text | None, Query(alias="actor")] = None,
     site: Text | None = None,
-    q: Annotated[Text | None, Query(description="Text in the unit's name or the message.")] = None,
+    q: Annotated[Text | None, Query(description="Text in the unit's name, the message or the actor.")] = None,
     since: Moment | None = None,
     until: Moment | None = None,
 ) -> EventFilter:

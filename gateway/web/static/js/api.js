@@ -8,6 +8,8 @@ export const session = { user: null, onEnd: () => {} };
 
 export const may = (role) => ROLES.indexOf(session.user.role) >= ROLES.indexOf(role);
 
+export const can = (permission) => session.user.permissions.includes(permission);
+
 export class Problem extends Error {
   constructor(status, detail, errors = []) {
     super(detail);

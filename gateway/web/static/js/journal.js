@@ -44,6 +44,7 @@ export async function journal(
   function set(changes) {
     view.remember(changes);
     most = rows;
+    patch(tools, actions([])); // an export must not wait for the list to follow the filter
     reload();
   }
 

@@ -3,6 +3,7 @@
 import { get, post, remove, session } from "./api.js";
 import { fill, h, patch } from "./dom.js";
 import { live } from "./live.js";
+import { announce } from "./outcomes.js";
 import { alarmsPage, countAlarms } from "./pages/alarms.js";
 import { calendarPage } from "./pages/calendar.js";
 import { diffPage } from "./pages/diff.js";
@@ -202,8 +203,14 @@ async function enter() {
   const keep = (raised) => void (error ??= raised);
   const user =
     (code && (await post("/session", { link: code }).catch(keep))) || (await get("/session").catch(keep));
-  if (user) showConsole(user);
-  else showSignIn(error);
+  if (!user) return showSignIn(error);
+  showConsole(user);
+  if (error)
+    announce(
+      "warning",
+      h("strong", `The link did not sign you in. You are still ${user.name}. `),
+      sentence(error.message),
+    );
 }
 
 session.onEnd = () => showSignIn(new Error("your session has ended. Sign in again"));

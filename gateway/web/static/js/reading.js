@@ -7,6 +7,7 @@ const AT_ONCE = 100; // keeps the request's address short enough for any proxy
 /** Why a unit cannot be read now, if it cannot. */
 export function obstacleOf(unit) {
   if (!unit) return "there is no such unit";
+  if (!unit.enabled) return "the unit is disabled";
   if (unit.activity) return "a deployment is under way";
   return unit.online ? null : "the unit does not answer";
 }

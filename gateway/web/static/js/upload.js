@@ -1,6 +1,6 @@
 // Uploading a revision: a folder, some files or a ZIP, with each error at its line.
 
-import { get, path, post } from "./api.js";
+import { get, list, path, post } from "./api.js";
 import { fill, h } from "./dom.js";
 import { badge } from "./states.js";
 import { go } from "./view.js";
@@ -82,13 +82,15 @@ export function diagnostics(found, sources = new Map()) {
         h("code", number === one.line ? marked(text, one.column) : text),
       );
     const lines = linesOf(one, sources);
+    const cause = one.scenario ? one.text.replace(`${place}: `, "") : one.text;
     return h(
       "li",
       h(
         "p",
         badge(one.severity === "warning" ? "warning" : "fault", place || "Project"),
         " ",
-        one.message ?? one.text,
+        one.scenario && h("strong", `Scenario “${one.scenario}”: `),
+        one.message ?? cause,
         one.code && ui.quiet(` [${one.code}]`),
       ),
       lines.length > 0 && h(".source", lines.map(line)),
@@ -101,6 +103,20 @@ export function diagnostics(found, sources = new Map()) {
     rest > 0 && h("li", `And ${rest} more. xmgw check lists them all.`),
   );
 }
+
+const isLooseScenario = (name) => /^[^/]+\.toml$/i.test(name) && name.toLowerCase() !== "project.toml";
+
+/** A file that was chosen singly has lost its folder, and a scenario counts only within `scenarios`. */
+const placed = (found) => found.map(([name, file]) => [isLooseScenario(name) ? `scenarios/${name}` : name, file]);
+
+const isScenario = ([name]) => name.startsWith("scenarios/");
+
+// Refusals that a person can overrule, by their flags.
+const CONSENTS = {
+  assume_unconditional: ["Main calls every block in each scan", "Tick this only if you are sure."],
+  allow_drop_model: ["Store it although it serves fewer models than the revision before"],
+  allow_no_logic: ["Store it although it has no logic"],
+};
 
 const suggestedName = (first) =>
   (first.includes("/") ? first.split("/")[0] : (first.match(/(.*)\.(zip|xmprj)$/i)?.[1] ?? ""))
@@ -120,26 +136,49 @@ export function uploadCard(view, project) {
     title: rule,
   });
   const upload = h("button.primary", { disabled: true }, "Check and upload");
-  const assume = ui.tickBox(
-    "Main calls every block in each scan",
-    { name: "assume" },
-    "Tick this only if you are sure.",
+  const consents = Object.entries(CONSENTS).map(([flag, [label, hint]]) =>
+    Object.assign(ui.tickBox(label, { name: flag }, hint), { hidden: true }),
   );
-  assume.hidden = true;
+  const destination = h("div", { role: "status" });
+  let suggested = "";
 
-  function take(found) {
+  const sayWhere = view.paced(async () => {
+    const target = project ?? name.value;
+    if (!files.length || !(project || name.checkValidity())) return void fill(destination);
+    const known = (await list("/projects")).some((one) => one.name === target);
+    const text = known
+      ? ["The project ", h("strong", target), " gets a new revision."]
+      : ["This makes a new project, ", h("strong", target), "."];
+    const stranger = project && suggested && suggested !== project;
+    fill(destination, ui.notice(stranger ? "warning" : "info", text, stranger && ` You chose ${suggested}.`));
+  }, 100);
+  name.oninput = sayWhere;
+
+  function take(chosenNow) {
+    // A dialog chooses within one folder, so scenarios may come in a second go.
+    const adds = chosenNow.length > 0 && placed(chosenNow).every(isScenario);
+    const loose = files.every((one) => isScenario(one) || !/\/|\.zip$/i.test(one[0]));
+    const found = [...new Map([...(adds && loose ? files : []), ...placed(chosenNow)])];
     const tooMuch =
       found.length > MOST_FILES || found.reduce((sum, [, file]) => sum + file.size, 0) > MOST_BYTES;
     const refusal = tooMuch
       ? "this is far more than any project. Choose the project's own folder"
       : "there are no files in it";
+    const before = files;
     files = tooMuch ? [] : found;
     upload.disabled = !files.length;
     fill(results, !files.length && ui.failure(new Error(refusal)));
-    if (!files.length) return;
-    const first = files[0][0];
-    fill(chosen, files.length === 1 ? first : `${counted(files.length, "file")}: ${first}, …`);
-    name.value ||= suggestedName(first);
+    for (const box of consents) [box.hidden, box.control.checked] = [true, false];
+    if (!files.length) return void sayWhere();
+    const [first] = files.find((one) => !isScenario(one)) ?? files[0];
+    const tests = files.filter(([file]) => /(^|\/)scenarios\/.*\.toml$/i.test(file)).length;
+    const among = tests ? `, with ${counted(tests, "scenario file")}` : "";
+    fill(chosen, files.length === 1 ? first : `${counted(files.length, "file")}${among}: ${first}, …`);
+    // A name that was typed stays only while the source is the same, or the first.
+    const next = first.startsWith("scenarios/") ? "" : suggestedName(first);
+    if (suggested ? next !== suggested : !name.value || (next && before.length)) name.value = next;
+    suggested = next;
+    sayWhere();
   }
 
   function picker(text, attributes) {
@@ -159,11 +198,11 @@ export function uploadCard(view, project) {
       }),
     );
     const [file, body] = files.length === 1 ? files[0] : ["source.zip", zip(sources)];
-    const query = { file, note: form.get("note"), assume_unconditional: form.has("assume") };
+    const query = { file, note: form.get("note"), ...Object.fromEntries(Object.keys(CONSENTS).map((flag) => [flag, form.has(flag)])) };
     const route = path`/projects/${project ?? form.get("name")}`;
     try {
       const before = await get(route).then(
-        (known) => known.revision,
+        (known) => known.revisions.at(-1).revision,
         () => 0,
       );
       const { revision } = await post(`${route}/revisions`, body, query, {
@@ -176,7 +215,8 @@ export function uploadCard(view, project) {
         );
       else if (!view.signal.aborted) go(`${route}?revision=${revision}`);
     } catch (error) {
-      if (error.message.includes("--assume-unconditional")) assume.hidden = false;
+      for (const box of consents)
+        if (error.message.includes(`--${box.control.name.replaceAll("_", "-")}`)) box.hidden = false;
       if (!error.errors?.length) throw error;
       fill(
         results,
@@ -215,6 +255,6 @@ export function uploadCard(view, project) {
     h("input", { name: "note", maxlength: 255, placeholder: "What changed, and why" }),
   );
   const fields = h(".fields.row", !project && ui.field("Project name", name), note, upload);
-  const form = h("form.stack", { onsubmit: ui.submitting(results, send) }, zone, fields, assume, results);
+  const form = h("form.stack", { onsubmit: ui.submitting(results, send) }, zone, fields, destination, consents, results);
   return ui.card(project ? "Upload a new revision" : "Upload a project", form);
 }

@@ -2,8 +2,9 @@
 
 import { path } from "./api.js";
 import { fill, h, svg } from "./dom.js";
+import { announce } from "./outcomes.js";
 import { icon, toneOf } from "./states.js";
-import { revisionText, sentence, timeText } from "./words.js";
+import { localTimes, revisionText, sentence, timeText } from "./words.js";
 
 export const link = (route, ...content) => h("a", { href: `#${route}` }, content);
 export const linkButton = (route, text, kind) => h("a.button", { href: `#${route}`, class: kind }, text);
@@ -53,7 +54,7 @@ export const failure = (error) =>
     notice(
       "fault",
       sentence(error.message),
-      error.errors?.slice(0, 20).map((one) => h("p", one.text)),
+      error.errors?.slice(0, 20).map((one) => h("p", localTimes(one.text))),
     ),
   );
 
@@ -138,45 +139,67 @@ export function paged(items, page, size, turn) {
   return [shown, last > 0 && pager];
 }
 
-/** Runs `work` once at a time, with the form's buttons off, and shows its failure in `errors`. */
-export function submitting(errors, work) {
+/**
+ * Runs `work` once at a time, with the form's buttons off, and shows its failure in `errors`.
+ * If the form is gone by then, the failure is announced under the name `what`.
+ */
+export function submitting(errors, work, what) {
   return async (event) => {
     event.preventDefault();
     const form = event.currentTarget;
     if (form.ariaBusy) return;
+    const name = what ?? event.submitter?.textContent ?? "It";
     form.ariaBusy = "true";
     fill(errors);
     try {
       await work(new FormData(form));
     } catch (error) {
-      fill(errors, failure(error));
+      if (form.checkVisibility()) fill(errors, failure(error));
+      else announce("fault", h("strong", `${name} failed. `), sentence(error.message));
     } finally {
       form.ariaBusy = null;
+      if (errors.hasChildNodes()) errors.scrollIntoView({ block: "nearest" });
     }
   };
 }
 
-/** Asks before `act(form)` is done. The focus starts on the way out, so that a stray Enter does nothing. */
-export function confirm({ title, content, verb, danger, act }) {
-  const errors = h("div");
-  const onsubmit = submitting(errors, async (form) => {
-    await act(form);
+/**
+ * Asks before `act(form)` is done. The focus starts on the way out, so that a stray Enter does nothing.
+ * Closing takes back nothing that was sent, so its outcome is then announced. `done` is always announced.
+ */
+export function confirm({ title, content, verb, danger, act, done }) {
+  const [errors, sent] = [h("div"), h("div", { role: "status" })];
+  const leave = button(act ? "Go back" : "Close", () => dialog.close(), { autofocus: true });
+  let waiting = null;
+  async function work(form) {
+    fill(leave, "Close");
+    fill(sent, quiet("Waiting for the answer. Closing this does not take it back."));
+    try {
+      await act(form);
+    } finally {
+      fill(leave, "Go back");
+      fill(sent);
+      waiting?.remove();
+    }
+    if (done || !dialog.open) announce("ok", done ?? `${verb}: done.`);
     dialog.close();
-  });
+  }
+  function onclose() {
+    if (sent.hasChildNodes())
+      waiting = announce("warning", h("strong", `${verb} was sent, and goes on. `), "Waiting for the answer…");
+    dialog.remove();
+  }
   const dialog = h(
     "dialog",
-    { "aria-label": title, onclose: () => dialog.remove() },
+    { "aria-label": title, onclose },
     h(
       "form.stack",
-      { onsubmit },
+      { onsubmit: submitting(errors, work, verb) },
       h("h2", title),
       content,
       errors,
-      h(
-        "footer.actions",
-        button(act ? "Go back" : "Close", () => dialog.close(), { autofocus: true }),
-        act && h("button", { class: danger ? "danger" : "primary" }, verb),
-      ),
+      sent,
+      h("footer.actions", leave, act && h("button", { class: danger ? "danger" : "primary" }, verb)),
     ),
   );
   document.body.append(dialog);

@@ -39,13 +39,20 @@ export function valueText(value) {
 
 export const counted = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 
+/** The gateway's messages give times in ISO 8601. This puts them in the browser's zone. */
+export const localTimes = (text) =>
+  text.replace(/\b\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)/g, (time) =>
+    Number.isNaN(Date.parse(time)) ? time : timeText(time),
+  );
+
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** `rolled_back` as "Rolled back". */
 export const nameText = (name) => capital(name.replaceAll("_", " "));
 
 /** The gateway's messages are written to follow a colon. A unit's name at the start keeps its case. */
-export const sentence = (text) => (/^[a-z]+[ ,]/.test(text) ? capital(text) : text).replace(/[^.]$/, "$&.");
+export const sentence = (text) =>
+  localTimes(/^[a-z]+[ ,]/.test(text) ? capital(text) : text).replace(/[^.]$/, "$&.");
 
 export const revisionText = ({ project, revision }) => (project ? `${project}@${revision}` : "");
 

@@ -1,8 +1,10 @@
 // Alarms: filter, acknowledge, export.
 
-import { list, may, post, url } from "../api.js";
+import { list, may, post, session, url } from "../api.js";
 import { h } from "../dom.js";
+import { downloadLink } from "../downloads.js";
 import { SEVERITIES, filterSelect, filterText, journal } from "../journal.js";
+import { announce } from "../outcomes.js";
 import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { capital, counted } from "../words.js";
@@ -14,6 +16,17 @@ const concernsAlarms = (event) => /^(alarm|unit)\./.test(event.kind);
 export function countAlarms(view, found) {
   const load = async () => found(await list("/alarms", { acknowledged: false }, MOST_COUNTED));
   view.follow(["event"], load, { only: concernsAlarms, gap: 1000 });
+}
+
+/** The first acknowledgement of an alarm stands. */
+function tellOfEarlier([first, ...others], note) {
+  announce(
+    "warning",
+    h("strong", `${first.acknowledged_by} had already acknowledged the alarm on ${first.unit}`),
+    first.note ? `, with the note “${first.note}”. ` : ". ",
+    others.length > 0 && `The same goes for ${counted(others.length, "other alarm")}. `,
+    note && `Your note was not stored there: “${note}”`,
+  );
 }
 
 function acknowledge(alarms) {
@@ -34,8 +47,15 @@ function acknowledge(alarms) {
     ],
     verb: "Acknowledge",
     async act(form) {
-      for (; left.length; left.shift())
-        await post(`/alarms/${left[0].id}/acknowledge`, { note: form.get("note") });
+      const [note, late] = [form.get("note").trim(), []];
+      try {
+        for (; left.length; left.shift()) {
+          const kept = await post(`/alarms/${left[0].id}/acknowledge`, { note });
+          if (kept.acknowledged_by !== session.user.name || kept.note !== note) late.push(kept);
+        }
+      } finally {
+        if (late.length) tellOfEarlier(late, note);
+      }
     },
   });
 }
@@ -70,11 +90,7 @@ export async function alarmsPage(view) {
       may("operator") &&
         unseen.length > 1 &&
         ui.button(`Acknowledge these ${unseen.length}`, () => acknowledge(unseen)),
-      h(
-        "a.button",
-        { href: url("/alarms", { ...queryOf(view.query), format: "csv" }), download: true },
-        "Export CSV",
-      ),
+      downloadLink("Export CSV", url("/alarms", { ...queryOf(view.query), format: "csv" })),
     ];
   };
   const log = await journal(view, {

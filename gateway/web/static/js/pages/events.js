@@ -2,10 +2,13 @@
 
 import { url } from "../api.js";
 import { h } from "../dom.js";
+import { downloadLink } from "../downloads.js";
 import { SEVERITIES, filterSelect, filterText, journal } from "../journal.js";
+import { live } from "../live.js";
 import { badge } from "../states.js";
+import { isTarget, targetTest } from "../targets.js";
 import * as ui from "../widgets.js";
-import { capital } from "../words.js";
+import { capital, localTimes } from "../words.js";
 
 const KINDS = [
   "alarm",
@@ -29,7 +32,8 @@ const KINDS = [
   "webhook",
 ];
 
-function rolloutMessage({ rollout, message }) {
+function rolloutMessage({ rollout, message: raw }) {
+  const message = localTimes(raw);
   const link = ui.link(`/rollouts/${rollout}`, `rollout ${rollout}`);
   const rest = message.match(/^rollout \d+(.*)/s)?.[1];
   return rest === undefined ? [`${message}, in `, link] : [link, rest];
@@ -39,24 +43,30 @@ export const EVENT_COLUMNS = [
   ["Time", (event) => ui.when(event.time), "tight"],
   ["Severity", (event) => badge(event.severity)],
   ["Unit", (event) => event.unit && ui.unitLink(event.unit), "name"],
-  ["Event", (event) => (event.rollout ? rolloutMessage(event) : event.message)],
+  ["Event", (event) => (event.rollout ? rolloutMessage(event) : localTimes(event.message))],
   ["Kind", (event) => ui.quiet(event.kind), "roomy"],
   ["By", (event) => event.actor, "tight"],
 ];
 
-function instant(local) {
-  const time = new Date(local);
-  return Number.isNaN(time.getTime()) ? null : time.toISOString();
+const REST_OF_MINUTE = 59_999;
+
+function instant(local, more = 0) {
+  const time = Date.parse(local) + more;
+  return Number.isNaN(time) ? null : new Date(time).toISOString();
 }
 
-const queryOf = ({ q, unit, kind, severity, since, until }) => ({
-  q,
-  unit,
-  kind,
-  severity,
-  since: instant(since),
-  until: instant(until),
-});
+function queryOf({ q = "", unit = "", kind, severity, since, until }) {
+  // A message can hold "=" too, so the search is a target only if some unit answers to it.
+  const aims = !unit && isTarget(q) && [...live.units.values()].some(targetTest(q));
+  return {
+    ...(aims ? { target: q } : { q }),
+    ...(isTarget(unit) ? { target: unit } : { unit }), // by its name, a unit that was removed is found too
+    kind,
+    severity,
+    since: instant(since),
+    until: instant(until, REST_OF_MINUTE),
+  };
+}
 
 export async function eventsPage(view) {
   const log = await journal(view, {
@@ -64,12 +74,7 @@ export async function eventsPage(view) {
     queryOf,
     columns: EVENT_COLUMNS,
     nothing: () => ui.empty("No event matches", "Change a filter, or widen the time."),
-    actions: () =>
-      h(
-        "a.button",
-        { href: url("/events", { ...queryOf(view.query), format: "csv" }), download: true },
-        "Export CSV",
-      ),
+    actions: () => downloadLink("Export CSV", url("/events", { ...queryOf(view.query), format: "csv" })),
   });
   const time = (label, name) => {
     const onchange = (event) => log.set({ [name]: event.target.value });
@@ -83,8 +88,8 @@ export async function eventsPage(view) {
     ui.heading("Events", { actions: log.actions }),
     h(
       ".toolbar",
-      filterText(log, "q", "Search messages"),
-      filterText(log, "unit", "Unit"),
+      filterText(log, "q", "Search messages and people"),
+      filterText(log, "unit", "Units: a name, a glob or key=value"),
       filterSelect(log, "kind", "Kind", [["", "Any kind"], ...KINDS.map((kind) => [kind, capital(kind)])]),
       filterSelect(log, "severity", "Severity", SEVERITIES),
       h(".actions", time("From", "since"), time("to", "until")),

@@ -4,6 +4,7 @@ import { may, path } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
 import { badge, standingOf, stateText, toneOf, urgencyOf } from "../states.js";
+import { searched } from "../targets.js";
 import { tileMap } from "../tiles.js";
 import * as ui from "../widgets.js";
 import { capital, compare, counted, grouped, revisionText, timeText } from "../words.js";
@@ -22,12 +23,14 @@ const FACETS = {
 };
 
 const labelsOf = (unit) => Object.entries(unit.labels).map(([key, value]) => `${key}=${value}`);
-export const labelChips = (unit) => labelsOf(unit).map((label) => h("span.chip", label));
+export const labelChips = (unit) =>
+  labelsOf(unit).map((label) => h("a.chip", { href: path`#/?q=${label}`, title: "Show these units" }, label));
 
 // Each is [title, cell, what it sorts by, class].
 const COLUMNS = [
   ["Unit", (unit) => ui.unitLink(unit.name), (unit) => unit.name, "name"],
   ["Health", (unit) => badge(healthOf(unit)), (unit) => `${9 - urgencyOf(unit)}${unit.health}`],
+  ["Why", (unit) => capital(troubleOf(unit)), troubleOf, "prose"],
   ["Mode", (unit) => badge(unit.mode), (unit) => unit.mode],
   ["Program", (unit) => badge(unit.program.state), (unit) => unit.program.state],
   ["Revision", (unit) => ui.revisionLink(unit.program), (unit) => revisionText(unit.program), "tight"],
@@ -59,8 +62,17 @@ function searchText(unit) {
   return [...parts, ...labelsOf(unit), ...faults].join(" ").toLowerCase();
 }
 
+const statesOf = (unit) => [
+  unit.health,
+  unit.mode,
+  unit.program.state,
+  standingOf(unit),
+  unit.online && "online",
+  { run: "running", stop: "stopped" }[unit.mode],
+  unit.pending?.length > 0 && "pending",
+];
+
 function filtered(units, query) {
-  const words = (query.q ?? "").toLowerCase().split(/\s+/).filter(Boolean);
   const tests = Object.entries(FACETS)
     .filter(([name]) => query[name])
     .map(
@@ -69,8 +81,7 @@ function filtered(units, query) {
           has(unit) === query[name],
     );
   if (query.attention) tests.push(urgencyOf);
-  if (words.length) tests.push((unit) => words.every(String.prototype.includes, searchText(unit)));
-  return units.filter((unit) => tests.every((test) => test(unit)));
+  return searched(units, query.q ?? "", statesOf, searchText).filter((unit) => tests.every((test) => test(unit)));
 }
 
 function attention(units, set) {
@@ -85,7 +96,7 @@ function attention(units, set) {
       h("span", capital(troubleOf(unit))),
     );
   const all = ui.button(`Show all ${urgent.length.toLocaleString()}`, (event) => {
-    set({ ...NO_FILTERS, attention: "yes", sort: "Health" });
+    set({ ...NO_FILTERS, q: "", attention: "yes", sort: "Health" });
     event.target.closest("main").querySelector("table").scrollIntoView({ block: "center" });
   });
   const title = `${counted(urgent.length, "unit")} need${urgent.length === 1 ? "s" : ""} attention`;
@@ -163,7 +174,7 @@ function unitTable(units, query, set) {
   const sorting = COLUMNS.find(([title]) => title === query.sort?.replace("-", "")) ?? COLUMNS[0];
   const keyed = units.map((unit) => [sorting[2](unit), unit]);
   keyed.sort(([a], [b]) => (descending ? compare(b, a) : compare(a, b)));
-  const columns = COLUMNS.map(([title, cell, , kind]) => {
+  const columns = COLUMNS.filter(([title]) => title !== "Why" || query.attention).map(([title, cell, , kind]) => {
     const order = title === sorting[0] && (descending ? "descending" : "ascending");
     const sort = () => set({ sort: order === "ascending" ? `-${title}` : title });
     return [h("th", { scope: "col", "aria-sort": order, class: kind }, ui.button(title, sort)), cell, kind];
@@ -179,14 +190,12 @@ function unitTable(units, query, set) {
 
 export function fleetPage(view) {
   const [top, chips, bottom] = [h(".stack"), h(".actions"), h(".stack")];
-  const toolbar = h(
-    ".toolbar",
-    ui.searchBox("Search names, labels, hosts and faults", view.query.q, (q) => set({ q })),
-    chips,
-  );
+  const search = ui.searchBox("Search: line=1, pump-*, offline, a host, a fault", view.query.q, (q) => set({ q }));
+  const toolbar = h(".toolbar", search, chips);
 
   function set(changes) {
     view.remember({ page: "", ...changes });
+    if (changes.q === "") search.value = "";
     render();
   }
 

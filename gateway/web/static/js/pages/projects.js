@@ -2,6 +2,7 @@
 
 import { get, list, may, path, url } from "../api.js";
 import { h, patch } from "../dom.js";
+import { downloadLink } from "../downloads.js";
 import { live } from "../live.js";
 import { badge } from "../states.js";
 import { diagnostics, uploadCard } from "../upload.js";
@@ -95,12 +96,8 @@ function details(revision) {
     ["SHA-256", h("code", revision.sha256)],
   ]);
   const files = [
-    h(
-      "a.button",
-      { href: url(`${base}/listing`), download: `${revision.name}-${revision.revision}.txt` },
-      "Listing",
-    ),
-    h("a.button", { href: url(`${base}/source`), download: true }, "Source"),
+    downloadLink("Listing", url(`${base}/listing`), `${revision.name}-${revision.revision}.txt`),
+    downloadLink("Source", url(`${base}/source`)),
   ];
   return [
     h(
@@ -121,9 +118,10 @@ export async function projectPage(view, name) {
   let project;
 
   function render() {
-    const chosen =
-      project.revisions.find((one) => String(one.revision) === view.query.revision) ??
-      project.revisions.at(-1);
+    const asked = view.query.revision;
+    const chosen = asked
+      ? project.revisions.find((one) => String(one.revision) === asked)
+      : (project.revisions.findLast((one) => !one.withdrawn) ?? project.revisions.at(-1));
     const choose = (one) =>
       ui.button(
         `Revision ${one.revision}`,
@@ -148,7 +146,7 @@ export async function projectPage(view, name) {
       ["Units", (one) => one.units.length, "number"],
       ["", routes, "end"],
     ];
-    const rollOut = path`/rollouts/new?project=${name}&revision=${chosen.revision}`;
+    const rollOut = path`/rollouts/new?project=${name}&revision=${chosen?.revision}`;
     const [shown, pager] = ui.paged(project.revisions.toReversed(), view.query.page, 10, (page) => {
       view.remember({ page });
       render();
@@ -158,14 +156,14 @@ export async function projectPage(view, name) {
       ui.heading(name, {
         trail: [["/projects", "Projects"]],
         about: `${counted(project.revisions.length, "revision")}, on ${counted(project.units, "unit")}`,
-        actions: may("operator") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
+        actions: chosen && may("operator") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
       }),
       h(
         ".card",
         ui.table(columns, shown, (one) => one.revision),
         pager,
       ),
-      details(chosen),
+      chosen ? details(chosen) : ui.notice("warning", `${name} has no revision ${asked}. Choose one above.`),
     );
   }
 

@@ -153,7 +153,8 @@ export async function rolloutFormPage(view) {
     const options = revisions
       .toReversed()
       .map((one) => [one.revision, [one.revision, one.note].filter(Boolean).join(": ")]);
-    patch(revision, ui.choices(options, chosen));
+    const absent = chosen && !options.some(([number]) => String(number) === chosen);
+    patch(revision, ui.choices(absent ? [["", `There is no revision ${chosen}`], ...options] : options, chosen));
   }
 
   function forget() {

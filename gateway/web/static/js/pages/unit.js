@@ -131,6 +131,6 @@ export async function unitPage(view, name) {
     mine(detail) && go(detail.renamed_to ? path`/units/${detail.renamed_to}` : "/");
   live.addEventListener("removed", leave, { signal: view.signal });
 
-  const [values, history] = await Promise.all([valueCards(view, name), historyCards(view, name, isXm)]);
+  const [values, history] = await Promise.all([valueCards(view, name, first.id), historyCards(view, name, isXm)]);
   return [top, values, chartsCard(view, name), history];
 }

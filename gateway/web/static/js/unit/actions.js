@@ -23,6 +23,7 @@ function changeMode({ name, host }, mode) {
     verb: `${verb} ${name}`,
     danger: true,
     act: () => post(path`/units/${name}/${mode}`),
+    done: mode === "run" ? `${name} was started.` : `${name} was stopped.`,
   });
 }
 

@@ -6,10 +6,10 @@ import { live } from "../live.js";
 import { obstacleOf, readTags } from "../reading.js";
 import { badge } from "../states.js";
 import * as ui from "../widgets.js";
-import { capital, grouped, secondText, sentence, valueText } from "../words.js";
+import { capital, grouped, revisionText, secondText, sentence, valueText } from "../words.js";
+import { watchList } from "./watch_list.js";
 
 const INTERVAL = 1000;
-const MOST_WATCHED = 100;
 
 function lamp(channel, result) {
   const value = result?.value ?? null;
@@ -70,23 +70,26 @@ function qualityOf(row) {
     : "";
 }
 
-export async function valueCards(view, name) {
+/** Tag names come from the baseline, and mean nothing under another program. */
+const holdsAnother = ({ program }) => Boolean(program?.project) && (program.state === "drifted" || program.mixed);
+
+const unnamed = (module) => ({ ...module, channels: module.channels.map((one) => ({ ...one, tag: null })) });
+
+export async function valueCards(view, name, id) {
   const route = path`/units/${name}`;
-  const store = `watch:${name}`;
+  const list = watchList({ id, name });
   const [modules, status, rows, names] = [h(".stack"), h("span"), h("div"), h("datalist", { id: "tags" })];
-  let watched = JSON.parse(localStorage.getItem(store) ?? "[]");
   let [layout, baseline, polled] = [await get(`${route}/layout`), live.units.get(name)?.program.sha256, []];
 
-  function watch(tags) {
-    watched = [...new Set(tags)].slice(0, MOST_WATCHED);
-    localStorage.setItem(store, JSON.stringify(watched));
+  function watch(edit) {
+    list.change(edit);
     refresh();
   }
 
   function render(results, obstacle) {
     const unit = live.units.get(name) ?? { faults: [], diagnostics: {} };
     const remove = (tag) =>
-      ui.button("Remove", () => watch(watched.filter((one) => one !== tag)), {
+      ui.button("Remove", () => watch((tags) => tags.filter((one) => one !== tag)), {
         "aria-label": `Remove ${tag}`,
       });
     const columns = [
@@ -96,7 +99,7 @@ export async function valueCards(view, name) {
       ["Read", qualityOf],
       ["", (row) => (row.tag ? remove(row.tag) : ui.quiet("polled")), "end"],
     ];
-    const entries = [...watched.map((tag) => results.get(tag) ?? { tag }), ...polled];
+    const entries = [...list.tags().map((tag) => results.get(tag) ?? { tag }), ...polled];
     const [shown, pager] = ui.paged(entries, view.query.values, 12, (values) => {
       view.remember({ values });
       render(results, obstacle);
@@ -105,14 +108,21 @@ export async function valueCards(view, name) {
       "Nothing is watched",
       "Add a tag's name or an address. This browser remembers the list.",
     );
+    const stale = holdsAnother(unit);
+    const doubt = (text) =>
+      stale && ui.notice("drifted", `It no longer holds ${revisionText(unit.program)}. ${text}`);
     patch(
       rows,
+      entries.length > 0 && doubt("These names are that revision's, and their addresses may now mean something else."),
       entries.length ? ui.table(columns, shown, (row) => row.tag ?? `=${row.name}`) : nothing,
       pager,
     );
     patch(
       modules,
-      [...layout.modules, ...otherModules(layout, unit)].map((module) => moduleView(module, unit, results)),
+      doubt("That revision's tag names are left out, and its modules may be set up differently now."),
+      [...layout.modules, ...otherModules(layout, unit)].map((module) =>
+        moduleView(stale ? unnamed(module) : module, unit, results),
+      ),
     );
     patch(status, obstacle && badge("warning", `Not live: ${sentence(obstacle)}`));
   }
@@ -126,7 +136,7 @@ export async function valueCards(view, name) {
     let obstacle = obstacleOf(unit);
     const failed = (error) => void (obstacle = error.message);
     const results =
-      (!obstacle && (await readTags(name, [...addresses, ...watched]).catch(failed))) || new Map();
+      (!obstacle && (await readTags(name, [...addresses, ...list.tags()]).catch(failed))) || new Map();
     polled = await get(`${route}/values`).catch((error) => failed(error) ?? []);
     render(results, obstacle);
   }
@@ -134,7 +144,7 @@ export async function valueCards(view, name) {
   function add(event) {
     event.preventDefault();
     view.remember({ values: "" });
-    if (input.value.trim()) watch([input.value.trim(), ...watched]);
+    if (input.value.trim()) watch((tags) => [input.value.trim(), ...tags]);
     input.value = "";
   }
 
