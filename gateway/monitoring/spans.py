@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Select, bindparam, inspect, text
+from sqlalchemy import Select, bindparam, func, inspect, text, union_all
 from sqlmodel import Session, select
 from typing_extensions import TypedDict
 
@@ -21,8 +21,15 @@ _OF_UNIT = Select[*tuple[Any, ...]](_span.site, _span.state, _span.started_at, _
     _span.unit_id == bindparam("unit"), _span.started_at < _UNTIL
 )
 _NEWEST_FIRST = _OF_UNIT.where(_span.ended_at.is_(None) | (_span.ended_at > _SINCE)).order_by(_span.id.desc())
-_AT_THE_EDGES = (
-    _OF_UNIT.where(_span.ended_at > _SINCE, _span.ended_at <= _UNTIL, _span.started_at < _SINCE),
+_FIRST_END = select(func.min(_span.ended_at)).where(
+    _span.unit_id == bindparam("unit"), _span.ended_at > _SINCE
+)
+_AT_THE_EDGES = union_all(
+    _OF_UNIT.where(
+        _span.ended_at == _FIRST_END.correlate(None).scalar_subquery(),
+        _span.ended_at <= _UNTIL,
+        _span.started_at < _SINCE,
+    ),
     _OF_UNIT.where(_span.ended_at > _UNTIL),
     _OF_UNIT.where(_span.ended_at.is_(None)),
 )
@@ -77,8 +84,11 @@ class Period:
         """The seconds in each state, and the number of outages."""
         within, *sums = self._run(_WITHIN[self._connection.dialect.name], unit).one()
         seconds = {state: float(total or 0) for state, total in zip(_STATES, sums, strict=True)}
-        first, *last = (list(self._clipped(query, unit)) for query in _AT_THE_EDGES)
-        for span in (*first, *last[0], *last[1]):
+        before = after = ""
+        for span in sorted(self._clipped(_AT_THE_EDGES, unit), key=lambda span: span["start"]):
             seconds[span["state"]] += (span["end"] - span["start"]).total_seconds()
-        before, *after = ("".join(span["state"] for span in edge) for edge in (first, *last))
-        return seconds, len(_OUTAGE.findall("".join((before, within or "", *after))))
+            if span["start"] == self.since:
+                before += span["state"]
+            else:
+                after += span["state"]
+        return seconds, len(_OUTAGE.findall(before + (within or "") + after))

@@ -9,7 +9,7 @@ import pytest
 
 from gateway.monitoring.spans import Period
 from gateway.store.tables.history import SpanRow
-from tests.store.conftest import database_url  # noqa: F401
+from tests.store.conftest import database_url, postgres  # noqa: F401
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 
