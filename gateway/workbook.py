@@ -121,7 +121,7 @@ class _Reader:
             chosen = [sheet for sheet in visible if has_header(sheet)] or visible[:1]
         if len(chosen) != 1:
             titles = ", ".join(sheet.title for sheet in chosen or sheets)
-            cause = "several sheets list units" if chosen else f"there is no sheet {wanted!r}"
+            cause = "several sheets have such a table" if chosen else f"there is no sheet {wanted!r}"
             raise Invalid(f"{self._name}: {cause}. Choose one of {titles} with --sheet")
         return chosen[0]
 

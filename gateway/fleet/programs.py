@@ -164,6 +164,14 @@ class Programs:
         if state is not old.state and (event := _drift_event(unit, new)):
             context.events.emit(event)
 
+    def found(self, unit: Unit, state: ProgramState) -> None:
+        """What a check of a device without a baseline has shown. Its caller keeps the record of that."""
+        shown, unit.checked_at = unit.program_state, self._context.clock.now()
+        if state is not unit.program.state:
+            self.apply(unit, replace(unit.program, state=state, since=unit.checked_at))
+        elif state is not shown:
+            unit.changed()
+
     def _save_finding(self, unit: Unit, program: Program, session: Session) -> None:
         """What a check found is written late, so it must not undo a record that was stored since."""
         if unit.program is not program:

@@ -6,6 +6,7 @@ from gateway.fleet.fleet import Fleet
 from gateway.monitoring import devices
 from gateway.monitoring.alarms import Alarms
 from gateway.monitoring.availability import Availability
+from gateway.monitoring.device_watch import DeviceWatch
 from gateway.monitoring.event_search import EventSearch
 from gateway.monitoring.recording import Recording
 from gateway.monitoring.samples import Samples
@@ -24,6 +25,9 @@ class Monitoring:
         self._recording = Recording(fleet, self.tags, self.samples, self.availability)
         self.identity = fleet.relay.offer(devices.IDENTITY, devices.read_identity)
         self.device_log = fleet.relay.offer(devices.DEVICE_LOG, devices.read_device_log)
+        self.analog_log = fleet.relay.offer("analog_log", devices.read_analog_log)
+        self.modules = fleet.relay.offer("modules", devices.read_modules)
+        self.device_watch = DeviceWatch(fleet, self.samples)
 
     async def load(self) -> None:
         """Once, at the start."""
@@ -35,3 +39,4 @@ class Monitoring:
             group.create_task(self.alarms.run())
             group.create_task(self._recording.run())
             group.create_task(self._unheld_sites.run())
+            group.create_task(self.device_watch.run())

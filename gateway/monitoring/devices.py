@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from gateway.devices.modbus.drivers.driver import Identifies, KeepsLog
+from gateway.devices.modbus.drivers.mcp4 import Mcp4Driver
 from gateway.devices.protocols import Scalar
 from gateway.errors import Conflict
 from gateway.fleet.actors import Actor
@@ -25,3 +26,19 @@ async def read_device_log(unit: Unit, _actor: Actor, limit: int) -> list[Mapping
         if not isinstance(driver, KeepsLog):
             raise Conflict(f"{unit.name}: only an MCP 4 keeps a log of its own. See `xmgw event list`")
         return await driver.event_log(limit)
+
+
+async def read_analog_log(unit: Unit, _actor: Actor, limit: int) -> list[Mapping[str, Scalar]]:
+    async with unit.exclusive():
+        return await _mcp4(unit, "keeps an analog log").analog_log(limit)
+
+
+async def read_modules(unit: Unit, _actor: Actor) -> list[Mapping[str, Scalar]]:
+    async with unit.exclusive():
+        return await _mcp4(unit, "lists its modules").modules()
+
+
+def _mcp4(unit: Unit, does: str) -> Mcp4Driver:
+    if not isinstance(driver := unit.require_driver(), Mcp4Driver):
+        raise Conflict(f"{unit.name}: only an MCP 4 {does}. See `xmgw unit show`")
+    return driver

@@ -1,7 +1,7 @@
 """The history of recorded tags and of scan times. A sample holds until the next one."""
 
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any, NotRequired
@@ -74,6 +74,10 @@ class Samples:
         read = value.quality in _READ
         time = time or (value.time if read else None) or self._fleet.clock.now()
         self._waiting.append((unit.id, value.name, time, value.value if read else None, value.quality))
+
+    def record(self, session: Session, unit: Unit, values: Iterable[tuple[str, datetime, Scalar]]) -> None:
+        """Values of the past, each with its tag and time, in the caller's transaction."""
+        self._insert(session, [(unit.id, tag, time, value, Quality.GOOD) for tag, time, value in values])
 
     async def flush(self) -> None:
         for _ in range(0, len(self._waiting), _BATCH):

@@ -7,13 +7,13 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from compiler.model.diagnostics import CompileError
-from compiler.readers.table import Table, read_table
+from compiler.readers.table import Table
 from gateway.errors import GatewayError, Invalid, TooLarge
 from gateway.fleet.actors import Actor
 from gateway.fleet.registry import Change, Registry
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
+from gateway.onboarding import sheets
 from gateway.onboarding.inventory_cells import Cells, with_modbus_port, with_plain_host, without_effect
 from gateway.onboarding.inventory_columns import (
     REQUIRED,
@@ -28,12 +28,11 @@ from gateway.onboarding.inventory_columns import (
 )
 from gateway.onboarding.inventory_headings import understood_together
 from gateway.spreadsheet import csv_text, plain_cell
-from gateway.workbook import is_workbook, sheet_as_csv, write_workbook
+from gateway.workbook import write_workbook
 
-MAX_BYTES = 16 * 2**20
+MAX_BYTES = sheets.MAX_BYTES
 MAX_UNITS = 20_000
 _ERRORS_SHOWN = 200
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class Entry(TypedDict):
@@ -108,22 +107,9 @@ def _some(rows: Sequence[tuple[int, str]]) -> str:
 
 
 def _read(data: bytes, name: str, sheet: str | None) -> Table:
-    if len(data) > MAX_BYTES:
-        raise TooLarge(f"{name}: it is larger than {MAX_BYTES >> 20} MiB. Split it")
-    if data.startswith(_OLD_EXCEL):
-        raise Invalid(f"{name}: this is an old XLS file, or has a password. Save it as plain XLSX or CSV")
-    workbook = is_workbook(data)
-    if workbook:
-        data = sheet_as_csv(data, name, is_header, sheet, 2 * MAX_UNITS)
-    try:
-        table = read_table(data, name, is_header, "the columns name, host and model")
-    except CompileError as error:
-        raise Invalid(str(error.diagnostics[0]).partition("\n")[0]) from None
+    table = sheets.read_sheet(data, name, sheet, is_header, "the columns name, host and model", 2 * MAX_UNITS)
     if len(table.rows) > MAX_UNITS:
         raise TooLarge(f"{name}: it lists more than {MAX_UNITS:,} units. Split it")
-    if workbook:  # beside a table are remarks; in CSV they would be the sign of a stray comma
-        width = len(table.header)
-        table.rows[:] = [(line, cells[:width]) for line, cells in table.rows if any(cells[:width])]
     return table
 
 

@@ -17,6 +17,9 @@ _OUTPUTS = 512
 _CLOCK = range(1920, 1927)
 _COUNT, _DELETE, _POINTER = 1928, 1929, 1930
 _EVENTS, _RING = 8192, 2048
+_ANALOG_COUNT, _ANALOG_DELETE, _ANALOG_POINTER = 1931, 1932, 1933
+_ANALOG, _ANALOG_RING = 20480, 1024
+_CONFIGURATION = {"input": 29696, "output": 29824}
 _DIAGNOSTIC_BYTES = {"input": 0xEA00, "output": 0xEA80}
 _FAILED, _DUPLICATE = 0x1F, 0x20  # a failed module has missed every reply, too
 
@@ -51,14 +54,15 @@ class SimMcp4(ModbusUnit):
         functions = data_functions(self._read, self._write)
         del functions[15]
         server = _Server(functions, host, port, device_id)
-        server.identity = bytes((1, 2, 1, 0)) + program_id.encode("ascii")[:63].ljust(64, b"\0")
+        self._server = server
+        self.load_program(program_id)
         server.max_connections = 8
         super().__init__(server)
         self.words = [0] * _WORDS
         self._max_words = max_words
         self._offset = address_offset
         self._pointer_scale = 2 if byte_pointers else 1
-        self._oldest = 0
+        self._oldest = self._oldest_analog = 0
         self.set("V2010", True)
         for unused_link in (2011, 2012, 2018, *range(2021, 2028)):
             self.set(f"V{unused_link}", True)
@@ -75,6 +79,40 @@ class SimMcp4(ModbusUnit):
     def get(self, point: str) -> int:
         word, bit = _place(point)
         return self.words[word] if bit is None else self.words[word] >> bit & 1
+
+    def load_program(self, program_id: str) -> None:
+        self._server.identity = bytes((1, 2, 1, 0)) + program_id.encode("ascii")[:63].ljust(64, b"\0")
+
+    def configure_module(
+        self, module: int, side: str = "input", *, type: int = 1, channels: int = 1, fault_point: int = 0
+    ) -> None:
+        group, bit = divmod(fault_point + 15, 16) if fault_point else (0, 0)
+        high, low = divmod((channels - 1) * 16384 + type * 2048 + bit * 128 + group, 256)
+        self.words[_CONFIGURATION[side] + module] = low * 256 + high
+
+    def log_analog(self, module: int, value: int, channel: int = 1) -> None:
+        """A full log overwrites its oldest, as LOGC does."""
+        if self.words[_ANALOG_COUNT] == _ANALOG_RING:
+            self._drop_analog(1)
+            self.set("V2009", True)
+        now = self.wall_clock
+        at = _ANALOG + 4 * ((self._oldest_analog + self.words[_ANALOG_COUNT]) % _ANALOG_RING)
+        record = (
+            module,
+            *divmod(value, 256),
+            now.hour,
+            now.minute,
+            64 * (channel - 1) + now.second,
+            now.day,
+            now.month,
+        )
+        self.words[at : at + 4] = [record[n] << 8 | record[n + 1] for n in range(0, 8, 2)]
+        self.words[_ANALOG_COUNT] += 1
+
+    def _drop_analog(self, count: int) -> None:
+        count = min(count, self.words[_ANALOG_COUNT])
+        self._oldest_analog = (self._oldest_analog + count) % _ANALOG_RING
+        self.words[_ANALOG_COUNT] -= count
 
     def fail_module(self, module: int, side: str = "input", failed: bool = True) -> None:
         self._diagnose(side, module, _FAILED, failed)
@@ -118,6 +156,7 @@ class SimMcp4(ModbusUnit):
         fields = now.hour, now.minute, now.second, now.isoweekday(), now.day, now.month, now.year % 100
         self.words[_CLOCK.start : _CLOCK.stop] = [field // 10 * 16 + field % 10 for field in fields]
         self.words[_POINTER] = (_EVENTS + 4 * self._oldest) * self._pointer_scale
+        self.words[_ANALOG_POINTER] = (_ANALOG + 4 * self._oldest_analog) * self._pointer_scale
 
     def _read(self, table: int, start: int, count: int) -> Sequence[int]:
         if table in (COILS, DISCRETE_INPUTS):
@@ -146,7 +185,9 @@ class SimMcp4(ModbusUnit):
             raise ExceptionReply(ILLEGAL_ADDRESS)
         self._refresh()
         self._drop_events(written.pop(_DELETE, 0))
+        self._drop_analog(written.pop(_ANALOG_DELETE, 0))
         written.pop(_COUNT, None)
+        written.pop(_ANALOG_COUNT, None)
         for word, value in written.items():
             self.words[word] = value
         if any(word in written for word in _CLOCK):

@@ -74,6 +74,17 @@ class ScanTimeRow(Sample, table=True):
     __table_args__ = (Index("scan_times_series", "unit_id", "tag", "at"),)
 
 
+class DeviceRow(SQLModel, table=True):
+    """What has been taken from an MCP 4."""
+
+    __tablename__ = "devices"
+
+    unit_id: int = Field(foreign_key="units.id", primary_key=True)
+    program_id: str | None = None  # that it should have
+    found_id: str | None = None
+    bookmarks: dict[str, Any] = json_object()  # by log
+
+
 class SpanRow(SQLModel, table=True):
     """A stretch in which a unit was online, offline or being deployed. Between spans, nobody looked."""
 

@@ -73,9 +73,12 @@ async def accept_device(
     name: str,
     mac: Annotated[Text | None, Body(embed=True, description="Accept no other MAC than this.")] = None,
 ) -> Response:
-    """Accept the device that now answers in a unit's place. The unit keeps its baseline."""
+    """Accept the device that now answers in a unit's place, or an MCP 4's new program. A baseline is kept."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.tools.controls.accept(unit, actor, mac=mac)
+    if unit.is_xm or mac:
+        await gateway.tools.controls.accept(unit, actor, mac=mac)
+    else:
+        await gateway.monitoring.device_watch.accept(unit, actor)
     return reply(unit_document(unit))
 
 

@@ -120,7 +120,17 @@ async def show_device_log(
     actor: Annotated[Actor, needs(Permission.READ_DEVICES)],
     name: str,
     limit: Annotated[int, Query(ge=1, le=2048)] = 100,
+    analog: Annotated[bool, Query(description="The analog log, in place of the event log.")] = False,
 ) -> Response:
-    """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
+    """Read an MCP 4's own log, newest first. Nothing is deleted from it."""
     unit = gateway.fleet.units.get(name, actor)
-    return reply(await gateway.monitoring.device_log(unit, actor, limit=limit))
+    read = gateway.monitoring.analog_log if analog else gateway.monitoring.device_log
+    return reply(await read(unit, actor, limit=limit))
+
+
+@router.get("/units/{name}/modules", response_model=list[dict[str, Scalar]])
+async def list_device_modules(
+    gateway: Gateway, actor: Annotated[Actor, needs(Permission.READ_DEVICES)], name: str
+) -> Response:
+    """List the bus modules that an MCP 4 is configured for."""
+    return reply(await gateway.monitoring.modules(gateway.fleet.units.get(name, actor), actor))

@@ -58,12 +58,12 @@ def accept(
     mac: Annotated[str | None, typer.Option(help="Accept no other device than this one.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Accept the device that has replaced a unit. It keeps the unit's name, history and baseline."""
+    """Accept the device that has replaced a unit, or an MCP 4's new program. A baseline is kept."""
     unit = connect().post(f"/units/{segment(name)}/accept", given(mac=mac))
     if as_json:
         print_json(unit)
     else:
-        say(f"{name}: accepted {unit['mac']}. Its program is {program_of(unit)}")
+        say(f"{name}: accepted {unit['mac'] or 'its new ID'}. Its program is {program_of(unit)}")
 
 
 def _rollout_options(context: typer.Context) -> dict[str, object]:

@@ -1,14 +1,15 @@
 """`xmgw profile`: Modbus profiles, and what a Modbus device can tell beyond its polls."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
 from gateway.cli.arguments import unit_names
 from gateway.cli.client import connect, segment
-from gateway.cli.output import AsJson, print_fields, print_json, print_table, printable, say
-from gateway.errors import Conflict
+from gateway.cli.output import AsJson, print_fields, print_json, print_table, printable, say, warn
+from gateway.errors import Conflict, Invalid
 
 app = typer.Typer()
 
@@ -18,9 +19,9 @@ Unit = Annotated[str, typer.Argument(metavar="UNIT", autocompletion=unit_names)]
 _MORE_THAN_ANY = 1 << 20  # the profile's reader states the limit
 
 
-def _content(file: Path) -> tuple[bytes, str]:
+def _content(file: Path, most: int = _MORE_THAN_ANY) -> tuple[bytes, str]:
     with file.open("rb") as opened:
-        return opened.read(_MORE_THAN_ANY), file.name if file.name.isprintable() else "the profile"
+        return opened.read(most), file.name if file.name.isprintable() else "the profile"
 
 
 @app.command()
@@ -33,6 +34,56 @@ def check(file: File, as_json: AsJson = False) -> None:
         print_json({"name": profile.name, "tags": len(profile.tags), "faults": len(profile.rules)})
     else:
         say(f"{profile.name}: no mistakes. Tags: {len(profile.tags)}, faults: {len(profile.rules)}")
+
+
+@app.command()
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A register map in CSV or XLSX.")],
+    name: Annotated[str, typer.Option(help="The profile's name.")],
+    numbering: Annotated[
+        Literal["40001", "0", "1"] | None, typer.Option(help="What the map calls the first holding register.")
+    ] = None,
+    table: Annotated[
+        Literal["holding", "input", "coil", "discrete"] | None, typer.Option(help="For rows that name none.")
+    ] = None,
+    word_order: Annotated[
+        Literal["abcd", "cdab", "badc", "dcba"] | None, typer.Option(help="Of 32- and 64-bit values.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="Where several sheets list registers.")] = None,
+    skip_bad: Annotated[bool, typer.Option("--skip-bad", help="Leave faulty rows out.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print a profile made from a register map. This needs no gateway."""
+    from gateway.onboarding.register_maps import conversion
+    from gateway.onboarding.register_maps.addresses import Ambiguous
+    from gateway.onboarding.sheets import MAX_BYTES
+
+    data, file_name = _content(file, MAX_BYTES + 1)
+    given: dict[str, Any] = {"numbering": numbering, "table": table, "word_order": word_order, "sheet": sheet}
+    while True:
+        try:
+            made = conversion.convert(data, file_name, name, skip_bad=skip_bad, **given)
+            break
+        except Ambiguous as doubt:
+            if not sys.stdin.isatty():
+                raise
+            given[doubt.option] = _ask(doubt.question, doubt.choices)
+    for warning in made.warnings:
+        warn(warning)
+    if as_json:
+        print_json({"name": name, "tags": made.tags, "text": made.text, "warnings": made.warnings})
+    else:
+        typer.echo(made.text.encode(), nl=False)  # TOML is UTF-8, whatever the terminal is
+
+
+def _ask(question: str, choices: dict[str, str]) -> str:
+    """On stderr, for stdout is the profile."""
+    warn("\n".join([question, *(f"  {value}  {meaning}" for value, meaning in choices.items())]))
+    while answer := sys.stdin.readline():
+        if answer.strip().lower() in choices:
+            return answer.strip().lower()
+        warn(f"Type one of {', '.join(choices)}.")
+    raise Invalid(f"{question} It got no answer")
 
 
 @app.command()
@@ -118,11 +169,24 @@ def log(
     unit: Unit,
     limit: Annotated[int, typer.Option(min=1, help="The most to read.")] = 100,
     as_json: AsJson = False,
+    analog: Annotated[bool, typer.Option("--analog", help="Its analog log, not its event log.")] = False,
 ) -> None:
-    """Read an MCP 4's own event log, newest first. Nothing is deleted from it."""
-    entries = connect().get(f"/units/{segment(unit)}/log", limit=limit)
+    """Read an MCP 4's own log, newest first. Nothing is deleted from it."""
+    entries = connect().get(f"/units/{segment(unit)}/log", limit=limit, analog=analog)
     if as_json:
         print_json(entries)
     else:
         rows = [(entry["time"], entry["kind"], entry["message"]) for entry in entries]
         print_table(("TIME", "KIND", "MESSAGE"), rows, empty="Its log is empty.")
+
+
+@app.command()
+def modules(unit: Unit, as_json: AsJson = False) -> None:
+    """List the bus modules that an MCP 4 is configured for."""
+    found = connect().get(f"/units/{segment(unit)}/modules")
+    if as_json:
+        print_json(found)
+    else:
+        columns = ("side", "address", "type", "channels", "fault_point", "state")
+        rows = ([module[column] for column in columns] for module in found)
+        print_table([name.replace("_", " ").upper() for name in columns], rows, empty="It has no modules.")

@@ -1,10 +1,10 @@
-"""What an MCP 4 offers beyond its profile: which module has failed, its event log and its identity."""
+"""What an MCP 4 offers beyond its profile: its modules, its two logs and its identity."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
 from gateway.clock import Clock
 from gateway.devices.modbus.drivers import mcp4_frames
-from gateway.devices.modbus.drivers.mcp4_frames import EVENT_WORDS
+from gateway.devices.modbus.drivers.mcp4_logs import RINGS, Bookmark, LogKind, Ring, overwritten, slots_of
 from gateway.devices.modbus.drivers.profile_driver import ProfileDriver
 from gateway.devices.modbus.link.channel import Channel
 from gateway.devices.modbus.models.health import unreadable_status
@@ -18,7 +18,7 @@ from gateway.devices.protocols import BadReply, Fault, Refused, Scalar, Unreadab
 MODULE_CHECK_SECONDS = 30.0
 
 _DIAGNOSTIC_WORDS = range(29952, 30080)
-_EVENT_COUNT, _EVENT_POINTER = 1928, 1930
+_CONFIGURATION_WORDS = range(29696, 29952)
 _BUS_TROUBLE = ("module_failure", "bus_failure")
 
 
@@ -37,19 +37,50 @@ class Mcp4Driver(ProfileDriver):
 
     async def event_log(self, limit: int = 100) -> list[Mapping[str, Scalar]]:
         """The newest entries, newest first. Nothing is deleted: that would take them from other readers."""
-        queue = await self._ram([_EVENT_COUNT, _EVENT_POINTER], "the event log")
-        count, pointer = int.from_bytes(queue[:2], "big"), int.from_bytes(queue[2:], "big")
-        if count == 0:
-            return []
+        return await self._newest(RINGS["event"], limit)
+
+    async def analog_log(self, limit: int = 100) -> list[Mapping[str, Scalar]]:
+        return await self._newest(RINGS["analog"], limit)
+
+    async def entries_after(
+        self, kind: LogKind, mark: Bookmark | None, limit: int
+    ) -> tuple[list[Mapping[str, Scalar]], Bookmark | None]:
+        """Oldest first, and the mark of the last. If the marked record is gone, all the rest are new."""
+        ring = RINGS[kind]
+        slots = unseen = await self._slots(ring)
+        if mark and mark.slot in slots and (await self._records(ring, [mark.slot]))[0].hex() == mark.raw:
+            unseen = slots[slots.index(mark.slot) + 1 :]
+        elif mark and mark.slot in slots:
+            slots = unseen = await self._slots(ring)  # it may have been overwritten only just now
+        if not (unseen := unseen[:limit]):
+            return [], mark
+        records = dict(zip(unseen, await self._records(ring, unseen), strict=True))
+        # These may hold newer records by now, which will have their turn.
+        for slot in overwritten(ring, slots, await self._slots(ring)):
+            records.pop(slot, None)
+        marks = [Bookmark(slot, record.hex()) for slot, record in records.items()]
+        return [ring.decode(record) for record in records.values()], marks[-1] if marks else mark
+
+    async def modules(self) -> list[Mapping[str, Scalar]]:
+        """The bus modules that its program is configured for."""
+        configuration = await self._ram(_CONFIGURATION_WORDS, "the module configuration")
+        diagnostics = await self._ram(_DIAGNOSTIC_WORDS, "the module diagnostics")
+        return list(mcp4_frames.configured_modules(configuration, diagnostics))
+
+    async def _newest(self, ring: Ring, limit: int) -> list[Mapping[str, Scalar]]:
+        slots = (await self._slots(ring))[::-1][:limit]
+        return [ring.decode(record) for record in await self._records(ring, slots)]
+
+    async def _slots(self, ring: Ring) -> list[int]:
+        queue = await self._ram([ring.count_word, ring.count_word + 2], ring.name)
         try:
-            if count > len(EVENT_WORDS):
-                raise ValueError(f"the event log claims {count} entries, and has room for {len(EVENT_WORDS)}")
-            newest = mcp4_frames.oldest_event(pointer) + count - 1
+            return slots_of(ring, int.from_bytes(queue[:2], "big"), int.from_bytes(queue[2:], "big"))
         except ValueError as error:
             raise BadReply(f"{self._channel.name}: {error}") from None
-        starts = [EVENT_WORDS[(newest - age) % len(EVENT_WORDS)] for age in range(min(count, limit))]
-        data = await self._ram((start + word for start in starts for word in range(4)), "the event log")
-        return [mcp4_frames.decode_event(data[at : at + 8]) for at in range(0, len(data), 8)]
+
+    async def _records(self, ring: Ring, slots: Sequence[int]) -> list[bytes]:
+        data = await self._ram((ring.records[slot] + word for slot in slots for word in range(4)), ring.name)
+        return [data[at : at + 8] for at in range(0, len(data), 8)]
 
     async def _further_faults(self, found: Sequence[Fault]) -> Sequence[Fault]:
         now = self._clock.monotonic()

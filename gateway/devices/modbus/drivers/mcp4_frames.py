@@ -1,13 +1,20 @@
-"""The MCP 4's own encodings: FXP-XT's identification, the module diagnostics and the event records."""
+"""The MCP 4's own encodings: FXP-XT's identification, the modules' words and the logs' records."""
 
 from collections.abc import Iterator
 
 from gateway.devices.protocols import Fault, Scalar, Severity
 
 EVENT_WORDS = range(8192, 16384, 4)  # where each record of the ring starts
+ANALOG_WORDS = range(20480, 24576, 4)
 
 _IDENTIFY = 0x70
 _IDENTITY_SIZE = 68
+_MODULE_TYPES = {
+    1: "first generation, 8 bit",
+    2: "first generation, 16 bit",
+    3: "second generation, one channel",
+    4: "second generation, several channels",
+}
 _FAILED, _DUPLICATE = 0x10, 0x20
 
 
@@ -53,12 +60,32 @@ def module_faults(diagnostics: bytes) -> Iterator[Fault]:
             yield Fault(f"{code}_duplicate", Severity.FAULT, f"{name}: two modules have this address", advice)
 
 
-def oldest_event(pointer: int) -> int:
+def configured_modules(configuration: bytes, diagnostics: bytes) -> Iterator[dict[str, Scalar]]:
+    """From one word, low byte first, and one byte for each input module and then each output module."""
+    for index, health in enumerate(diagnostics):
+        word = int.from_bytes(configuration[2 * index : 2 * index + 2], "little")
+        type, point, group = word >> 11 & 7, word >> 7 & 15, word & 0x7F
+        if type and index % 128:
+            yield {
+                "side": "output" if index >= 128 else "input",
+                "address": index % 128,
+                "type": _MODULE_TYPES.get(type, f"type {type}"),
+                "channels": (word >> 14) + 1,
+                "fault_point": f"V{16 * (group - 1) + point + 1}" if group else "",
+                "state": "failed" if health & _FAILED else "duplicate" if health & _DUPLICATE else "ok",
+            }
+
+
+def record_at(pointer: int, records: range, log: str) -> int:
     """The record's place in the ring. The manual leaves open whether it points at a word or a byte."""
     for word in (pointer, pointer / 2):
-        if word in EVENT_WORDS:
-            return EVENT_WORDS.index(int(word))
-    raise ValueError(f"the event log's pointer, {pointer}, is not at a record")
+        if word in records:
+            return records.index(int(word))
+    raise ValueError(f"{log}'s pointer, {pointer}, is not at a record")
+
+
+def oldest_event(pointer: int) -> int:
+    return record_at(pointer, EVENT_WORDS, "the event log")
 
 
 def decode_event(record: bytes) -> dict[str, Scalar]:
@@ -79,5 +106,20 @@ def decode_event(record: bytes) -> dict[str, Scalar]:
         "source": source,
         "state": state,
         "message": f"{source} {change}",
+        "raw": record.hex(),
+    }
+
+
+def decode_analog(record: bytes) -> dict[str, Scalar]:
+    """The value is given unsigned, for the manual does not say how a register is logged."""
+    address, high, low, hour, minute, mixed, day, month = record
+    source, value = f"{address & 0x7F}:{(mixed >> 6) + 1}", high << 8 | low
+    source = f"x{source}" if address & 0x80 else source  # a bit without a stated meaning: keep it apart
+    return {
+        "time": f"{month:02}-{day:02} {hour:02}:{minute:02}:{mixed & 0x3F:02}",
+        "kind": "analog",
+        "source": source,
+        "value": value,
+        "message": f"{source} = {value}",
         "raw": record.hex(),
     }

@@ -111,7 +111,18 @@ def _plans() -> None:
     )
 
 
+def _devices() -> None:
+    op.create_table(
+        "devices",
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), primary_key=True),
+        sa.Column("program_id", sa.String(), nullable=True),
+        sa.Column("found_id", sa.String(), nullable=True),
+        sa.Column("bookmarks", sa.JSON(), nullable=False),
+    )
+
+
 def upgrade() -> None:
+    _devices()
     _revisions_and_assignments()
     _parameters()
     _add_people()

@@ -52,7 +52,7 @@ function troubleOf(unit) {
     return unit.error ?? (unit.read_at ? `last read ${timeText(unit.read_at)}` : "not read yet");
   const faults = unit.faults.filter((fault) => fault.severity !== "info").map((fault) => fault.message);
   const drift =
-    unit.program.state === "drifted" ? [`its program is no longer ${revisionText(unit.program)}`] : [];
+    unit.program.state === "drifted" && unit.program.project ? [`its program is no longer ${revisionText(unit.program)}`] : [];
   return [...drift, ...faults].join("; ");
 }
 

@@ -50,6 +50,7 @@ function troubles(unit) {
       !unit.activity &&
       trouble("unknown", "Its state is not known", unit.error),
     program.state === "drifted" &&
+      program.project &&
       trouble(
         "drifted",
         `Its program is no longer ${revisionText(program)}`,
