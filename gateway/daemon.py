@@ -163,7 +163,7 @@ class Daemon:
             log.info("this gateway holds its site", site=fleet.site)
             fleet.signals.site.send(True)
             self._run(acting, fleet.relay.serve())
-            self._run(acting, repeat(lambda: prune_rollouts(fleet), _PRUNE_INTERVAL))
+            self._run(acting, repeat(self._prune, _PRUNE_INTERVAL))
             for part in (services.tools, services.rollouts.engine, services.schedules, self._webhooks):
                 self._run(acting, part.run())
             self._run(watching, services.monitoring.run())
@@ -181,6 +181,10 @@ class Daemon:
             await watching.cancel()
             fleet.signals.site.send(False)
             await fleet.connections.close()
+
+    async def _prune(self) -> None:
+        await self.services.reports.complete()
+        await prune_rollouts(self.fleet)
 
     async def _wind_down(self) -> None:
         await self.services.rollouts.engine.drain()

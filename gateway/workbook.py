@@ -10,8 +10,8 @@ from datetime import datetime, time
 from typing import Any
 
 from gateway.errors import Invalid, TooLarge
-from gateway.spreadsheet import safe_cell
 from gateway.text import as_typed
+from gateway.workbook_writer import write_workbook as write_workbook
 
 MAX_UNPACKED = 64 * 2**20
 MAX_COLUMNS = 500
@@ -19,33 +19,12 @@ _MAX_MERGED = 100_000  # cells
 _TITLE_ROWS = 50
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
-_NOT_XML = re.compile("[\ufffe\uffff]")
 
 Rows = list[list[str]]
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
-
-
-def write_workbook(title: str, rows: Iterable[Sequence[object]]) -> bytes:
-    """Every cell is text, so that none is computed, and none turns into a date when it is edited."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    book, packed = Workbook(write_only=True), io.BytesIO()
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "B2"
-
-    def cell_of(text: str) -> Any:
-        cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", text))
-        cell.data_type, cell.number_format = "s", "@"
-        return cell
-
-    for row in rows:
-        sheet.append([cell_of(text) if text else None for text in map(safe_cell, row)])
-    book.save(packed)
-    return packed.getvalue()
 
 
 def sheet_as_csv(

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -11,6 +12,7 @@ from gateway.access.tokens import Tokens
 from gateway.fleet.fleet import Fleet
 from gateway.monitoring import Monitoring
 from gateway.onboarding.tools import UnitTools
+from gateway.reports.reports import Reports
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.schedules import Schedules
 
@@ -26,6 +28,10 @@ class Services:
     render_metrics: Callable[[], Awaitable[bytes]]
     closing: asyncio.Event = field(default_factory=asyncio.Event)  # streams end when it is set
     stalled: Callable[[], str | None] = lambda: None  # what the watchdog is told
+
+    @cached_property
+    def reports(self) -> Reports:
+        return Reports(self.fleet)
 
 
 def origin_of(request: Request) -> str:

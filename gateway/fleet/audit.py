@@ -44,10 +44,12 @@ def append_audit(
     target: str,
     detail: str = "",
     outcome: str | None = None,
-) -> None:
-    """Writers never overlap, so the chain cannot fork."""
+    unit_id: int | None = None,
+) -> int:
+    """Returns the entry's id. Writers never overlap, so the chain cannot fork."""
     last: AuditRow | None = session.info.get("audit_head")
-    last = last or session.exec(select(AuditRow).order_by(col(AuditRow.id).desc()).limit(1)).first()
+    if last is None or last not in session:  # a savepoint may have taken it back
+        last = session.exec(select(AuditRow).order_by(col(AuditRow.id).desc()).limit(1)).first()
     row = AuditRow(
         id=last.id + 1 if last else 1,
         time=time,
@@ -58,10 +60,12 @@ def append_audit(
         outcome=outcome or ("failed" if action.endswith("_failed") else "done"),
         detail=_storable(detail),
         hash="",
+        unit_id=unit_id,
     )
     row.hash = hash_of(entry_of(row), last.hash if last else FIRST_HASH)
     session.add(row)
     session.info["audit_head"] = row
+    return row.id
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,6 +37,7 @@ class Connections:
         context.store.changes.subscribe(PROFILES, self._follow_profiles)
 
     async def open(self) -> None:
+        await self._programs.holdings.open()
         self._arrived = {unit.id: unit for unit in self._registry if unit.site == self._context.site}
         self.active = True
         await self._take_arrived()

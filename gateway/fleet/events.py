@@ -11,14 +11,21 @@ from typing_extensions import TypedDict
 
 from gateway.clock import Clock
 from gateway.devices.protocols import Severity
-from gateway.fleet.actors import Actor
+from gateway.fleet.actors import GATEWAY, Actor
 from gateway.fleet.audit import append_audit
+from gateway.fleet.parameters.pending import held_values
+from gateway.fleet.record import changes
+from gateway.fleet.record.changes import RECORDED
 from gateway.fleet.unit import Unit
 from gateway.store.changes import changed
 from gateway.store.database import Store
 from gateway.store.tables.events import EventRow
+from gateway.store.tables.record import ChangeRow
 
 TOPIC = "events"
+# These are audited although nobody did them.
+_CHAINED = ("rollout.succeeded", "rollout.halted", "rollout.cancelled", "rollout.plan_changed")
+_FAILED = ("deployment.failed", "deployment.rolled_back", "deployment.stranded")
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +77,27 @@ def event_document(row: EventRow) -> EventDocument:
     }
 
 
+def _record_change(session: Session, event: Event, unit: Unit | About, time: datetime) -> None:
+    """Into the hash chain under its unit, and into the lasting record."""
+    actor, program = event.actor, unit.program if isinstance(unit, Unit) else None
+    change = changes.bare_change(
+        time, unit.name, unit.id, event.kind, event.message, actor.person if actor else None
+    )
+    held = held_values(program) if program and program.baseline else None
+    if event.rollout_id and (row := changes.deployment_of(session, event.rollout_id, unit.id)):
+        changes.add_deployment(session, change, row, held)
+    elif event.kind == "unit.adopted":
+        changes.add_image(change, changes.image_by_digest(session, unit.id, event.data.get("sha256")))
+    elif program and program.baseline:
+        changes.add_image(change, changes.image_by_id(session, program.baseline.image_id))
+        change["parameters"] = held
+    by, outcome = actor or GATEWAY, "failed" if event.kind in _FAILED else None
+    change["entry"] = append_audit(
+        session, time, by.name, by.origin, event.kind, unit.name, changes.sentence(change), outcome, unit.id
+    )
+    session.connection().execute(insert(ChangeRow), changes.row_of(change))
+
+
 class Events:
     def __init__(self, store: Store, clock: Clock, site: str) -> None:
         self._store, self._clock, self._site = store, clock, site
@@ -87,10 +115,22 @@ class Events:
     def _note(self, session: Session, event: Event, time: datetime) -> dict[str, Any]:
         """Audit it, announce it, and return its row's fields."""
         unit, actor = event.unit, event.actor
-        if actor:
+        if unit and event.kind.startswith(RECORDED):
+            _record_change(session, event, unit, time)
+        elif actor or event.kind in _CHAINED:
+            by = actor or GATEWAY
             rollout = f"rollout {event.rollout_id}" if event.rollout_id else ""
             target = event.target or (unit.name if unit else rollout)
-            append_audit(session, time, actor.name, actor.origin, event.kind, target, event.message)
+            append_audit(
+                session,
+                time,
+                by.name,
+                by.origin,
+                event.kind,
+                target,
+                event.message,
+                unit_id=unit.id if unit else None,
+            )
         changed(session, TOPIC)
         return {
             "time": time,

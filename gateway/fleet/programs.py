@@ -18,6 +18,7 @@ from gateway.fleet.context import Context
 from gateway.fleet.events import Event
 from gateway.fleet.projects.images import BASELINES, baseline_from, load_image
 from gateway.fleet.projects.revisions import Projects
+from gateway.fleet.record.holdings import HoldingLog
 from gateway.fleet.unit import Held, Program, ProgramState, Unit
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.units import ProgramRow
@@ -68,6 +69,7 @@ class Programs:
     def __init__(self, context: Context, projects: Projects) -> None:
         self._context = context
         self._projects = projects
+        self.holdings = HoldingLog(context)
         self._random = Random(0)  # it only spreads the load, and a fixed seed lets a run be replayed
 
     def save(self, session: Session, unit: Unit, program: Program) -> None:
@@ -83,6 +85,7 @@ class Programs:
         } or None
         if not session.connection().execute(_UPDATE, {"unit": unit.id, **values}).rowcount:
             session.connection().execute(insert(ProgramRow), {"unit_id": unit.id, **values})
+        self.holdings.stored(session, unit, program)
 
     def apply(self, unit: Unit, program: Program) -> None:
         """Take a record that is stored already."""
@@ -151,13 +154,16 @@ class Programs:
         except GatewayError:
             unit.checked_at = None
             raise
-        unit.checked_at = context.clock.now()
+        now = context.clock.now()
         # Never later than the interval, and not the whole fleet at once.
         unit.check_due = context.clock.monotonic() + interval * self._random.uniform(0.6, 1.0)
         old = unit.program
         new = replace(old, state=state, mac=old.mac or mac)
         if state is not old.state or old.since is None:
-            new = replace(new, since=unit.checked_at)
+            new = replace(new, since=now)
+        firmware = reading.diagnostics.get("firmware")
+        self.holdings.checked(unit, new, mac, None if firmware is None else str(firmware))
+        unit.checked_at = now
         if new != old:
             self.apply(unit, new)
             context.store.defer(partial(self._save_finding, unit, new))

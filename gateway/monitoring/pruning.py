@@ -14,6 +14,7 @@ from gateway.monitoring.samples import milliseconds
 from gateway.store.pruning import prune_in_steps
 from gateway.store.tables.events import EventRow
 from gateway.store.tables.history import AlarmRow, SampleRow, ScanTimeRow, SpanRow
+from gateway.store.tables.record import BacklogRow
 
 log = structlog.get_logger()
 
@@ -27,7 +28,16 @@ async def _oldest_kept(context: Basics, seconds: float) -> datetime | None:
     return now and now - timedelta(seconds=min(seconds, now.timestamp()))
 
 
+async def _lacks_earlier_history(context: Basics) -> bool:
+    """The lasting record is still being filled from what would be pruned."""
+    return (
+        await context.store.read(lambda session: session.scalar(Select[Any](BacklogRow).limit(1))) is not None
+    )
+
+
 async def prune_rollouts(context: Basics) -> None:
+    if await _lacks_earlier_history(context):
+        return
     before = await _oldest_kept(context, context.settings.database.keep_rollouts)
     if before and (count := await prune_in_steps(context.store, before)):
         log.info("old rollouts were removed", count=count)
@@ -36,6 +46,8 @@ async def prune_rollouts(context: Basics) -> None:
 async def prune(context: Basics) -> None:
     limits = context.settings.history
     oldest = await _oldest_kept(context, limits.max_age)
+    if await _lacks_earlier_history(context):
+        return
     # An open alarm or span has no end, and so stays.
     for table, time, before, most in (
         (EventRow, "time", oldest, limits.max_events),

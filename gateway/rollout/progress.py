@@ -17,6 +17,7 @@ from gateway.durations import format_duration
 from gateway.fleet.events import About, Event
 from gateway.fleet.needs import HasUnits
 from gateway.rollout.plans.approval import call_for_approval
+from gateway.rollout.plans.document import some_names
 from gateway.rollout.plans.keeping import amend, head_of
 from gateway.rollout.plans.openings import planned_rules, under_both
 from gateway.rollout.scheduling import NO_WINDOW, Entry, UnitSnapshot, waits_for
@@ -92,6 +93,10 @@ class Progress:
             more, data = call_for_approval(self.session, rollout)
         elif state in ENDED and counts[State.DEPLOYED] and not any(e.soaked_in_run for e in self.entries):
             more = f"; {UNPROVEN}"
+        if left := [
+            e.unit for e in self.entries if state in ENDED and e.state in (State.SKIPPED, State.CANCELLED)
+        ]:
+            more += f". It never reached {some_names(left)}"
         data["counts"] = counts
         event = Event(f"rollout.{state}", message + more, severity, rollout_id=rollout.id, data=data)
         self.fleet.events.record(self.session, event)

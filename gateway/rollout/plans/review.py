@@ -16,6 +16,7 @@ from gateway.deployment.options import StoredOptions, read_options
 from gateway.deployment.states import CHANGED, ENDED, WAITING, RolloutState, State
 from gateway.errors import Unavailable
 from gateway.fleet.documents import state_document
+from gateway.fleet.events import Event
 from gateway.fleet.needs import HasProjects, HasUnits
 from gateway.fleet.programs import read_programs
 from gateway.fleet.registry import TOPIC as UNITS
@@ -181,6 +182,8 @@ class Review:
             lines = summary["differences"] or unseen
             wave = max(1, rollout.wave, rollout.approved_wave)
             amend(rollout, wave=wave, summary={**summary, "differences": lines})
+            message = f"rollout {rollout.id} is no longer as planned: {'; '.join(lines)}"
+            self._fleet.events.record(session, Event("rollout.plan_changed", message, rollout_id=rollout.id))
             progress.become(RolloutState.AWAITING_APPROVAL, f"its plan has changed: {in_brief(lines)}")
         changed(session, CHANGED, rollout.id)
         return True

@@ -52,3 +52,4 @@ class AuditRow(SQLModel, table=True):
     outcome: str  # "done", "refused" or "failed"
     detail: str
     hash: str  # covers this entry and the hash before it
+    unit_id: int | None = Field(default=None, index=True)  # not hashed: it only finds a unit's entries

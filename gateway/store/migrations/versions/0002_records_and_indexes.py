@@ -121,12 +121,52 @@ def _devices() -> None:
     )
 
 
+def _record() -> None:
+    key, time = sa.BigInteger().with_variant(sa.Integer(), "sqlite"), sqlmodel.UTCDateTime()
+    op.add_column("audit", sa.Column("unit_id", sa.Integer(), nullable=True))
+    op.create_index("ix_audit_unit_id", "audit", ["unit_id"])
+    op.create_table(
+        "changes",
+        sa.Column("id", key, primary_key=True),
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), nullable=False, index=True),
+        sa.Column("time", time, nullable=False, index=True),
+        sa.Column("rollout", sa.BigInteger(), nullable=True),
+        sa.Column("entry", sa.Integer(), nullable=True),
+        sa.Column("document", sa.String(), nullable=False),
+    )
+    texts = ("project", "source_sha256", "image_sha256", "mac", "firmware")
+    op.create_table(
+        "holdings",
+        sa.Column("id", key, primary_key=True),
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), nullable=False),
+        *(sa.Column(name, time, nullable=False) for name in ("time", "since")),
+        *(sa.Column(name, sa.String(), nullable=False) for name in ("state", "reason")),
+        *(sa.Column(name, sa.String(), nullable=True) for name in texts),
+        sa.Column("unseen", sa.Boolean(), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=True),
+        sa.Column("parameters", sa.JSON(), nullable=True),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("holdings_unit", "holdings", ["unit_id", "id", "time"])
+    op.create_table(
+        "record_backlog",
+        sa.Column("last_entry", sa.Integer(), primary_key=True, autoincrement=False),
+        sa.Column("last_event", sa.BigInteger(), nullable=False),
+        sa.Column("done_unit", sa.Integer(), nullable=False),
+    )
+    op.execute(
+        "INSERT INTO record_backlog SELECT (SELECT coalesce(max(id), 0) FROM audit),"
+        " (SELECT coalesce(max(id), 0) FROM events), 0 FROM units LIMIT 1"
+    )
+
+
 def upgrade() -> None:
     _devices()
     _revisions_and_assignments()
     _parameters()
     _add_people()
     _plans()
+    _record()
     op.add_column("deployments", sa.Column("record", sa.JSON(), nullable=True))
     op.add_column("deployments", sa.Column("holds", sa.String(), nullable=True))
     op.add_column("unit_programs", sa.Column("left_stopped", sa.String(), nullable=True))

@@ -1,0 +1,1 @@
+"""The lasting record of each unit: what was changed on it, and what it held. Nothing prunes it."""
