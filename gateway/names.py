@@ -50,7 +50,7 @@ def _check_key(key: str) -> str:
     return key
 
 
-Name = Annotated[str, AfterValidator(check_name)]
+Name = Annotated[str, Field(json_schema_extra={"maxLength": 63}), AfterValidator(check_name)]
 Key = Annotated[str, AfterValidator(_check_key)]
 Text = Annotated[str, Field(max_length=255), AfterValidator(check_text)]
 Person = Annotated[str, Field(max_length=255), AfterValidator(check_person)]

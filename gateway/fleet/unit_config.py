@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from compiler.model.models import Model
 from compiler.model.settings import Dialect, parse_ip
 from gateway.durations import Seconds
 from gateway.errors import Invalid
@@ -54,7 +55,7 @@ class UnitConfig(BaseModel):
 
     name: Name
     host: Host
-    model: Text
+    model: Text = Field(examples=[*Model])
     labels: Annotated[Pairs, AfterValidator(_check_labels)] = {}
     site: Name | None = Field(default=None, description="The gateway's own, if left out.")
     enabled: bool = True

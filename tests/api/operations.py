@@ -52,6 +52,7 @@ def _bodies(unit):
         "import_inventory": f"name,host,model,enabled\n{unit},127.0.0.1,XM-14-DT,false\n".encode(),
         "discover_units": {"range": "0.0.0.0/0"},  # refused for its size, should it get that far
         "adopt_units": {"to": [unit], "project": "small"},
+        "export_selection": {"to": [unit]},
         "back_up_units": {"to": [unit]},
         "set_clocks": {"to": [unit]},
         "reset_unit": {"kind": "warm"},

@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 PUBLIC = {"healthz", "readyz", "sign_in", "show_session", "sign_out"}
 PUBLIC |= {"show_provider", "leave_for_provider", "return_from_provider", "show_login"}
-CHANGE_NOTHING = {"diff_source", "create_link"}
+CHANGE_NOTHING = {"export_selection", "diff_source", "create_link"}
 
 
 def test_every_route_declares_a_permission_and_only_those_that_change_nothing_are_for_readers():

@@ -1,5 +1,6 @@
 """Debian's Chromium, which can reach nothing but loopback, and a page that fails its test on any error."""
 
+import os
 from contextlib import asynccontextmanager
 from pathlib import Path
 
@@ -69,7 +70,8 @@ async def assert_accessible(page):
         missing("axe-core is not installed: run `npm ci`")
     await page.evaluate(f"window.axe || (() => {{ {AXE.read_text()} }})(); null")
     found = (await page.evaluate("axe.run({preload: false, resultTypes: ['violations']})"))["violations"]
-    assert not [f"{one['id']}: {node['html'][:160]}" for one in found for node in one["nodes"]]
+    faults = [f"{one['id']}: {node['html'][:160]}" for one in found for node in one["nodes"]]
+    assert not faults, "\n".join(faults)
 
 
 def card(page, title):
@@ -78,3 +80,13 @@ def card(page, title):
 
 def button(scope, name):
     return scope.get_by_role("button", name=name, exact=True)
+
+
+async def usable(page, name):
+    """It is accessible, and nothing is wider than the screen. With SCREENSHOTS=FOLDER, it is saved there."""
+    await expect(page.locator(".loading, [aria-busy]")).to_have_count(0)
+    if folder := os.environ.get("SCREENSHOTS"):
+        await page.screenshot(path=f"{folder}/{name}.png", full_page=not await page.locator("dialog").count())
+    wide = "[document.documentElement, ...document.querySelectorAll('dialog')]"
+    assert not await page.evaluate(f"{wide}.some((one) => one.scrollWidth > one.clientWidth)"), name
+    await assert_accessible(page)

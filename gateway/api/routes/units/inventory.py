@@ -3,7 +3,7 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Body, Query, Request, Response
 
 from gateway.api.auth import Admin, Viewer
 from gateway.api.replies import body_of, download, reply
@@ -37,6 +37,21 @@ async def export_inventory(
     return download(
         await asyncio.to_thread(export_units, units, format), _MEDIA_TYPES[format], f"units.{format}"
     )
+
+
+@router.post(
+    "/inventory/export",
+    response_class=Response,
+    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+)
+async def export_selection(
+    gateway: Gateway,
+    actor: Viewer,
+    to: Annotated[list[Text], Body(min_length=1, max_length=20_000, description="Names, globs or labels.")],
+    format: Annotated[Literal["csv", "xlsx"], Body()] = "csv",
+) -> Response:
+    """Export the registrations of more targets than an address can hold. It changes nothing."""
+    return await export_inventory(gateway, actor, format, to)
 
 
 @router.post("/inventory", response_model=ImportDocument, openapi_extra=body_of("application/octet-stream"))

@@ -1,12 +1,13 @@
 // The REST API, with the session's cookie.
 
 const BASE = "api/v1";
-const ROLES = ["viewer", "operator", "admin"];
 const READ_TIMEOUT = 30_000;
 
 export const session = { user: null, onEnd: () => {} };
 
-export const may = (role) => ROLES.indexOf(session.user.role) >= ROLES.indexOf(role);
+/** With `fleet`, also that the user is not limited to some units. */
+export const may = (permission, fleet) =>
+  session.user.permissions.includes(permission) && !(fleet && session.user.selector);
 
 export const can = (permission) => session.user.permissions.includes(permission);
 
@@ -28,7 +29,7 @@ export function queryText(query) {
 
 export const url = (route, query = {}) => BASE + route + queryText(query);
 
-async function send(method, address, body, headers = {}) {
+export async function send(method, address, body, headers = {}, timeout = READ_TIMEOUT) {
   const isJson = body !== undefined && !(body instanceof Blob);
   let response;
   try {
@@ -41,7 +42,7 @@ async function send(method, address, body, headers = {}) {
         ...headers,
       },
       cache: "no-store",
-      signal: method === "GET" ? AbortSignal.timeout(READ_TIMEOUT) : null,
+      signal: method === "GET" && timeout ? AbortSignal.timeout(timeout) : null,
     });
   } catch {
     const doubt = method === "GET" ? "" : ". It may still have acted, so look before you try again";
@@ -73,7 +74,7 @@ export async function list(route, query = {}, most = Infinity) {
   while (address && items.length < most) {
     const response = await send("GET", address);
     items.push(...(await response.json()));
-    address = response.headers.get("Link")?.match(/<\/([^>]+)>; rel="next"/)?.[1];
+    address = response.headers.get("Link")?.match(/\/(api\/v1\/[^>]+)>; rel="next"/)?.[1];
   }
   return Object.assign(items, { more: Boolean(address) });
 }

@@ -45,7 +45,8 @@ class Live extends EventTarget {
     if (signal.aborted) return;
     if (!user) return session.onEnd();
     // The gateway was upgraded, or another tab has signed in as someone else.
-    if (user.version !== session.user.version || user.name !== session.user.name) return location.reload();
+    const same = (name) => String(user[name]) === String(session.user[name]);
+    if (!["version", "name", "roles", "selector"].every(same)) return location.reload();
     session.user = user;
 
     const source = new EventSource(url("/stream"));

@@ -3,6 +3,13 @@
 import { get, post, remove, session } from "./api.js";
 import { fill, h, patch } from "./dom.js";
 import { live } from "./live.js";
+import { accessPage } from "./manage/access.js";
+import { auditPage } from "./manage/audit.js";
+import { forcesPage } from "./manage/forces.js";
+import { gatewayPage } from "./manage/gateway.js";
+import { profilesPage } from "./manage/profiles.js";
+import { tagsPage } from "./manage/tags.js";
+import { schedulesPage, windowsPage } from "./manage/timing.js";
 import { announce } from "./outcomes.js";
 import { alarmsPage, countAlarms } from "./pages/alarms.js";
 import { calendarPage } from "./pages/calendar.js";
@@ -16,8 +23,10 @@ import { rolloutFormPage } from "./pages/rollout_form.js";
 import { rolloutsPage } from "./pages/rollouts.js";
 import { signInPage } from "./pages/sign_in.js";
 import { unitPage } from "./pages/unit.js";
+import { LOGIN, comeBack, loggedInPage, loginPage, otherGrants } from "./provider.js";
 import { badge, icon } from "./states.js";
 import { themeButton } from "./theme.js";
+import { addUnitsPage } from "./units/first_run.js";
 import { View } from "./view.js";
 import { button, confirm, empty, failure, heading, link } from "./widgets.js";
 import { sentence, timeText } from "./words.js";
@@ -28,9 +37,11 @@ const SECTIONS = {
   Rollouts: "/rollouts",
   Alarms: "/alarms",
   Events: "/events",
+  Manage: "/forces",
 };
 const ROUTES = [
   ["/", "Fleet", fleetPage],
+  ["/add", "Fleet", addUnitsPage],
   ["/units/*", "Fleet", unitPage],
   ["/projects", "Projects", projectsPage],
   ["/projects/*", "Projects", projectPage],
@@ -39,9 +50,17 @@ const ROUTES = [
   ["/rollouts", "Rollouts", rolloutsPage],
   ["/rollouts/new", "Rollouts", rolloutFormPage],
   ["/rollouts/calendar", "Rollouts", calendarPage],
+  ["/rollouts/windows", "Rollouts", windowsPage],
+  ["/rollouts/schedules", "Rollouts", schedulesPage],
   ["/rollouts/*", "Rollouts", rolloutPage],
   ["/alarms", "Alarms", alarmsPage],
   ["/events", "Events", eventsPage],
+  ["/forces", "Manage", forcesPage],
+  ["/tags", "Manage", tagsPage],
+  ["/profiles", "Manage", profilesPage],
+  ["/access", "Manage", accessPage],
+  ["/audit", "Manage", auditPage],
+  ["/gateway", "Manage", gatewayPage],
 ].map(([route, section, page]) => ({
   pattern: new RegExp(`^${route.replaceAll("*", "([^/]+)")}$`),
   section,
@@ -161,9 +180,9 @@ function showConsole(user) {
       connection,
       h(
         "span.who",
-        { title: `${user.role}${limit}` },
+        { title: `${user.roles.join(", ")}${limit}` },
         user.name,
-        user.name !== user.role && ` (${user.role})`,
+        user.name !== user.role && ` (${user.roles.join(", ")})`,
       ),
       themeButton(),
       button("Sign out", signOut, { class: "plain" }),
@@ -174,6 +193,7 @@ function showConsole(user) {
       "footer.bottom",
       `xm-gateway ${user.version} · site ${user.site} · signed in as ${user.name}${limit} · `,
       h("a", { href: "docs" }, "REST API"),
+      otherGrants(user),
     ),
   );
   live.start();
@@ -201,14 +221,17 @@ async function enter() {
   if (code) history.replaceState(null, "", "#/");
   let error;
   const keep = (raised) => void (error ??= raised);
-  const user =
-    (code && (await post("/session", { link: code }).catch(keep))) || (await get("/session").catch(keep));
+  const login = LOGIN.test(location.hash) && (await loginPage().catch(keep));
+  if (login) return fill(document.body, login);
+  const arrived = await (code ? post("/session", { link: code }) : comeBack()).catch(keep);
+  if (arrived && !arrived.csrf) return fill(document.body, loggedInPage(arrived));
+  const user = arrived || (await get("/session").catch(keep));
   if (!user) return showSignIn(error);
   showConsole(user);
   if (error)
     announce(
       "warning",
-      h("strong", `The link did not sign you in. You are still ${user.name}. `),
+      h("strong", `${code ? "The link" : "The provider"} did not sign you in. You are still ${user.name}. `),
       sentence(error.message),
     );
 }
@@ -216,7 +239,7 @@ async function enter() {
 session.onEnd = () => showSignIn(new Error("your session has ended. Sign in again"));
 live.addEventListener("state", showConnection);
 addEventListener("hashchange", () => {
-  if (LINK.test(location.hash)) location.reload();
+  if (LINK.test(location.hash) || LOGIN.test(location.hash)) location.reload();
   else if (session.user) showPage();
 });
 enter();

@@ -25,7 +25,13 @@ export function providerButton(errors) {
   const place = h(".stack");
   const go = () => leave().catch((error) => fill(errors, ui.failure(error)));
   get("/session/provider").then(
-    (/** @type {Json | null} */ provider) => provider && fill(place, ui.button(`Sign in with ${provider.label}`, go, { class: "primary" }), h("p.quiet", "Or use a token:")),
+    (/** @type {Json | null} */ provider) =>
+      provider &&
+      fill(
+        place,
+        ui.button(`Sign in with ${provider.label}`, go, { class: "primary" }),
+        h("p.quiet", "Or use a token:"),
+      ),
     () => {}, // a token can still be typed
   );
   return place;
@@ -51,16 +57,26 @@ function notePage(title, ...content) {
 
 /** @type {(login: Json) => HTMLElement} */
 export const loggedInPage = ({ name, expires_at }) =>
-  notePage("Your terminal is signed in", h("p", `It acts as ${name} until ${timeText(expires_at)}. You can close this page.`));
+  notePage(
+    "Your terminal is signed in",
+    h("p", `It acts as ${name} until ${timeText(expires_at)}. You can close this page.`),
+  );
 
 /** For the link that `xmgw login` prints. @returns {Promise<HTMLElement>} */
 export async function loginPage() {
   const [, login, query] = location.hash.match(LOGIN) ?? [];
   const selector = new URLSearchParams(query).get("selector") ?? "";
-  const form = await apiForm("leave_for_provider", { fields: { login_code: { label: "The code in your terminal", hint: "", required: true } } });
+  const form = await apiForm("leave_for_provider", {
+    fields: { login_code: { label: "The code in your terminal", hint: "", required: true } },
+  });
   return notePage(
     "Sign in a terminal",
-    ui.notice("warning", "Go on only if you have just run ", h("code", "xmgw login"), " yourself. Whoever made this link and code will act in your name."),
+    ui.notice(
+      "warning",
+      "Go on only if you have just run ",
+      h("code", "xmgw login"),
+      " yourself. Whoever made this link and code will act in your name.",
+    ),
     formBlock(form, "Sign in", (values) => leave({ ...values, login, selector })),
   );
 }
@@ -70,5 +86,9 @@ export const otherGrants = ({ grants, selector }) =>
   grants
     .filter((/** @type {Json} */ grant) => grant.selector !== selector)
     .map((/** @type {Json} */ grant) =>
-      ui.button(`Work as ${grantText(grant)}`, reporting("You are still signed in as before", () => leave({ selector: grant.selector ?? "all" })), { class: "grant" }),
+      ui.button(
+        `Work as ${grantText(grant)}`,
+        reporting("You are still signed in as before", () => leave({ selector: grant.selector ?? "all" })),
+        { class: "grant" },
+      ),
     );

@@ -76,7 +76,7 @@ export function table(columns, items, keyOf) {
       { "data-key": keyOf?.(item) },
       columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))),
     );
-  return h(".scrolls", h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
+  return h(".scrolls", { tabindex: 0 }, h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
 }
 
 export const field = (label, control, hint) =>

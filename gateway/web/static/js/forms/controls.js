@@ -87,7 +87,8 @@ const atMost = (lines, most = Infinity) =>
 function pairsIn(text, schema) {
   const pairs = new Map();
   for (const line of atMost(linesOf(text), schema.maxProperties)) {
-    const [, key, value] = line.match(/^([^=\t]+?)\s*[=\t]\s*(.*)$/) ?? refuse(`Write “${line}” as name=value`);
+    const [, key, value] =
+      line.match(/^([^=\t]+?)\s*[=\t]\s*(.*)$/) ?? refuse(`Write “${line}” as name=value`);
     if (pairs.has(key)) refuse(`${key} stands here twice`);
     pairs.set(key, value);
   }

@@ -39,7 +39,11 @@ function entryOf(field, value, look) {
   input.setAttribute("aria-describedby", `${id}-error ${id}-hint`);
   if (grouped) input.ariaLabel = label;
   else if (required) input.ariaRequired = "true";
-  const caption = h(grouped ? "span" : "label", { for: !grouped && id, class: required && "required" }, label);
+  const caption = h(
+    grouped ? "span" : "label",
+    { for: !grouped && id, class: required && "required" },
+    label,
+  );
   const element = h(
     ".field",
     { class: (look.wide ?? ["choices", "json"].includes(field.kind)) && "wide" },

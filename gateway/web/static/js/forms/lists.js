@@ -25,6 +25,7 @@ const ROWS = 50;
 export function records(columns, items, key) {
   const table = ui.table(columns, items, key);
   table.classList.add("records");
+  table.removeAttribute("tabindex"); // it wraps, so there is nothing to scroll
   // On a narrow screen a row becomes a block, and each cell shows its column's title.
   for (const cell of table.querySelectorAll("td")) cell.dataset.title = columns[cell.cellIndex][0];
   return table;
@@ -70,7 +71,9 @@ export const rowButton = (verb, name, act) =>
 
 /** The same, for an action that asks first. @type {(verb: string, name: string, text: string, act: () => Promise<any>) => HTMLElement} */
 export const askingButton = (verb, name, text, act) =>
-  rowButton(verb, name, () => ui.confirm({ title: `${verb} ${name}?`, content: h("p", text), verb, danger: true, act }));
+  rowButton(verb, name, () =>
+    ui.confirm({ title: `${verb} ${name}?`, content: h("p", text), verb, danger: true, act }),
+  );
 
 /** For work without a dialog of its own, whose failure must still be seen. @type {(title: string, work: () => Promise<any>) => () => Promise<void>} */
 export const reporting = (title, work) => () =>

@@ -21,7 +21,8 @@ const ROLES = {
 };
 
 /** @type {(grant: Json) => string} */
-export const grantText = ({ roles, selector }) => `${roles.join(" and ")} of ${selector ?? "the whole fleet"}`;
+export const grantText = ({ roles, selector }) =>
+  `${roles.join(" and ")} of ${selector ?? "the whole fleet"}`;
 
 /** @type {(token: Json) => void} */
 function showSecret(token) {
@@ -42,7 +43,9 @@ const create = (reload) =>
     verb: "Create the token",
     fields: {
       name: { hint: "The audit log shows it." },
-      person: { hint: "Whose it is, for the four-eyes rule. If empty: you, if you are listed under People, or else its name." },
+      person: {
+        hint: "Whose it is, for the four-eyes rule. If empty: you, if you are listed under People, or else its name.",
+      },
       roles: { required: true, words: ROLES },
       selector: { label: "Only these units", example: "area=east", hint: "If empty, the whole fleet." },
       expires_at: { label: "Expires", hint: "If empty, never." },
@@ -58,11 +61,18 @@ function showOngoing({ name, rollouts, schedules }) {
       h("li", ui.rolloutLink(one.id), `, ${part(one)} in that name: ${stateText(one.state).toLowerCase()}`),
     ),
     ...schedules.map((/** @type {Json} */ one) =>
-      h("li", ui.link("/rollouts/schedules", `Schedule ${one.name}`), one.paused ? ", paused" : `, sending ${one.project}`),
+      h(
+        "li",
+        ui.link("/rollouts/schedules", `Schedule ${one.name}`),
+        one.paused ? ", paused" : `, sending ${one.project}`,
+      ),
     ),
   ];
   const content = work.length
-    ? [ui.notice("warning", "These go on. Cancel or remove those that should not."), h("ul.stack.close", work)]
+    ? [
+        ui.notice("warning", "These go on. Cancel or remove those that should not."),
+        h("ul.stack.close", work),
+      ]
     : h("p", "No rollout or schedule goes on in that name.");
   ui.confirm({ title: `${name} is revoked`, content });
 }
@@ -89,14 +99,21 @@ export async function accessPage(view) {
     columns: [
       ["Name", (token) => [token.name, token.person !== token.name && h("small", `of ${token.person}`)]],
       ["Roles", grantText],
-      ["Expires", (token) => (token.state === "expired" ? badge("warning", "Expired") : ui.when(token.expires_at) || "Never")],
+      [
+        "Expires",
+        (token) =>
+          token.state === "expired" ? badge("warning", "Expired") : ui.when(token.expires_at) || "Never",
+      ],
       ["Last used", (token) => ui.when(token.used_at) || "Never"],
       ["Created by", madeBy],
     ],
     actions: editable
       ? ({ name }, reload) =>
-          askingButton("Revoke", name, "It stops working at once, with every console that it has signed in. This cannot be undone.", () =>
-            post(path`/tokens/${name}/revoke`).then(showOngoing).then(reload),
+          askingButton(
+            "Revoke",
+            name,
+            "It stops working at once, with every console that it has signed in. This cannot be undone.",
+            () => post(path`/tokens/${name}/revoke`).then(showOngoing).then(reload),
           )
       : undefined,
     tools: (reload) => editable && ui.button("Create a token", () => create(reload)),
@@ -106,7 +123,10 @@ export async function accessPage(view) {
     route: "/people",
     events,
     key: (person) => person.name,
-    empty: ["Nobody yet", "People appear here when they sign in through the identity provider, or are given a token."],
+    empty: [
+      "Nobody yet",
+      "People appear here when they sign in through the identity provider, or are given a token.",
+    ],
     columns: [
       ["Name", (person) => [person.name, " ", person.state === "revoked" && badge("cancelled", "Revoked")]],
       ["Roles from groups", (person) => person.grants.map(grantText).join("; ")],
@@ -117,8 +137,11 @@ export async function accessPage(view) {
       ? ({ name, state, signed_in_at }, reload) => [
           (state === "revoked" || signed_in_at) && rowButton("Allow", name, () => allow(name, reload)),
           state !== "revoked" &&
-            askingButton("Revoke", name, "All their tokens and sign-ins end at once, and they get no new ones.", () =>
-              post(path`/people/${name}/revoke`).then(showOngoing).then(reload),
+            askingButton(
+              "Revoke",
+              name,
+              "All their tokens and sign-ins end at once, and they get no new ones.",
+              () => post(path`/people/${name}/revoke`).then(showOngoing).then(reload),
             ),
         ]
       : undefined,

@@ -15,7 +15,7 @@ import { manageHeading } from "./heading.js";
 const ROWS = 50;
 const FILTERS = {
   actor: { label: "Who", hint: "The whole name." },
-  action: {},
+  action: { hint: "Its beginning is enough.", example: "rollout." },
   target: { label: "On what", hint: "The whole name." },
   outcome: { words: { "": "Any" } },
   since: {},
@@ -35,7 +35,13 @@ const verify = () =>
   formDialog("verify_audit_log", {
     title: "Verify the audit log",
     verb: "Verify",
-    fields: { expect: { label: "A head that you noted earlier", wide: true, hint: "Only that shows whether the log was cut short or written anew." } },
+    fields: {
+      expect: {
+        label: "A head that you noted earlier",
+        wide: true,
+        hint: "Only that shows whether the log was cut short or written anew.",
+      },
+    },
     async act(query) {
       const { intact, entries, head, problem } = await get("/audit/verify", query);
       const content = [
@@ -50,7 +56,10 @@ const verify = () =>
   });
 
 /** @type {(filters: Json) => Json} */
-const queryOf = ({ until, ...rest }) => ({ ...rest, until: until && new Date(Date.parse(until) + 59_999).toISOString() });
+const queryOf = ({ until, ...rest }) => ({
+  ...rest,
+  until: until && new Date(Date.parse(until) + 59_999).toISOString(),
+});
 
 /** @type {(view: any) => Promise<any[]>} */
 export async function auditPage(view) {
@@ -72,21 +81,32 @@ export async function auditPage(view) {
       ui.button("Newer", turn(starts.slice(0, -1)), { disabled: !starts.length }),
       ui.button("Older", turn([...starts, entries.at(-1)?.id]), { disabled: !entries.more }),
     );
-    patch(body, entries.length ? [records(COLUMNS, entries, (entry) => entry.id), pager] : ui.empty("No entry matches"));
+    patch(
+      body,
+      entries.length ? [records(COLUMNS, entries, (entry) => entry.id), pager] : ui.empty("No entry matches"),
+    );
   }
 
   const exporter = (/** @type {string} */ format) =>
     reporting("Nothing was exported", () =>
       form.submit(async (filters) => {
         await show(filters);
-        await saveReply(await send("GET", url("/audit/export", { ...queryOf(filters), format }), undefined, {}, null));
+        await saveReply(
+          await send("GET", url("/audit/export", { ...queryOf(filters), format }), undefined, {}, null),
+        );
       }),
     );
   await show(form.peek());
-  const exports = [ui.button("Export CSV", exporter("csv")), ui.button("Export JSON lines", exporter("jsonl"))];
+  const exports = [
+    ui.button("Export CSV", exporter("csv")),
+    ui.button("Export JSON lines", exporter("jsonl")),
+  ];
   return [
     manageHeading("Audit log"),
-    ui.card("Filters", formBlock(form, "Search", (filters) => show(filters), exports)),
+    ui.card(
+      "Filters",
+      formBlock(form, "Search", (filters) => show(filters), exports),
+    ),
     ui.card("Entries", body, ui.button("Verify the log", verify)),
   ];
 }

@@ -14,7 +14,10 @@ const force = (name, reload) =>
     title: `Force values on ${name}?`,
     verb: `Force on ${name}`,
     danger: true,
-    intro: ui.notice("warning", "A force overrides the program at once, interlocks included. The machine may move."),
+    intro: ui.notice(
+      "warning",
+      "A force overrides the program at once, interlocks included. The machine may move.",
+    ),
     fields: {
       values: { example: "Pump1=1", hint: "Tags or addresses." },
       duration: { label: "For how long", example: "5m", hint: "If empty, the gateway's usual time." },
@@ -40,16 +43,22 @@ export const forcesCard = (view, name) =>
     ],
     actions: may("operate")
       ? (one, reload) =>
-          askingButton("Release", `${one.tag} on ${one.unit}`, "The program controls it again, and the machine may move.", () =>
-            post(path`/units/${one.unit}/unforce`, { tags: [one.tag] }).finally(reload),
+          askingButton(
+            "Release",
+            `${one.tag} on ${one.unit}`,
+            "The program controls it again, and the machine may move.",
+            () => post(path`/units/${one.unit}/unforce`, { tags: [one.tag] }).finally(reload),
           )
       : undefined,
     tools: (reload) =>
       name &&
       may("operate") && [
         ui.button("Force values", () => force(name, reload)),
-        askingButton("Release all", `on ${name}`, "Those of the vendor's tool end too, and the machine may move.", () =>
-          post(path`/units/${name}/unforce`, { all: true }).finally(reload),
+        askingButton(
+          "Release all",
+          `on ${name}`,
+          "Those of the vendor's tool end too, and the machine may move.",
+          () => post(path`/units/${name}/unforce`, { all: true }).finally(reload),
         ),
       ],
   });

@@ -38,7 +38,10 @@ function show(profile) {
 const store = (file, reload) =>
   ui.confirm({
     title: `Store ${file.name}?`,
-    content: h("p", "It replaces any stored profile of the name that it gives, also for the units that use it."),
+    content: h(
+      "p",
+      "It replaces any stored profile of the name that it gives, also for the units that use it.",
+    ),
     verb: "Store the profile",
     act: async () => post("/profiles", await snapshot(file), { file: file.name }).then(reload),
   });

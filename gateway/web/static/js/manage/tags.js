@@ -28,11 +28,15 @@ function edit(reload, rule) {
       low: { label: "Low limit" },
       high: { label: "High limit" },
     },
-    more: { address: { hint: "To give an address the name above.", example: "W4:010" }, type: { example: "INT" } },
+    more: {
+      address: { hint: "To give an address the name above.", example: "W4:010" },
+      type: { example: "INT" },
+    },
     async act(values) {
       const { warning } = await post("/tags", { ...values, ...which });
       reload();
-      if (warning) ui.confirm({ title: "The rule is saved", content: ui.notice("warning", sentence(warning)) });
+      if (warning)
+        ui.confirm({ title: "The rule is saved", content: ui.notice("warning", sentence(warning)) });
     },
   });
 }
@@ -61,8 +65,11 @@ export async function tagsPage(view) {
     actions: editable
       ? (rule, reload) => [
           rowButton("Edit", `${rule.name} on ${rule.target}`, () => edit(reload, rule)),
-          askingButton("Remove", `${rule.name} on ${rule.target}`, "Its limits and its recording end, unless another rule gives them.", () =>
-            remove(`/tags/${rule.id}`).then(reload),
+          askingButton(
+            "Remove",
+            `${rule.name} on ${rule.target}`,
+            "Its limits and its recording end, unless another rule gives them.",
+            () => remove(`/tags/${rule.id}`).then(reload),
           ),
         ]
       : undefined,

@@ -20,7 +20,11 @@ const unitsOf = (item) => [item.target, h("small", counted(item.units, "unit"))]
 
 /** @type {(what: string, added: Json) => void} */
 function warnOf(what, { units, target, shut_out }) {
-  const warning = units === 0 ? `${target} matches no unit yet.` : shut_out > 0 && `${counted(shut_out, "unit")} now never have all their windows open, so no rollout reaches them.`;
+  const warning =
+    units === 0
+      ? `${target} matches no unit yet.`
+      : shut_out?.length > 0 &&
+        `${counted(shut_out.length, "unit")} now never have all their windows open, so no rollout reaches them.`;
   if (warning) ui.confirm({ title: `The ${what} is added`, content: ui.notice("warning", warning) });
 }
 
@@ -36,21 +40,26 @@ const addWindow = (reload) =>
 
 /** @type {(window: Json, reload: () => void) => HTMLElement} */
 const removeWindow = ({ id, window, target }, reload) =>
-  askingButton("Remove", `${window} for ${target}`, "A unit that is left with no window can be stopped by a rollout at any time.", async () => {
-    try {
-      await remove(`/windows/${id}`).then(reload);
-    } catch (error) {
-      const { status, message } = /** @type {Json} */ (error);
-      if (status !== 409) throw error;
-      ui.confirm({
-        title: "Remove it all the same?",
-        content: ui.notice("warning", sentence(message.replace(/[^.]*--force.*/, "").trim() || message)),
-        verb: "Remove all the same",
-        danger: true,
-        act: () => remove(`/windows/${id}?force=true`).then(reload),
-      });
-    }
-  });
+  askingButton(
+    "Remove",
+    `${window} for ${target}`,
+    "A unit that is left with no window can be stopped by a rollout at any time.",
+    async () => {
+      try {
+        await remove(`/windows/${id}`).then(reload);
+      } catch (error) {
+        const { status, message } = /** @type {Json} */ (error);
+        if (status !== 409) throw error;
+        ui.confirm({
+          title: "Remove it all the same?",
+          content: ui.notice("warning", sentence(message.replace("pass --force", "go on here"))),
+          verb: "Remove all the same",
+          danger: true,
+          act: () => remove(`/windows/${id}?force=true`).then(reload),
+        });
+      }
+    },
+  );
 
 /** @type {(reload: () => void) => void} */
 const addBlackout = (reload) =>
@@ -78,7 +87,14 @@ export async function windowsPage(view) {
     key: (one) => one.id,
     empty: ["No windows", "A rollout may stop a unit at any time."],
     columns: [
-      ["Window", (one) => [one.window, " ", one.shut_out > 0 && badge("warning", `Shuts out ${counted(one.shut_out, "unit")}`)]],
+      [
+        "Window",
+        (one) => [
+          one.window,
+          " ",
+          one.shut_out?.length > 0 && badge("warning", `Shuts out ${counted(one.shut_out.length, "unit")}`),
+        ],
+      ],
       ["Units", unitsOf],
       ["Note", (one) => one.note],
       ["Added by", madeBy],
@@ -86,7 +102,8 @@ export async function windowsPage(view) {
     actions: editable ? removeWindow : undefined,
     tools: (reload) => editable && ui.button("Add a window", () => addWindow(reload)),
   });
-  const days = (/** @type {Json} */ one) => (one.first === one.last ? one.first : `${one.first} to ${one.last}`);
+  const days = (/** @type {Json} */ one) =>
+    one.first === one.last ? one.first : `${one.first} to ${one.last}`;
   const blackouts = listCard(view, {
     title: "Blackouts",
     route: "/blackouts",
@@ -101,8 +118,11 @@ export async function windowsPage(view) {
     ],
     actions: editable
       ? (one, reload) =>
-          askingButton("Remove", `${days(one)} for ${one.target}`, "Rollouts may then stop these units on those days.", () =>
-            remove(`/blackouts/${one.id}`).then(reload),
+          askingButton(
+            "Remove",
+            `${days(one)} for ${one.target}`,
+            "Rollouts may then stop these units on those days.",
+            () => remove(`/blackouts/${one.id}`).then(reload),
           )
       : undefined,
     tools: (reload) => editable && ui.button("Add a blackout", () => addBlackout(reload)),
@@ -116,7 +136,8 @@ async function addSchedule(reload) {
   const projects = await list("/projects").catch(() => []); // a name can still be typed
   formDialog("add_schedule", {
     title: "Add a schedule",
-    intro: "Each time that its window opens, it makes a rollout for the units that lack the revision. That stops them.",
+    intro:
+      "Each time that its window opens, it makes a rollout for the units that lack the revision. That stops them.",
     verb: "Add the schedule",
     danger: true,
     fields: {
@@ -127,7 +148,10 @@ async function addSchedule(reload) {
       window: WINDOW,
     },
     more: {
-      mode: { label: "Afterwards", words: { keep: "Keep each unit's mode", run: "Run, even if it was stopped", stop: "Leave stopped" } },
+      mode: {
+        label: "Afterwards",
+        words: { keep: "Keep each unit's mode", run: "Run, even if it was stopped", stop: "Leave stopped" },
+      },
       allow_no_rollback: { label: "Overwrite programs that cannot be restored" },
       allow_retain_change: { label: "Allow retained values to change places" },
       allow_shared_mqtt: { label: "Allow units to share an MQTT identity" },
@@ -158,8 +182,17 @@ const overridesOf = ({ options }) =>
 function scheduleActions({ name, state, project }, reload) {
   const route = path`/schedules/${name}`;
   return [
-    state !== "paused" && askingButton("Pause", name, "It makes no more rollouts. One that it has made goes on.", () => post(`${route}/pause`).then(reload)),
-    state !== "active" && askingButton("Resume", name, `It sends ${project} whenever its window is open, which may be now. Units that failed get another try.`, () => post(`${route}/resume`).then(reload)),
+    state !== "paused" &&
+      askingButton("Pause", name, "It makes no more rollouts. One that it has made goes on.", () =>
+        post(`${route}/pause`).then(reload),
+      ),
+    state !== "active" &&
+      askingButton(
+        "Resume",
+        name,
+        `It sends ${project} whenever its window is open, which may be now. Units that failed get another try.`,
+        () => post(`${route}/resume`).then(reload),
+      ),
     askingButton("Remove", name, "A rollout that it has made goes on.", () => remove(route).then(reload)),
   ];
 }
@@ -175,8 +208,21 @@ export const schedulesPage = async (view) => [
     empty: ["No schedules", "A schedule keeps a group of units on a revision, window after window."],
     columns: [
       ["Name", (one) => [one.name, h("small", `by ${one.created_by}`)]],
-      ["State", (one) => [badge({ active: "ok", held: "warning" }[String(one.state)] ?? one.state, nameText(one.state)), h("small", one.reason)]],
-      ["Sends", (one) => [ui.revisionLink({ ...one, project: one.project.split("@")[0] }), !one.project.includes("@") && h("small", "Always the latest"), overridesOf(one)]],
+      [
+        "State",
+        (one) => [
+          badge({ active: "ok", held: "warning" }[String(one.state)] ?? one.state, nameText(one.state)),
+          h("small", one.reason),
+        ],
+      ],
+      [
+        "Sends",
+        (one) => [
+          ui.revisionLink({ ...one, project: one.project.split("@")[0] }),
+          !one.project.includes("@") && h("small", "Always the latest"),
+          overridesOf(one),
+        ],
+      ],
       ["Units", groupOf],
       ["Next start", (one) => [ui.when(one.next_start) || "None", h("small", one.window)]],
       ["Latest", (one) => one.rollouts.length > 0 && ui.rolloutLink(one.rollouts[0])],

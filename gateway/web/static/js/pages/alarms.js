@@ -63,7 +63,7 @@ function acknowledge(alarms) {
 function acknowledgement(alarm) {
   if (alarm.acknowledged_at)
     return [`${alarm.acknowledged_by}, `, ui.when(alarm.acknowledged_at), h("small", alarm.note)];
-  return may("operator") ? ui.button("Acknowledge", () => acknowledge([alarm])) : "No";
+  return may("operate") ? ui.button("Acknowledge", () => acknowledge([alarm])) : "No";
 }
 
 const COLUMNS = [
@@ -87,7 +87,7 @@ export async function alarmsPage(view) {
   const actions = (alarms) => {
     const unseen = alarms.filter((alarm) => !alarm.acknowledged_at);
     return [
-      may("operator") &&
+      may("operate") &&
         unseen.length > 1 &&
         ui.button(`Acknowledge these ${unseen.length}`, () => acknowledge(unseen)),
       downloadLink("Export CSV", url("/alarms", { ...queryOf(view.query), format: "csv" })),

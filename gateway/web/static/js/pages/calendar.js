@@ -85,7 +85,7 @@ export async function calendarPage(view) {
     const bare = ![agenda.openings, agenda.blackouts, agenda.rollouts].some((entries) => entries.length);
     const advice = [
       "Nothing is planned in these weeks. ",
-      h("code", "xmgw window add"),
+      ui.link("/rollouts/windows", "A window"),
       " keeps rollouts to the hours that you choose.",
     ];
     const days = Array.from({ length: DAYS }, (_, index) => day(agenda, later(monday, index), today));

@@ -6,6 +6,9 @@ import { live } from "../live.js";
 import { badge, standingOf, stateText, toneOf, urgencyOf } from "../states.js";
 import { searched } from "../targets.js";
 import { tileMap } from "../tiles.js";
+import { firstSteps } from "../units/first_run.js";
+import { exportUnits } from "../units/registration.js";
+import { Selection } from "../units/selection.js";
 import * as ui from "../widgets.js";
 import { capital, compare, counted, grouped, revisionText, timeText } from "../words.js";
 
@@ -169,7 +172,7 @@ function map(units, key) {
   ];
 }
 
-function unitTable(units, query, set) {
+function unitTable(units, query, set, selection) {
   const descending = query.sort?.startsWith("-");
   const sorting = COLUMNS.find(([title]) => title === query.sort?.replace("-", "")) ?? COLUMNS[0];
   const keyed = units.map((unit) => [sorting[2](unit), unit]);
@@ -185,11 +188,12 @@ function unitTable(units, query, set) {
     ROWS,
     (page) => set({ page }),
   );
-  return [ui.table(columns, shown, (unit) => unit.name), pager];
+  return [ui.table([selection.column, ...columns], shown, (unit) => unit.name), pager];
 }
 
 export function fleetPage(view) {
   const [top, chips, bottom] = [h(".stack"), h(".actions"), h(".stack")];
+  const [selection, steps] = [new Selection(bottom), firstSteps(view)];
   const search = ui.searchBox("Search: line=1, pump-*, offline, a host, a fault", view.query.q, (q) => set({ q }));
   const toolbar = h(".toolbar", search, chips);
 
@@ -202,17 +206,17 @@ export function fleetPage(view) {
   function render() {
     const { query } = view;
     const units = [...live.units.values()].sort((a, b) => compare(a.name, b.name));
-    const actions = may("operator") && units.length > 0 && ui.linkButton("/rollouts/new", "New rollout");
+    const actions = [
+      may("administer") && ui.linkButton("/add", "Add units"),
+      units.length > 0 && ui.button("Export all", () => exportUnits()),
+      may("plan") && units.length > 0 && ui.linkButton("/rollouts/new", "New rollout"),
+    ];
     const title = ui.heading("Fleet", { about: counted(units.length, "unit"), actions });
     toolbar.hidden = bottom.hidden = !units.length;
     if (!units.length) {
-      const advice = [
-        "Register one with ",
-        h("code", "xmgw unit add"),
-        ", or a list with ",
-        h("code", "xmgw unit import"),
-      ];
-      patch(top, title, h(".card", ui.empty("No units yet", advice, ". They appear here at once.")));
+      const advice = may("administer") ? "Follow the steps below." : "An admin can add them.";
+      patch(top, title, h(".card", ui.empty("No units yet", advice)));
+      selection.update([]);
       return;
     }
     const [shown, keys] = [filtered(units, query), groupings(units)];
@@ -229,13 +233,14 @@ export function fleetPage(view) {
       shown.length
         ? [
             ui.card("Map", map(shown, key), h("label.inline", "Group by", by)),
-            ui.card("Units", unitTable(shown, query, set)),
+            ui.card("Units", unitTable(shown, query, set, selection)),
           ]
         : h(".card", ui.empty("No unit matches", "Change the search, or remove a filter.")),
     );
+    selection.update(shown);
   }
 
   render();
   view.follow(["unit", "removed"], render, { gap: live.units.size > 500 ? 1000 : 300 });
-  return [top, toolbar, bottom];
+  return [top, steps, toolbar, bottom, selection.bar];
 }

@@ -26,7 +26,7 @@ export async function projectsPage(view) {
   ];
   async function load() {
     const projects = await list("/projects");
-    const advice = may("operator")
+    const advice = may("push")
       ? "Drop one below, or start one with "
       : "An operator can upload one, or start one with ";
     const nothing = ui.empty("No projects yet", advice, h("code", "xmgw new"), ".");
@@ -34,7 +34,7 @@ export async function projectsPage(view) {
   }
   await load();
   view.follow(["event"], load, { only: movesPrograms, gap: 1000 });
-  return [ui.heading("Projects"), h(".card", body), may("operator") && uploadCard(view)];
+  return [ui.heading("Projects"), h(".card", body), may("push") && uploadCard(view)];
 }
 
 function holders(revision) {
@@ -156,7 +156,7 @@ export async function projectPage(view, name) {
       ui.heading(name, {
         trail: [["/projects", "Projects"]],
         about: `${counted(project.revisions.length, "revision")}, on ${counted(project.units, "unit")}`,
-        actions: chosen && may("operator") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
+        actions: chosen && may("plan") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
       }),
       h(
         ".card",
@@ -174,5 +174,5 @@ export async function projectPage(view, name) {
 
   await load();
   view.follow(["event"], load, { only: movesPrograms, gap: 1000 });
-  return [body, may("operator") && uploadCard(view, name)];
+  return [body, may("push") && uploadCard(view, name)];
 }

@@ -52,9 +52,11 @@ function controls(rollout, reload) {
       !rollout.ending &&
       Object.entries(CONTROLS)
         .filter(([, [states]]) => states.includes(state))
+        .filter(([verb]) => may(verb === "approve" ? "approve" : "operate"))
         .map(control)
     );
   }
+  if (!may("operate")) return false;
   const unfinished = tallies(rollout).some(([outcome]) => !["deployed", "unchanged"].includes(outcome));
   return [
     unfinished &&
@@ -179,7 +181,7 @@ export async function rolloutPage(view, id) {
           badge(rollout.state),
           h("span", subject, ` to ${counted(rollout.deployments.length, "unit")}`),
         ],
-        actions: [report, may("operator") && controls(rollout, reload)],
+        actions: [report, (may("operate") || may("approve")) && controls(rollout, reload)],
       }),
       h(
         "div",

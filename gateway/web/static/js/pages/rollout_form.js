@@ -124,7 +124,7 @@ function targetField(view) {
 export async function rolloutFormPage(view) {
   const title = ui.heading("New rollout", { trail: [["/rollouts", "Rollouts"]] });
   const projects = await list("/projects");
-  if (!may("operator"))
+  if (!may("plan"))
     return [
       title,
       h(".card", ui.empty("A rollout needs the operator role", "Sign in with a token that has it.")),

@@ -40,11 +40,13 @@ export function progressBar(rollout) {
 
 export const rolloutsHeading = (tab) => [
   ui.heading("Rollouts", {
-    actions: may("operator") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
+    actions: may("plan") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
   }),
   ui.tabs(tab, [
     ["/rollouts", "List"],
     ["/rollouts/calendar", "Calendar"],
+    ["/rollouts/windows", "Windows"],
+    ["/rollouts/schedules", "Schedules"],
   ]),
 ];
 

@@ -1,5 +1,6 @@
 import { post } from "../api.js";
 import { h } from "../dom.js";
+import { providerButton } from "../provider.js";
 import { failure, field, submitting } from "../widgets.js";
 
 export function signInPage(signedIn, error) {
@@ -14,12 +15,13 @@ export function signInPage(signedIn, error) {
       "form.card.stack",
       { onsubmit },
       h("h1.brand", h("img", { src: "static/icon.svg", alt: "" }), "xm-gateway"),
+      providerButton(errors),
       field(
         "Access token",
         h("input", { name: "token", type: "password", required: true, autocomplete: "off" }),
       ),
       errors,
-      h("button.primary", "Sign in"),
+      h("button", "Sign in"),
       h(
         "p.quiet",
         ["On the gateway's machine, ", h("code", "xmgw console"), " prints a link that signs you in. "],

@@ -3,11 +3,13 @@
 import { get, may, path } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
+import { forcesCard } from "../manage/forces.js";
 import { badge } from "../states.js";
 import { unitActions } from "../unit/actions.js";
 import { chartsCard } from "../unit/charts.js";
 import { historyCards } from "../unit/history.js";
 import { valueCards } from "../unit/values.js";
+import { upkeepCard } from "../units/upkeep.js";
 import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { durationText, nameText, revisionText, sentence, timeText, valueText } from "../words.js";
@@ -117,10 +119,11 @@ export async function unitPage(view, name) {
       ui.heading(unit.name, {
         trail: [["/", "Fleet"]],
         about: [badge(unit.health), badge(unit.mode), h("span", unit.model), h("span", labelChips(unit))],
-        actions: isXm && may("operator") && unitActions(unit),
+        actions: isXm && may("operate") && unitActions(unit),
       }),
       h(".stack.close", troubles(unit)),
       h(".columns", statusCard(unit), isXm && programCard(unit)),
+      upkeepCard(unit, isXm),
     );
   }
 
@@ -132,6 +135,10 @@ export async function unitPage(view, name) {
     mine(detail) && go(detail.renamed_to ? path`/units/${detail.renamed_to}` : "/");
   live.addEventListener("removed", leave, { signal: view.signal });
 
-  const [values, history] = await Promise.all([valueCards(view, name, first.id), historyCards(view, name, isXm)]);
-  return [top, values, chartsCard(view, name), history];
+  const [values, forces, history] = await Promise.all([
+    valueCards(view, name, first.id),
+    isXm && forcesCard(view, name),
+    historyCards(view, name, isXm),
+  ]);
+  return [top, values, forces, chartsCard(view, name), history];
 }

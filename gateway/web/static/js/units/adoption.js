@@ -1,8 +1,8 @@
 // Adopting several units at once.
 
 import { list, post } from "../api.js";
-import { formDialog } from "../forms/form.js";
 import { h } from "../dom.js";
+import { formDialog } from "../forms/form.js";
 import { namesOf, showOutcomes, subjectOf } from "./outcomes.js";
 
 /** @import {Json} from "../forms/schema.js" */
@@ -21,7 +21,13 @@ export async function adoptUnits(names) {
   const projects = await list("/projects").catch(() => []); // a name can still be typed
   formDialog("adopt_units", {
     title: `Adopt ${subjectOf(names)}?`,
-    intro: [namesOf(names), h("p", "The gateway proves what each unit holds, and makes that its baseline. Nothing is written to a unit.")],
+    intro: [
+      namesOf(names),
+      h(
+        "p",
+        "The gateway proves what each unit holds, and makes that its baseline. Nothing is written to a unit.",
+      ),
+    ],
     verb: `Adopt ${subjectOf(names)}`,
     fields: {
       project: {
@@ -31,6 +37,7 @@ export async function adoptUnits(names) {
       },
       store_as: { label: "Store archives as the project", hint: "If empty, adopted- and the unit's name." },
     },
-    act: async (request) => showOutcomes("Adoption", (await post("/units/adopt", { ...request, to: names })).map(reworded)),
+    act: async (request) =>
+      showOutcomes("Adoption", (await post("/units/adopt", { ...request, to: names })).map(reworded)),
   });
 }

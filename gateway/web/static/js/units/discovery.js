@@ -15,16 +15,29 @@ export async function discoveryCard() {
   const { schemas } = (await description()).components;
   const results = h(".stack", { tabindex: -1 });
   const form = await apiForm("discover_units", {
-    fields: { range: { label: "Addresses", hint: "A range like 192.168.15.0/24, no larger than /20. Nothing is written to what answers.", wide: true } },
+    fields: {
+      range: {
+        label: "Addresses",
+        hint: "A range like 192.168.15.0/24, no larger than /20. Nothing is written to what answers.",
+        wide: true,
+      },
+    },
     more: { prefix: { label: "Start of their names" }, tftp_port: { label: "TFTP port" } },
     without: ["add"],
   });
 
   /** Registers exactly the units that are shown, which a second search might not. @type {(search: Json, found: Json[]) => HTMLElement} */
   function offer({ range: _range, prefix = schemas.Search.properties.prefix.default, ...shared }, found) {
-    const isNew = (/** @type {Json} */ one) => !one.unit && !one.note && schemas.UnitConfig.properties.model.examples.includes(one.model);
+    const isNew = (/** @type {Json} */ one) =>
+      !one.unit && !one.note && schemas.UnitConfig.properties.model.examples.includes(one.model);
     const names = new Map(
-      found.filter(isNew).map((one) => [one, h("input", { value: `${prefix}-${one.host.replace(/[.:]+/g, "-")}`, "aria-label": `Name for ${one.host}` })]),
+      found.filter(isNew).map((one) => [
+        one,
+        h("input", {
+          value: `${prefix}-${one.host.replace(/[.:]+/g, "-")}`,
+          "aria-label": `Name for ${one.host}`,
+        }),
+      ]),
     );
     const errors = h("div");
     const onsubmit = ui.submitting(errors, async () => {
@@ -41,7 +54,11 @@ export async function discoveryCard() {
       });
       register.hidden = !names.size;
     });
-    const register = h(".actions", h("button.primary", "Register the new units"), ui.quiet("Clear a name to leave that unit out."));
+    const register = h(
+      ".actions",
+      h("button.primary", "Register the new units"),
+      ui.quiet("Clear a name to leave that unit out."),
+    );
     const rows = pagedRecords(
       [
         ["Host", (one) => one.host],
@@ -58,9 +75,16 @@ export async function discoveryCard() {
   /** @type {(request: Json) => Promise<void>} */
   async function search(request) {
     fill(results, h("p.loading", "Searching…"));
-    const { found, probed, range, not_allowed } = await post("/discovery", request).finally(() => fill(results));
-    const outside = not_allowed > 0 && ` The setting network.allow kept it from ${counted(not_allowed, "other")}.`;
-    fill(results, h("p", { role: "status" }, `${found.length} of ${probed} addresses in ${range} answered.`, outside), found.length > 0 && offer(request, found));
+    const { found, probed, range, not_allowed } = await post("/discovery", request).finally(() =>
+      fill(results),
+    );
+    const outside =
+      not_allowed > 0 && ` The setting network.allow kept it from ${counted(not_allowed, "other")}.`;
+    fill(
+      results,
+      h("p", { role: "status" }, `${found.length} of ${probed} addresses in ${range} answered.`, outside),
+      found.length > 0 && offer(request, found),
+    );
     results.focus();
   }
 

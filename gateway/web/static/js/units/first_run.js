@@ -27,7 +27,9 @@ function stepsOf(projects, here) {
     {
       title: "Register your units",
       done: units.length > 0,
-      text: units.length ? `The gateway has ${counted(units.length, "unit")}.` : "Import a spreadsheet, or search the network.",
+      text: units.length
+        ? `The gateway has ${counted(units.length, "unit")}.`
+        : "Import a spreadsheet, or search the network.",
       action: !here && may("administer") && ui.linkButton("/add", "Add units", !units.length && "primary"),
     },
     {
@@ -37,19 +39,25 @@ function stepsOf(projects, here) {
         plcs.length && !unknown.length
           ? "Each PLC is adopted or blank."
           : "The gateway proves which program each PLC holds, so that a rollout can go back to it. No machine stops.",
-      action: names.length > 0 && ui.button(`Adopt ${counted(names.length, "unit")}`, () => adoptUnits(names)),
+      action:
+        names.length > 0 && ui.button(`Adopt ${counted(names.length, "unit")}`, () => adoptUnits(names)),
     },
     {
       title: "Upload a program",
       done: projects.length > 0,
-      text: projects.length ? `The gateway has ${counted(projects.length, "project")}.` : "It is checked and stored. No unit gets it yet.",
+      text: projects.length
+        ? `The gateway has ${counted(projects.length, "project")}.`
+        : "It is checked and stored. No unit gets it yet.",
       action: ui.linkButton("/projects", "Upload a project"),
     },
     {
       title: "Roll it out",
       done: false,
       text: "You see the plan before any machine stops.",
-      action: plcs.length > 0 && projects.length > 0 && ui.linkButton("/rollouts/new?to=all", "Plan a rollout", "primary"),
+      action:
+        plcs.length > 0 &&
+        projects.length > 0 &&
+        ui.linkButton("/rollouts/new?to=all", "Plan a rollout", "primary"),
     },
   ];
 }
@@ -61,18 +69,25 @@ export function firstSteps(view, always = false) {
 
   function render() {
     const item = (/** @type {Step} */ { title, done, text, action }, /** @type {number} */ index) =>
-      h("li", h("h3", `${index + 1}. ${title} `, done && badge("ok", "Done")), h("p.quiet", text), h(".actions", action));
+      h(
+        "li",
+        h("h3", `${index + 1}. ${title} `, done && badge("ok", "Done")),
+        h("p.quiet", text),
+        h(".actions", action),
+      );
     patch(body, wanted && ui.card("First steps", h("ol.first-steps", stepsOf(projects, always).map(item))));
   }
 
   async function load() {
     const forPlcs = !live.units.size || [...live.units.values()].some((unit) => unit.model.startsWith("XM-"));
-    wanted = may("operate") && (always || (forPlcs && !(await list("/rollouts", { deployments: false }, 1)).length));
+    wanted =
+      may("operate") && (always || (forPlcs && !(await list("/rollouts", { deployments: false }, 1)).length));
     projects = wanted ? await list("/projects") : [];
     render();
   }
 
-  const only = (/** @type {Json} */ event) => /^(project|revision)\.|^rollout\.created|adopted$/.test(event.kind);
+  const only = (/** @type {Json} */ event) =>
+    /^(project|revision)\.|^rollout\.created|adopted$/.test(event.kind);
   view.follow(["event"], load, { only })();
   view.follow(["unit", "removed"], render, { only: () => wanted });
   return body;
@@ -81,7 +96,15 @@ export function firstSteps(view, always = false) {
 /** @type {(view: any) => Promise<any[]>} */
 export async function addUnitsPage(view) {
   const allowed = may("administer");
-  const heading = ui.heading("Add units", { trail: [["/", "Fleet"]], actions: allowed && ui.button("Add one by hand", addUnit) });
+  const heading = ui.heading("Add units", {
+    trail: [["/", "Fleet"]],
+    actions: allowed && ui.button("Add one by hand", addUnit),
+  });
   if (!allowed) return [heading, h(".card", ui.empty("Adding units needs the admin role"))];
-  return [heading, importCard(view), may("administer", "fleet") && (await discoveryCard()), firstSteps(view, true)];
+  return [
+    heading,
+    importCard(view),
+    may("administer", "fleet") && (await discoveryCard()),
+    firstSteps(view, true),
+  ];
 }

@@ -10,7 +10,15 @@ import { counted, grouped, nameText, sentence } from "../words.js";
 
 const NAMED = 12;
 /** @type {Record<string, string>} */
-const STATES = { failed: "failed", no_match: "warning", needs_confirmation: "warning", skipped: "skipped", blank: "blank", none: "skipped", unchanged: "unchanged" };
+const STATES = {
+  failed: "failed",
+  no_match: "warning",
+  needs_confirmation: "warning",
+  skipped: "skipped",
+  blank: "blank",
+  none: "skipped",
+  unchanged: "unchanged",
+};
 
 /** @type {(names: string[]) => string} */
 export const subjectOf = (names) => (names.length === 1 ? names[0] : counted(names.length, "unit"));
@@ -18,7 +26,11 @@ export const subjectOf = (names) => (names.length === 1 ? names[0] : counted(nam
 /** @type {(names: string[]) => HTMLElement} */
 export const namesOf = (names) =>
   names.length > NAMED
-    ? h("details", h("summary", `${names.slice(0, 3).join(", ")} and ${names.length - 3} more`), names.join(", "))
+    ? h(
+        "details",
+        h("summary", `${names.slice(0, 3).join(", ")} and ${names.length - 3} more`),
+        names.join(", "),
+      )
     : h("p", h("strong", names.join(", ")));
 
 /** Each result has `unit`, `outcome` and `reason`. What went wrong comes first. @type {(results: Json[]) => any[]} */
@@ -52,10 +64,18 @@ export async function forEach(names, done, work) {
       results.push({ unit, outcome: "skipped", reason: "not tried, as the gateway no longer answered" });
       continue;
     }
-    const error = await work(unit).then(() => null, (raised) => raised);
+    const error = await work(unit).then(
+      () => null,
+      (raised) => raised,
+    );
     if (error) errors.push(error);
     results.push({ unit, outcome: error ? "failed" : done, reason: error?.message });
   }
-  if (errors.length === names.length && errors.every((one) => one.message === errors[0].message)) throw errors[0];
-  if (names.length > 1) showOutcomes(`${results.filter((one) => one.outcome === done).length} of ${subjectOf(names)} ${done}`, results);
+  if (errors.length === names.length && errors.every((one) => one.message === errors[0].message))
+    throw errors[0];
+  if (names.length > 1)
+    showOutcomes(
+      `${results.filter((one) => one.outcome === done).length} of ${subjectOf(names)} ${done}`,
+      results,
+    );
 }

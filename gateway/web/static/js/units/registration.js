@@ -11,7 +11,11 @@ import { forEach, namesOf, subjectOf } from "./outcomes.js";
 /** @import {Json} from "../forms/schema.js" */
 
 const LABELS = { example: "area=east", hint: "They group units for rollouts and searches." };
-const DHCP = { label: "Address", words: { "": "Not known: taken as static", true: "From DHCP", false: "Static" }, hint: "A unit cannot report this." };
+const DHCP = {
+  label: "Address",
+  words: { "": "Not known: taken as static", true: "From DHCP", false: "Static" },
+  hint: "A unit cannot report this.",
+};
 const MORE = {
   enabled: { hint: "A disabled unit is not polled, and takes no rollouts." },
   zone: { label: "Time zone", suggest: Intl.supportedValuesOf("timeZone") },
@@ -25,7 +29,10 @@ const MORE = {
 async function layout() {
   /** @type {[Json, Json[]]} */
   const [api, profiles] = await Promise.all([description(), list("/profiles")]).catch(() => [{}, []]);
-  const models = [...(api.components?.schemas.UnitConfig.properties.model.examples ?? []), ...profiles.map((one) => one.name)];
+  const models = [
+    ...(api.components?.schemas.UnitConfig.properties.model.examples ?? []),
+    ...profiles.map((one) => one.name),
+  ];
   const fields = {
     name: { example: "pump-01" },
     host: { example: "192.168.15.60", hint: "Its IP address or host name." },
@@ -64,10 +71,21 @@ export async function editUnit(name) {
 
 /** @type {(names: string[]) => void} */
 export function editUnits(names) {
-  const enabled = ui.select([["", "Leave as it is"], ["true", "Enable"], ["false", "Disable"]], "");
+  const enabled = ui.select(
+    [
+      ["", "Leave as it is"],
+      ["true", "Enable"],
+      ["false", "Disable"],
+    ],
+    "",
+  );
   formDialog("UnitConfig", {
     title: `Edit ${subjectOf(names)}`,
-    intro: [namesOf(names), h("p", "What you leave empty stays as each unit has it."), ui.field("Polling and rollouts", enabled)],
+    intro: [
+      namesOf(names),
+      h("p", "What you leave empty stays as each unit has it."),
+      ui.field("Polling and rollouts", enabled),
+    ],
     verb: `Change ${subjectOf(names)}`,
     fields: {
       labels: { ...LABELS, hint: "Other labels stay. A name with no value, like line=, removes that label." },
@@ -78,7 +96,8 @@ export function editUnits(names) {
       drift_interval: {},
     },
     act({ labels, ...changes }) {
-      if (labels) changes.labels = Object.fromEntries(Object.entries(labels).map(([key, text]) => [key, text || null]));
+      if (labels)
+        changes.labels = Object.fromEntries(Object.entries(labels).map(([key, text]) => [key, text || null]));
       if (enabled.value) changes.enabled = enabled.value === "true";
       if (!Object.keys(changes).length) throw new Error("Fill in what is to change");
       return forEach(names, "changed", (name) => change(name, changes));
@@ -92,7 +111,10 @@ export const retireUnits = (names) =>
     title: `Retire ${subjectOf(names)}?`,
     content: [
       names.length > 1 && namesOf(names),
-      h("p", "A retired unit is no longer polled, and the gateway forgets its baseline. The machine itself goes on as it is, and its history stays. This cannot be undone."),
+      h(
+        "p",
+        "A retired unit is no longer polled, and takes no rollouts. The machine itself goes on as it is, and its history stays. This cannot be undone.",
+      ),
     ],
     verb: `Retire ${subjectOf(names)}`,
     danger: true,
@@ -106,5 +128,6 @@ export const exportUnits = (names) =>
     intro: may("administer") && "You can edit the file, and import it again.",
     verb: "Download",
     fields: { format: { words: { csv: "CSV", xlsx: "Excel workbook" } } },
-    act: async (request) => saveReply(await send("POST", url("/inventory/export"), { ...request, to: names ?? ["all"] })),
+    act: async (request) =>
+      saveReply(await send("POST", url("/inventory/export"), { ...request, to: names ?? ["all"] })),
   });

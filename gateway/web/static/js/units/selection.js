@@ -44,8 +44,18 @@ export class Selection {
   get column() {
     /** @type {(label: string, id: string, units: () => Json[]) => HTMLElement} */
     const box = (label, id, units) =>
-      h("input", { type: "checkbox", "aria-label": label, "data-unit": id, onchange: (/** @type {Json} */ event) => this.#set(units(), event.target.checked) });
-    const all = h("th", { scope: "col", class: "select" }, h("span.unseen", "Select"), box("Select all that match", "all", () => this.#shown));
+      h("input", {
+        type: "checkbox",
+        "aria-label": label,
+        "data-unit": id,
+        onchange: (/** @type {Json} */ event) => this.#set(units(), event.target.checked),
+      });
+    const all = h(
+      "th",
+      { scope: "col", class: "select" },
+      h("span.unseen", "Select"),
+      box("Select all that match", "all", () => this.#shown),
+    );
     return [all, (/** @type {Json} */ unit) => box(`Select ${unit.name}`, unit.id, () => [unit]), "select"];
   }
 
@@ -53,7 +63,9 @@ export class Selection {
   update(shown) {
     this.#shown = shown;
     const inSight = shown.filter((unit) => this.#ids.has(unit.id)).length;
-    for (const box of /** @type {NodeListOf<HTMLInputElement>} */ (this.#page.querySelectorAll("input[data-unit]"))) {
+    for (const box of /** @type {NodeListOf<HTMLInputElement>} */ (
+      this.#page.querySelectorAll("input[data-unit]")
+    )) {
       const isAll = box.dataset.unit === "all";
       box.checked = isAll ? inSight === shown.length : this.#ids.has(Number(box.dataset.unit));
       box.indeterminate = isAll && inSight > 0 && !box.checked;
@@ -65,10 +77,17 @@ export class Selection {
     this.bar.hidden = !names.length;
     patch(
       this.bar,
-      h("strong", { role: "status" }, `${counted(names.length, "unit")} selected`, hidden > 0 && `, ${hidden} hidden by the filters`),
+      h(
+        "strong",
+        { role: "status" },
+        `${counted(names.length, "unit")} selected`,
+        hidden > 0 && `, ${hidden} hidden by the filters`,
+      ),
       names.length > 0 && [
         may("plan") && ui.linkButton(path`/rollouts/new?to=${names.join("\n")}`, "Roll out"),
-        ACTIONS.filter(([, permission]) => may(permission)).map(([text, , act]) => ui.button(text, () => act(names))),
+        ACTIONS.filter(([, permission]) => may(permission)).map(([text, , act]) =>
+          ui.button(text, () => act(names)),
+        ),
         ui.button("Select none", () => this.#set(units, false), { class: "plain" }),
       ],
     );

@@ -35,7 +35,15 @@ export function importCard(view) {
     const onsubmit = ui.submitting(errors, async () => {
       const again = await send(file, sheet, true);
       if (JSON.stringify(again) !== JSON.stringify(plan))
-        return preview(file, sheet, again, ui.notice("warning", "The fleet has changed since the preview, so nothing was imported. This is the new one."));
+        return preview(
+          file,
+          sheet,
+          again,
+          ui.notice(
+            "warning",
+            "The fleet has changed since the preview, so nothing was imported. This is the new one.",
+          ),
+        );
       const done = await send(file, sheet, false);
       show(h("div", { role: "status" }, ui.notice("ok", `${file.name} is imported: ${tally(done)}.`)));
     });
@@ -50,10 +58,21 @@ export function importCard(view) {
     );
     show(
       remark,
-      h("p", { role: "status" }, h("strong", `Preview of ${file.name}: `), `${tally(plan)}. Nothing is stored yet.`),
+      h(
+        "p",
+        { role: "status" },
+        h("strong", `Preview of ${file.name}: `),
+        `${tally(plan)}. Nothing is stored yet.`,
+      ),
       plan.warnings.map((/** @type {string} */ text) => ui.notice("warning", text)),
       plan.units.length > 0 &&
-        h("form.stack", { onsubmit }, rows, errors, h(".actions", h("button.primary", `Import ${counted(plan.units.length, "unit")}`))),
+        h(
+          "form.stack",
+          { onsubmit },
+          rows,
+          errors,
+          h(".actions", h("button.primary", `Import ${counted(plan.units.length, "unit")}`)),
+        ),
     );
   }
 
@@ -67,10 +86,16 @@ export function importCard(view) {
       if (mine === latest) preview(file, sheet, plan);
     } catch (error) {
       const { message, errors = [] } = /** @type {Json} */ (error);
-      const sheets = /sheet/.test(message) && (await apiForm("import_inventory", { fields: { sheet: { required: true } } }));
+      const sheets =
+        /sheet/.test(message) &&
+        (await apiForm("import_inventory", { fields: { sheet: { required: true } } }));
       if (mine !== latest) return;
       show(
-        h("div", { role: "alert" }, ui.notice("fault", sentence(message.replace("--sheet", "the field below")))),
+        h(
+          "div",
+          { role: "alert" },
+          ui.notice("fault", sentence(message.replace("--sheet", "the field below"))),
+        ),
         errors.length > 0 && pagedRecords([["Faulty row", (row) => row.text]], errors),
         sheets && formBlock(sheets, "Preview this sheet", (values) => take(chosen, values.sheet)),
       );
@@ -81,7 +106,11 @@ export function importCard(view) {
     ".drop",
     h("strong", "Drop a CSV or Excel file here"),
     ui.quiet("It needs the columns name, host and model. You see a preview first."),
-    h(".actions", filePicker("Choose a spreadsheet", ".csv,.tsv,.txt,.xlsx", take), ui.button("Download an example", () => save("units.csv", new Blob([TEMPLATE])))),
+    h(
+      ".actions",
+      filePicker("Choose a spreadsheet", ".csv,.tsv,.txt,.xlsx", take),
+      ui.button("Download an example", () => save("units.csv", new Blob([TEMPLATE]))),
+    ),
   );
   // The whole page takes the drop: a near miss must not make the browser open the file.
   for (const kind of /** @type {const} */ (["dragover", "dragleave", "drop"])) {

@@ -22,8 +22,16 @@ const forUnits = (verb, route, text) => (names) =>
     act: async () => showOutcomes(verb, await post(route, { to: names })),
   });
 
-export const setClocks = forUnits("Set the clock", "/units/set-clock", "Each unit gets the gateway's time, in its own time zone.");
-export const fetchArchives = forUnits("Fetch the archive", "/units/back-up", "The gateway keeps a copy of the source archive that each unit holds. Nothing is written to a unit.");
+export const setClocks = forUnits(
+  "Set the clock",
+  "/units/set-clock",
+  "Each unit gets the gateway's time, in its own time zone.",
+);
+export const fetchArchives = forUnits(
+  "Fetch the archive",
+  "/units/back-up",
+  "The gateway keeps a copy of the source archive that each unit holds. Nothing is written to a unit.",
+);
 
 /** @type {(name: string) => void} */
 const reset = (name) =>
@@ -33,8 +41,19 @@ const reset = (name) =>
     verb: `Reset ${name}`,
     danger: true,
     fields: {
-      kind: { wide: true, words: { warm: "Warm: keeps retained values", cold: "Cold: clears retained values", origin: "Origin: erases the program too" } },
-      confirm: { wide: true, label: "The unit's name", hint: "Only for an origin reset, which needs an admin." },
+      kind: {
+        wide: true,
+        words: {
+          warm: "Warm: keeps retained values",
+          cold: "Cold: clears retained values",
+          origin: "Origin: erases the program too",
+        },
+      },
+      confirm: {
+        wide: true,
+        label: "The unit's name",
+        hint: "Only for an origin reset, which needs an admin.",
+      },
     },
     act: (request) => post(path`/units/${name}/reset`, request),
   });
@@ -63,10 +82,13 @@ const diagnose = (name) =>
 const accept = (name) =>
   formDialog("accept_device", {
     title: `Accept another device as ${name}?`,
-    intro: "The device that now answers at this address becomes the unit, which keeps its baseline. Nothing is written to it.",
+    intro:
+      "The device that now answers at this address becomes the unit, which keeps its baseline. Nothing is written to it.",
     verb: "Accept the device",
     danger: true,
-    fields: { mac: { label: "Its MAC", wide: true, hint: "From its label. No other device is then accepted." } },
+    fields: {
+      mac: { label: "Its MAC", wide: true, hint: "From its label. No other device is then accepted." },
+    },
     act: (request) => post(path`/units/${name}/accept`, request),
   });
 
@@ -76,7 +98,8 @@ const changeAddress = (name) =>
     title: `Give ${name} another address`,
     verb: "Show the plan",
     async act(network) {
-      const send = (/** @type {boolean} */ dryRun) => post(path`/units/${name}/address`, { network }, { dry_run: dryRun });
+      const send = (/** @type {boolean} */ dryRun) =>
+        post(path`/units/${name}/address`, { network }, { dry_run: dryRun });
       await send(true); // so that a wrong value is shown at its field
       confirmPlan({
         title: `Move ${name} to ${network.address}?`,
@@ -101,6 +124,8 @@ export function upkeepCard({ name, program }, isXm) {
     ["Accept another device", admin && isXm, () => accept(name)],
     ["Retire", admin, () => retireUnits([name])],
   ];
-  const buttons = actions.filter(([, offered]) => offered).map(([text, , act]) => ui.button(text, act, { "data-key": text }));
+  const buttons = actions
+    .filter(([, offered]) => offered)
+    .map(([text, , act]) => ui.button(text, act, { "data-key": text }));
   return buttons.length > 0 && ui.card("Manage", h(".actions", buttons));
 }
