@@ -6,7 +6,7 @@ import typer
 
 from gateway.cli.arguments import Targets, time_option
 from gateway.cli.output import AsJson
-from gateway.cli.reports import CHANGES, Columns, Format, Out, Since, Until, deliver, program_of, time_of
+from gateway.cli.record import CHANGES, Columns, Format, Out, Since, Until, deliver, program_of, time_of
 from gateway.differences import shown
 
 app = typer.Typer()

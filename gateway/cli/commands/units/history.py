@@ -5,7 +5,7 @@ import typer
 from gateway.cli.arguments import UnitName
 from gateway.cli.client import segment
 from gateway.cli.output import AsJson
-from gateway.cli.reports import CHANGES, Format, Out, Since, Until, deliver
+from gateway.cli.record import CHANGES, Format, Out, Since, Until, deliver
 
 app = typer.Typer()
 
