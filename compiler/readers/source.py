@@ -6,7 +6,7 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -154,27 +154,42 @@ def _unpacked(name: str, data: bytes) -> Collected:
             for member in archive.infolist():
                 if (path := _member_path(member, name)) and members.setdefault(path, member) is not member:
                     raise refusal("zip-path", f"{path} is in the ZIP twice; pack it again", Place(name))
-            chosen = project_files(members, name)
-            root = next((posixpath.dirname(key) for path, key in chosen.items() if "/" not in path), "")
-            offered: set[str] = set()
 
             def read(keys: Mapping[str, str]) -> Source:
                 _require_size(sum(members[key].file_size for key in keys.values()), name)
                 return {path: _extracted(archive, members[key], name) for path, key in keys.items()}
 
-            def shared(include: str, _notes: list[str]) -> Source:
-                start = posixpath.normpath(posixpath.join(root, include))
-                logic = (key for key in members if role_of(key) is Role.LOGIC)
-                keys = {k[len(start) + 1 :]: k for k in logic if f"{k}/".startswith(f"{start}/")}
-                offered.update(keys.values())
-                return read(
-                    {path: key for path, key in keys.items() if not any(map(is_hidden, key.split("/")))}
-                )
-
-            whole = _with_includes(read(chosen), shared, [])
-            return Collected(whole.source, (*whole.left_out, *left_out(members.keys() - offered, chosen)))
+            return _among(members.keys(), "", read, name)
     except _ZIP_DAMAGE as error:
         raise refusal("bad-zip", f"the ZIP is damaged ({error}); pack it again", Place(name)) from None
+
+
+def collect_among(files: Source, path: str) -> Collected:
+    """The project at this path, among the files of a whole repository."""
+    if path in files and role_of(posixpath.basename(path)) is not Role.SETTINGS:
+        return collect_upload(path, files[path])
+    folder = posixpath.dirname(path) if path in files else path
+    prefix = "" if folder in ("", ".") else f"{folder}/"
+    return _among(files.keys(), prefix, lambda keys: {name: files[key] for name, key in keys.items()}, path)
+
+
+def _among(
+    paths: Set[str], prefix: str, read: Callable[[Mapping[str, str]], Source], where: str
+) -> Collected:
+    """`read` is given the paths of files, by the names that they are to have."""
+    inside = {path.removeprefix(prefix) for path in paths if path.startswith(prefix)}
+    chosen = project_files(inside, where)
+    root = next((posixpath.dirname(key) for name, key in chosen.items() if "/" not in name), "")
+
+    def shared(include: str, _notes: list[str]) -> Source:
+        start = posixpath.normpath(posixpath.join(prefix, root, include))
+        logic = (key for key in paths if f"{key}/".startswith(f"{start}/") and role_of(key) is Role.LOGIC)
+        keys = {key[len(start) + 1 :]: key for key in logic}
+        inside.difference_update(key.removeprefix(prefix) for key in keys.values())
+        return read({name: key for name, key in keys.items() if not any(map(is_hidden, name.split("/")))})
+
+    whole = _with_includes(read({name: prefix + key for name, key in chosen.items()}), shared, [])
+    return Collected(whole.source, (*whole.left_out, *left_out(inside, chosen)))
 
 
 def _extracted(archive: zipfile.ZipFile, member: zipfile.ZipInfo, where: str) -> bytes:

@@ -19,7 +19,7 @@ from gateway.api.http.proxies import prefix_of
 from gateway.api.problems import Problem, answer_with_problems
 from gateway.api.routes.admin import access, console, people, provider, sessions, sites
 from gateway.api.routes.monitoring import alarms, events, probes, tags
-from gateway.api.routes.rollouts import projects, record, reports, rollouts, windows
+from gateway.api.routes.rollouts import folders, projects, record, reports, rollouts, windows
 from gateway.api.routes.units import adoption, inventory, operating, profiles, registry
 from gateway.api.services import Services
 from gateway.tasks import Tasks, repeat
@@ -28,9 +28,10 @@ PREFIX = "/api/v1"
 # Nothing calls home, whatever OTEL_ variables the machine has.
 _SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 _MODULES = (
+    folders,
     *(registry, inventory, adoption, operating, projects, rollouts, reports, record, windows),
     *(tags, alarms, events, profiles, access, sites, sessions, console),
-    *(people, provider),
+    *(folders, people, provider),
 )
 
 

@@ -11,6 +11,8 @@ from gateway.differences import Difference
 from gateway.fleet.parameters.pending import pending_values
 from gateway.fleet.unit import Health, ProgramState, Unit
 
+REVISION = "(revision)"  # in `pending`, where no parameter can have this name
+
 
 class FaultDocument(TypedDict):
     code: str
@@ -75,7 +77,18 @@ class UnitDocument(StateDocument):
 
 def pending_of(unit: Unit) -> list[Difference]:
     """Each difference between what is wanted of a unit of this site and what it holds."""
-    return pending_values(unit.program, unit.config.parameters)
+    values, baseline = pending_values(unit.program, unit.config.parameters), unit.program.baseline
+    if unit.assigned is None:
+        return values
+    id, wanted = unit.assigned
+    if baseline is None or unit.program.state is ProgramState.BLANK:
+        return [{"name": REVISION, "held": None, "wanted": wanted}, *values]
+    held = f"{baseline.project}@{baseline.revision}"
+    return (
+        values
+        if baseline.revision_id == id
+        else [{"name": REVISION, "held": held, "wanted": wanted}, *values]
+    )
 
 
 def state_document(unit: Unit) -> StateDocument:

@@ -11,6 +11,7 @@ from gateway.fleet.parameters.earlier_images import work_out_values
 from gateway.fleet.poller import Poller
 from gateway.fleet.profiles import Profiles
 from gateway.fleet.programs import Programs
+from gateway.fleet.projects.assignments import Assignments
 from gateway.fleet.projects.revisions import Projects
 from gateway.fleet.registry import Registry
 from gateway.fleet.sites.mirror import Mirror
@@ -26,6 +27,7 @@ class Fleet(Context):
         self.profiles = Profiles(self)
         self.projects = Projects(self)
         self.units = Registry(self, self.profiles)
+        self.assignments = Assignments(self, self.units)
         self.programs = Programs(self, self.projects)
         self.poller = Poller(self, self.programs)
         self.connections = Connections(self, self.units, self.profiles, self.programs, self.poller)
@@ -36,6 +38,7 @@ class Fleet(Context):
     async def load(self) -> None:
         await self.profiles.load()
         await self.units.load()
+        await self.assignments.load()
         await self.mirror.load()
         with suppress(Unavailable):  # they are then unknown until the next start
             await work_out_values(self.store, self.projects, in_use_only=True)

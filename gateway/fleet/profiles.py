@@ -1,5 +1,8 @@
 """The models that can be registered: the XM units, the built-in profiles and the users' own."""
 
+from collections.abc import Iterable
+from copy import copy
+
 from sqlmodel import Session, col, select
 
 from compiler.model.settings import Model
@@ -34,6 +37,13 @@ class Profiles:
         self.by_name, self.texts = {**BUILT_IN, **own}, {row.name: row.text for row in rows}
         self._names = {plain_model(name): str(name) for name in (*Model, *self.by_name)}
 
+    def with_more(self, profiles: Iterable[Profile]) -> "Profiles":
+        """A copy to ask about models, as if these were stored too."""
+        more, result = {profile.name: profile for profile in profiles}, copy(self)
+        result.by_name = self.by_name | more
+        result._names = self._names | {plain_model(name): name for name in more}
+        return result
+
     def model_named(self, text: str) -> str:
         if name := self._names.get(plain_model(text)):
             return name
@@ -48,36 +58,32 @@ class Profiles:
     async def put(self, text: str, file_name: str, actor: Actor) -> Profile:
         actor.require_whole_fleet("a profile")
         profile = parse_profile(text, file_name)
-
-        def store(session: Session) -> None:
-            others = session.exec(select(ProfileRow.name).where(ProfileRow.name != profile.name))
-            for taken in (*Model, *BUILT_IN, *others.all()):
-                if plain_model(taken) == plain_model(profile.name):
-                    raise Conflict(
-                        f"{file_name}: the name {profile.name} is taken by {taken}. Choose another"
-                    )
-            now = self._context.clock.now()
-            session.merge(ProfileRow(name=profile.name, text=text, updated_at=now, updated_by=actor.name))
-            self._record(session, profile.name, "stored", actor)
-
-        await self._context.store.write(store)
+        await self._context.store.write(lambda session: self.store(session, profile.name, text, actor))
         return profile
+
+    def store(self, session: Session, name: str, text: str, actor: Actor) -> None:
+        others = session.exec(select(ProfileRow.name).where(ProfileRow.name != name))
+        for taken in (*Model, *BUILT_IN, *others.all()):
+            if plain_model(taken) == plain_model(name):
+                raise Conflict(f"the name {name} is taken by {taken}. Choose another")
+        now = self._context.clock.now()
+        session.merge(ProfileRow(name=name, text=text, updated_at=now, updated_by=actor.name))
+        self._record(session, name, "stored", actor)
 
     async def remove(self, name: str, actor: Actor) -> None:
         actor.require_whole_fleet("a profile")
         name = self.get(name).name
         if name not in self.texts:
             raise Conflict(f"{name} is built in, and cannot be removed")
+        await self._context.store.write(lambda session: self.delete(session, name, actor))
 
-        def delete(session: Session) -> None:
-            users = select(UnitRow.name).where(UnitRow.model == name, col(UnitRow.removed_at).is_(None))
-            if user := session.exec(users).first():
-                raise Conflict(f"{name} is the model of {user}. Remove its units first")
-            if row := session.get(ProfileRow, name):
-                session.delete(row)
-                self._record(session, name, "removed", actor)
-
-        await self._context.store.write(delete)
+    def delete(self, session: Session, name: str, actor: Actor) -> None:
+        users = select(UnitRow.name).where(UnitRow.model == name, col(UnitRow.removed_at).is_(None))
+        if user := session.exec(users).first():
+            raise Conflict(f"{name} is the model of {user}. Remove its units first")
+        if row := session.get(ProfileRow, name):
+            session.delete(row)
+            self._record(session, name, "removed", actor)
 
     def _record(self, session: Session, name: str, what: str, actor: Actor) -> None:
         event = Event(f"profile.{what}", f"the profile {name} was {what}", actor=actor, target=name)

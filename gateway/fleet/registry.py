@@ -3,8 +3,8 @@
 import asyncio
 import difflib
 import ipaddress
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -51,6 +51,15 @@ def config_of(row: UnitRow) -> UnitConfig:
 def _device(config: UnitConfig) -> tuple[object, ...]:
     where = (config.port,) if config.model in XM_MODELS else (config.modbus_port, config.device_id)
     return (config.site, config.host, *where)
+
+
+def address_of(config: UnitConfig) -> str:
+    site, host, port, *device = _device(config)
+    return (
+        f"{host} port {port}"
+        + "".join(f" device {id}" for id in device)
+        + f" at the site {site}" * (site != "default")
+    )
 
 
 def _patched(config: UnitConfig, fields: Mapping[str, Any]) -> UnitConfig:
@@ -120,15 +129,16 @@ class Registry:
         await self.change(patched, actor, {unit.id})
         return unit
 
-    def settled(self, config: UnitConfig, actor: Actor) -> UnitConfig:
+    def settled(self, config: UnitConfig, actor: Actor, profiles: Profiles | None = None) -> UnitConfig:
         """With its model's proper name and its site. Raises if it cannot be registered."""
-        model, site = self._profiles.model_named(config.model), config.site or self._context.site
+        profiles = profiles or self._profiles
+        model, site = profiles.model_named(config.model), config.site or self._context.site
         if (model, site) != (config.model, config.site):
             config = config.model_copy(update={"model": model, "site": site})
         if not actor.sees(config):
             raise Forbidden(f"{config.name} would be outside {actor.selector}, to which the token is limited")
         if model not in XM_MODELS:
-            profile = self._profiles.by_name[model]
+            profile = profiles.by_name[model]
             check_options(profile, config.options)
             usual = {"modbus_port": profile.port, "device_id": profile.device_id}
             config = config.model_copy(
@@ -155,9 +165,11 @@ class Registry:
         store = self._context.store
         return {self._context.site, *(await store.read(held_sites) if store.shared else ())}
 
-    def clashes(self, changes: Sequence[Change], actor: Actor = GATEWAY) -> dict[int, str]:
+    def clashes(
+        self, changes: Sequence[Change], actor: Actor = GATEWAY, leaving: Sequence[Unit] = ()
+    ) -> dict[int, str]:
         """By index: why a settled change cannot stand beside the other units and changes."""
-        replaced = {unit.id for unit, _ in changes if unit}
+        replaced = {unit.id for unit, _ in changes if unit} | {unit.id for unit in leaving}
         kept = [unit.config for unit in self if unit.id not in replaced]
         names, devices = {one.name for one in kept}, {_device(one): one for one in kept}
         found = {}
@@ -199,7 +211,7 @@ class Registry:
                 for why in self.clashes(settled, actor).values():
                     raise Conflict(why)
                 try:
-                    await store.write(partial(self._write, changes=settled, known=known, actor=actor))
+                    await store.write(partial(self.write, changes=settled, known=known, actor=actor))
                     return
                 except _Outdated:
                     await store.changes.dispatch({PROFILES: None, TOPIC: None})
@@ -207,23 +219,32 @@ class Registry:
                     raise Conflict("a name is in use by another unit. Rename one unit at a time") from None
         raise Conflict("others keep changing these units, so nothing was changed. Try again")
 
-    async def remove(self, unit: Unit, actor: Actor) -> None:
-        def store(session: Session) -> None:
-            row = session.get_one(UnitRow, unit.id)
-            if row.removed_at or not actor.sees(config_of(row)):
-                raise NotFound(f"there is no unit {unit.name!r}")
-            _refuse_if_held(session, {unit.id: OPEN_STATES})
-            _refuse_if_forced(session, [unit])
-            row.removed_at = self._context.clock.now()
-            self._context.events.record(session, Event("unit.removed", "was removed", unit=unit, actor=actor))
-            changed(session, TOPIC, unit.id)
-
+    @asynccontextmanager
+    async def unchanging(self) -> AsyncIterator[None]:
+        """For a caller that uses `write` and `retire` in a larger transaction of its own."""
         async with self._changing:
-            await self._context.store.write(store)
+            if self._context.store.shared:
+                await self._context.store.changes.dispatch({PROFILES: None, TOPIC: None})
+            yield
 
-    def _write(
+    async def remove(self, unit: Unit, actor: Actor) -> None:
+        async with self._changing:
+            await self._context.store.write(partial(self.retire, unit=unit, actor=actor))
+
+    def retire(self, session: Session, unit: Unit, actor: Actor) -> None:
+        row = session.get_one(UnitRow, unit.id)
+        if row.removed_at or not actor.sees(config_of(row)):
+            raise NotFound(f"there is no unit {unit.name!r}")
+        _refuse_if_held(session, {unit.id: OPEN_STATES})
+        _refuse_if_forced(session, [unit])
+        row.removed_at = self._context.clock.now()
+        self._context.events.record(session, Event("unit.removed", "was removed", unit=unit, actor=actor))
+        changed(session, TOPIC, unit.id)
+
+    def write(
         self, session: Session, changes: Sequence[Change], known: Mapping[int, UnitConfig], actor: Actor
     ) -> None:
+        """Inside a transaction. `known` are the registrations that the changes were worked out from."""
         rows = _rows_as_known(session, changes, known)
         _require_profiles(session, {new.model for _, new in changes})
         if self._context.store.shared:
@@ -244,6 +265,8 @@ class Registry:
                 fields = config.model_dump(mode="json", include=_COLUMNS)
                 fields["setup"] = config.model_dump(mode="json", exclude=_COLUMNS, exclude_defaults=True)
                 if unit:
+                    if (former := address_of(known[unit.id])) != address_of(config):
+                        fields["former_addresses"] = sorted({*(rows[unit.id].former_addresses or ()), former})
                     rows[unit.id].sqlmodel_update(fields)
                 else:
                     added.append({**fields, "created_at": now, "created_by": actor.name})

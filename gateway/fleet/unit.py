@@ -104,6 +104,7 @@ class Unit:
 
         self.program = _NO_PROGRAM
         self.project: Project | None = None  # its baseline's
+        self.assigned: tuple[int, str] | None = None  # the id and label of the revision that a folder gave it
         self.checked_at: datetime | None = None  # None: its program is unchecked since it came online
         self.check_due = 0.0
 

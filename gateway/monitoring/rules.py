@@ -151,26 +151,23 @@ class TagRules:
     async def put(self, rule: TagRule, actor: Actor) -> StoredRule:
         """Replaces the rule of that target and name, if there is one."""
         actor.require_whole_fleet("a tag rule")
+        return await self._fleet.store.write(lambda session: self.store(session, rule, actor))
+
+    def store(self, session: Session, rule: TagRule, actor: Actor) -> StoredRule:
         fields = rule.model_dump(exclude_none=True)
         details = ", ".join(
             f"{key} {as_typed(value)}" for key, value in fields.items() if key not in ("target", "name")
         )
-
-        def store(session: Session) -> StoredRule:
-            key, now = rule.name.casefold(), self._fleet.clock.now()
-            same = select(TagRuleRow).where(TagRuleRow.target == rule.target, TagRuleRow.key == key)
-            row = session.exec(same).first()
-            if row is None and session.exec(select(func.count(col(TagRuleRow.id)))).one() >= MOST_RULES:
-                raise Conflict(
-                    f"there are {MOST_RULES} tag rules already. Choose units by label, not by name"
-                )
-            row = row or TagRuleRow(target=rule.target, key=key, updated_at=now, updated_by=actor.name)
-            session.add(row.sqlmodel_update({"rule": fields, "updated_at": now, "updated_by": actor.name}))
-            session.flush()
-            self._record(session, rule, "set", f": {details}" if details else "", actor)
-            return _stored(row)
-
-        return await self._fleet.store.write(store)
+        key, now = rule.name.casefold(), self._fleet.clock.now()
+        same = select(TagRuleRow).where(TagRuleRow.target == rule.target, TagRuleRow.key == key)
+        row = session.exec(same).first()
+        if row is None and session.exec(select(func.count(col(TagRuleRow.id)))).one() >= MOST_RULES:
+            raise Conflict(f"there are {MOST_RULES} tag rules already. Choose units by label, not by name")
+        row = row or TagRuleRow(target=rule.target, key=key, updated_at=now, updated_by=actor.name)
+        session.add(row.sqlmodel_update({"rule": fields, "updated_at": now, "updated_by": actor.name}))
+        session.flush()
+        self._record(session, rule, "set", f": {details}" if details else "", actor)
+        return _stored(row)
 
     def find(self, target: str, name: str) -> StoredRule:
         for rule in self._rules:
@@ -180,14 +177,13 @@ class TagRules:
 
     async def remove(self, id: int, actor: Actor) -> None:
         actor.require_whole_fleet("a tag rule")
+        await self._fleet.store.write(lambda session: self.delete(session, id, actor))
 
-        def delete(session: Session) -> None:
-            if (row := session.get(TagRuleRow, id)) is None:
-                raise NotFound(f"there is no tag rule {id}. See `xmgw tag list`")
-            session.delete(row)
-            self._record(session, _stored(row), "removed", "", actor)
-
-        await self._fleet.store.write(delete)
+    def delete(self, session: Session, id: int, actor: Actor) -> None:
+        if (row := session.get(TagRuleRow, id)) is None:
+            raise NotFound(f"there is no tag rule {id}. See `xmgw tag list`")
+        session.delete(row)
+        self._record(session, _stored(row), "removed", "", actor)
 
     def _record(self, session: Session, rule: TagRule, what: str, details: str, actor: Actor) -> None:
         message = f"the rule for the tag {rule.name} on {rule.target} was {what}{details}"

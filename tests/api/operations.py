@@ -59,6 +59,8 @@ def _bodies(unit):
         "force_values": {"values": {"Sum": 1}},
         "push_revision": pack_source(small(2)),
         "withdraw_revision": {"reason": "it trips"},
+        "plan_folder": pack_source({"fleet.toml": b"projects = {}"}),
+        "apply_folder": pack_source({"fleet.toml": b"[[blackout]]\nfirst = 2098-06-01"}),
         "diff_source": pack_source(small(2)),
         "start_rollout": {"project": "small", "to": [unit], "approval": "start"},
         "change_address": {"network": {"address": "127.0.0.1"}, "options": {"approval": "start"}},

@@ -17,6 +17,7 @@ from gateway.fleet.actors import GATEWAY, Actor, Permission
 from gateway.fleet.needs import HasProfiles, HasProjects, HasUnits
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Unit
+from gateway.fleet.unit_config import UnitConfig
 from gateway.rollout.documents import Records
 from gateway.rollout.plans.document import some_names as some_names
 from gateway.store.tables.projects import ImageRow
@@ -87,11 +88,11 @@ def as_asked(
     )
 
 
-def _require_own_mqtt_ids(project: Project, label: str, units: Sequence[Unit]) -> None:
+def require_own_mqtt_ids(project: Project, label: str, units: Sequence[UnitConfig]) -> None:
     """A broker drops a client when another connects under its id."""
     sharing = defaultdict(list)
     for unit in units:
-        sharing[mqtt_client_id(project, unit.config.parameters, unit.name)].append(unit.name)
+        sharing[mqtt_client_id(project, unit.parameters, unit.name)].append(unit.name)
     if len(names := max(sharing.values(), key=len)) > 1:
         raise Invalid(
             f"{label} holds one MQTT client identity, which {len(names)} units would then share: "
@@ -118,7 +119,8 @@ class Resolver:
                 f"Narrow the target with model={revision.model}"
             )
         if revision.uses_mqtt and len(units) > 1 and not request.allow_shared_mqtt:
-            _require_own_mqtt_ids(await self._fleet.projects.project(revision.id), label, units)
+            configs = [unit.config for unit in units]
+            require_own_mqtt_ids(await self._fleet.projects.project(revision.id), label, configs)
         for key in request.max_per:
             if not any(key in unit.config.labels for unit in units):
                 raise Invalid(f"max_per: none of the units has the label {key!r}")

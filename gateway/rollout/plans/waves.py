@@ -23,6 +23,19 @@ def plan_waves(text: str, units: Sequence[UnitConfig]) -> list[list[UnitConfig]]
     return [*waves, left] if left else waves
 
 
+def waves_among(waves: str, units: Sequence[UnitConfig]) -> str:
+    """Without the waves by label that have no unit this time, and still with a canary."""
+
+    def has_units(entry: str) -> bool:
+        if entry.startswith("by:"):
+            return any(entry.removeprefix("by:").strip() in unit.labels for unit in units)
+        return "=" not in entry or any(parse_selector(entry).matches(unit) for unit in units)
+
+    entries = [entry.strip() for entry in waves.split(",")]
+    kept = list(filter(has_units, entries))
+    return ",".join(kept if has_units(entries[0]) or "1" in kept else ["1", *kept])
+
+
 def _with_every_model(first: list[UnitConfig], units: Sequence[UnitConfig]) -> list[UnitConfig]:
     """A program that runs on one model proves nothing for another."""
     canaries = {unit.model: unit for unit in reversed(units)}

@@ -18,10 +18,10 @@ from gateway.fleet.actors import Actor, Role
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.projects.revisions import label_of
-from gateway.fleet.selectors import parse_selector
 from gateway.fleet.unit import Unit
 from gateway.names import Name, Text
 from gateway.rollout.plans.resolving import ResolvedRequest
+from gateway.rollout.plans.waves import waves_among
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.lagging import Lagging, survey
 from gateway.store.changes import changed
@@ -84,16 +84,7 @@ def _require_active(session: Session, row: ScheduleRow) -> None:
 
 
 def waves_for(waves: str, units: Sequence[Unit]) -> str:
-    """Without the waves by label that have no unit this time, and still with a canary."""
-
-    def has_units(entry: str) -> bool:
-        if entry.startswith("by:"):
-            return any(entry.removeprefix("by:").strip() in unit.config.labels for unit in units)
-        return "=" not in entry or any(parse_selector(entry).matches(unit.config) for unit in units)
-
-    entries = [entry.strip() for entry in waves.split(",")]
-    kept = list(filter(has_units, entries))
-    return ",".join(kept if has_units(entries[0]) or "1" in kept else ["1", *kept])
+    return waves_among(waves, [unit.config for unit in units])
 
 
 class Schedules:

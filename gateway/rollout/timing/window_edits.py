@@ -84,10 +84,18 @@ def _entry(row: WindowRow | BlackoutRow, units: list[Unit]) -> _Entry:
     }
 
 
-def _describe(row: WindowRow | BlackoutRow) -> str:
+def describe_rule(row: WindowRow | BlackoutRow) -> str:
     if isinstance(row, WindowRow):
         return f"{row.window} for {row.target}"
     return f"{row.first}{f' to {row.last}' * (row.last != row.first)} for {row.target}"
+
+
+def is_over(row: BlackoutRow, now: datetime) -> bool:
+    return whole_days(row.first, row.last, row.zone or _LAST_ZONE).end <= now
+
+
+def _noun(row: WindowRow | BlackoutRow) -> str:
+    return "window" if isinstance(row, WindowRow) else "blackout"
 
 
 class WindowEdits:
@@ -122,14 +130,17 @@ class WindowEdits:
         settings = self._fleet.settings
         return needed_seconds(guessed_transfer(0, settings), 0, settings)
 
+    def require_room(self, window: str) -> None:
+        if not first_fit(Rules((parse_windows(window),)), self._least(), self._fleet.clock.now()):
+            raise Invalid(
+                f"the window {window!r} is too short. One deployment and its rollback may take "
+                f"{format_duration(self._least())}, and its soak comes on top"
+            )
+
     async def add_window(self, new: NewWindow, actor: Actor) -> WindowDocument:
         actor.require_whole_fleet("a standing window")
         windows, target, now = parse_windows(new.window), self._checked(new.target), self._fleet.clock.now()
-        if not first_fit(Rules((windows,)), self._least(), now):
-            raise Invalid(
-                f"the window {new.window!r} is too short. One deployment and its rollback may take "
-                f"{format_duration(self._least())}, and its soak comes on top"
-            )
+        self.require_room(new.window)
         row = WindowRow(
             target=target, window=new.window.strip(), note=new.note, created_at=now, created_by=actor.name
         )
@@ -183,6 +194,25 @@ class WindowEdits:
 
         await self._fleet.store.write(store)
 
+    def store(self, session: Session, row: WindowRow | BlackoutRow, actor: Actor) -> None:
+        """This and the next two are for a caller with a larger transaction of its own."""
+        self._add(session, _noun(row), row, actor)
+
+    def annotate(self, session: Session, row: WindowRow | BlackoutRow, note: str, actor: Actor) -> None:
+        stored = session.merge(row)
+        stored.note = note
+        self._record(session, _noun(row), "edited", stored, actor)
+
+    def delete(self, session: Session, row: WindowRow | BlackoutRow, actor: Actor) -> None:
+        last = isinstance(row, WindowRow) and len(_of_target(session, row.target)) == 1
+        if isinstance(row, WindowRow) and last and (rollout := self._waiting_for(session, row)):
+            raise Conflict(
+                f"rollout {rollout} waits for the window {describe_rule(row)}, and without it might stop "
+                "machines at once. Give another window for that target, or pause the rollout"
+            )
+        session.delete(session.merge(row))
+        self._record(session, _noun(row), "removed", row, actor)
+
     def _waiting_for(self, session: Session, window: WindowRow) -> int | None:
         going = col(RolloutRow.state).in_((RolloutState.SCHEDULED, RolloutState.RUNNING))
         units = {unit.id for unit in self._fleet.units.matching(window.target)}
@@ -208,7 +238,7 @@ class WindowEdits:
     def _record(
         self, session: Session, noun: str, done: str, row: WindowRow | BlackoutRow, actor: Actor
     ) -> None:
-        message = f"{noun} {row.id} was {done}: {_describe(row)}"
+        message = f"{noun} {row.id} was {done}: {describe_rule(row)}"
         event = Event(f"{noun}.{done}", message, actor=actor, target=f"{noun} {row.id}")
         self._fleet.events.record(session, event)
         changed(session, TOPIC)

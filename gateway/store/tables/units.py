@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from sqlalchemy import JSON
 from sqlmodel import Field, SQLModel
 
 from gateway.store.tables.columns import json_object, json_or_null, serial, unique_where
@@ -22,6 +23,8 @@ class UnitRow(SQLModel, table=True):
     created_at: datetime
     created_by: str
     removed_at: datetime | None = None  # the row stays, for the unit's history
+    # So that an outdated file cannot send the gateway back to one of them.
+    former_addresses: list[str] | None = Field(default=None, sa_type=JSON)
 
 
 class ProgramRow(SQLModel, table=True):

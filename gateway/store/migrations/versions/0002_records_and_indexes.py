@@ -54,6 +54,7 @@ def _parameters() -> None:
 
 def _revisions_and_assignments() -> None:
     op.add_column("deployments", sa.Column("model", sa.String(), nullable=True))
+    op.add_column("units", sa.Column("former_addresses", sa.JSON(), nullable=True))
     op.add_column("revisions", sa.Column("other_models", sa.JSON(), nullable=True))
     for name in ("person", "git_commit", "withdrawn_by", "withdrawn_reason"):
         op.add_column("revisions", sa.Column(name, sa.String(), nullable=True))
