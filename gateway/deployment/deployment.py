@@ -34,6 +34,8 @@ from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 
 INTERRUPTED = "the gateway was interrupted"
 _STALE = 5.0  # seconds after which a look at the interlocks no longer allows a stop
+# Once the intent is written, a stop counts as ours. A person's, while the write waits, must be seen.
+_STALE_INTENT = 2.0
 
 
 class Needs(HasProjects, HasPrograms, HasPoller, Protocol): ...
@@ -198,6 +200,8 @@ class Deployment:
         self._require_window()
 
         def declare(session: Session) -> None:
+            if self.fleet.clock.uptime() - found.looked_at > _STALE_INTENT:
+                raise Withdrawn("the database was slow, so it is looked at again")
             rollout = session.get_one(RolloutRow, record.rollout_id)
             going = rollout.state == RolloutState.RUNNING and not rollout.ending
             if not going or too_many_failing(session, rollout.id, self.orders):

@@ -80,6 +80,7 @@ class Findings:
     retained: dict[str, Any] = field(default_factory=dict)
     checks: Sequence[Gate] = ()
     clock_ahead: int | None = None
+    looked_at: float = 0.0  # the uptime at which its mode was asked for
     values: ImageValues | None = None  # of `image`; None if nobody can tell
     previous_values: ImageValues | None = None
     value_changes: list[Difference] = field(default_factory=list)
@@ -151,6 +152,7 @@ class Preflight:
             driver = programmer_of(unit).driver
             flags = flag_points(self._fleet, driver)
             points = tuple(dict.fromkeys((*flags, *points_of(found.interlocks))))
+            found.looked_at = self._fleet.clock.uptime()
             reading = await driver.poll(points)
         values = dict(zip(points, reading.values, strict=True))
         raised = [flag.address for flag in flags if values[flag] and not isinstance(values[flag], Unreadable)]

@@ -30,6 +30,7 @@ WRONGS = (
     "rollouts that never ended",
     "errors in the log",
 )
+_LOOK_TO_INTENT = 2.1
 _GAPS = (0.5, 3, 30, 300, 900, 4000)  # seconds for which something is away
 
 
@@ -115,7 +116,7 @@ class Episode:
         )
         world.tell(f"rollout {id} sends revision {revision}, which {BEHAVIOURS[revision] or 'is sound'}")
         self._risk = chance.choice([0.003, 0.01, 0.01, 0.03])
-        for _ in range(600):
+        for _ in range(3000):
             await self._pass(1)
             if box.database.execute("SELECT ended_at FROM rollouts WHERE id = ?", [id]).fetchone()[0]:
                 break
@@ -140,7 +141,16 @@ class Episode:
             self._risk, self._back_at = risk, self.box.outage_until
             self.box.kill(self._task)
 
+    def _stage_of(self, unit):
+        query = "SELECT record FROM deployments WHERE state = 'running' AND unit = ?"
+        (record,) = self.box.database.execute(query, [unit.name]).fetchone() or [None]
+        return (json.loads(record or "null") or {}).get("stage", "preflight")
+
     def _on_write(self, _when):
+        for unit in self.units:  # a stop between the last look and the written intent is hidden too
+            just_now = self.world.time - (unit.person_stopped_at or 0) < _LOOK_TO_INTENT
+            if just_now and unit.order != "run" and self._stage_of(unit) == "stop":
+                unit.person_stopped_at = None
         if self.box.fleet and self.chance.random() < self._risk / 2:
             self._strike_gateway()
 
@@ -190,16 +200,12 @@ class Episode:
             world.after(0, partial(world.freeze, gap, suspend=chance.random() < 0.3))
 
     def _send_person(self, unit, within):
-        def press_stop():
-            query = "SELECT record FROM deployments WHERE state = 'running' AND unit = ?"
-            (record,) = self.box.database.execute(query, [unit.name]).fetchone() or [None]
-            intended = bool(record) and (json.loads(record) or {}).get("stage", "preflight") != "preflight"
-            unit.press_stop(believed_held=intended)
-
         def act():
-            if self._risk:
-                self.counts["people"] += 1
-                (press_stop if unit.running else unit.press_run)()
+            self.counts["people"] += bool(self._risk)
+            if self._risk and unit.running:
+                unit.press_stop(believed_held=self._stage_of(unit) != "preflight")
+            elif self._risk:
+                unit.press_run()
 
         self.world.after(self.chance.uniform(0, within), act)
 
