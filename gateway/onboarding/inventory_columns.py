@@ -68,6 +68,8 @@ def is_default(column: Column, cell: str) -> bool:
 
 def with_time_unit(column: Column, cell: str, unit: str) -> str:
     """A bare number takes the unit that its heading names. Raises ValueError."""
+    if unit == "ms" and _GROUPED.fullmatch(cell):  # nobody polls by the microsecond
+        return re.sub(r"\D", "", cell) + unit
     if not _BARE.fullmatch(cell):
         return cell
     if unit != "?":

@@ -40,6 +40,11 @@ async def test_the_headings_that_people_use_reach_our_columns(inventory):
     ]
 
 
+async def test_milliseconds_with_a_thousands_point_are_whole(inventory):
+    await inventory.take("name;ip;model;Scan rate (ms)\nm;127.0.0.1;MCP-4;60.000")
+    assert changed(inventory)["m"]["poll_interval"] == 60
+
+
 async def test_a_cell_is_stored_only_where_it_has_an_effect(inventory):
     result = await inventory.take(
         "name,host,model,port,unit id,dialect,poll_via,param.level,option.max_gap\n"

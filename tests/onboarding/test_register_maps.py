@@ -67,6 +67,7 @@ Offset;Register;Parameter;Format;Words;Scale factor;Units
     [
         ("4x0011,,,,,", {"address": "holding:10"}),
         ('"30,011",,,,,', {"address": "input:10"}),
+        ("4.0011E+04,,,,,", {"address": "holding:10"}),
         ("465536,,,,,", {"address": "holding:65535"}),
         ("000017,Boolean,,,,", {"address": "coil:16"}),
         ("%MW10,INT,,,,", {"address": "holding:10", "type": "int16"}),
@@ -109,6 +110,15 @@ def test_each_faulty_row_is_named_and_can_be_left_out():
         tags(text)
     assert [error["line"] for error in refusal.value.errors] == [3, 4, 5]
     assert list(tags(text, skip_bad=True)) == ["ok"]
+
+
+@pytest.mark.parametrize(
+    "text", ["Name;Address;Divisor\nt;40001;1.000", 'Name,Address,Divisor\nt,40001,"1,000"']
+)
+def test_a_mark_that_may_stand_between_thousands_is_not_guessed_at(text):
+    with pytest.raises(Invalid) as refusal:
+        tags(text)
+    assert refusal.value.errors[0]["text"].endswith("Write 1000 or 1.0000")
 
 
 def test_at_a_terminal_it_asks_and_prints_only_the_profile(tmp_path):

@@ -1,6 +1,7 @@
 """Addresses as manuals and OPC servers write them, and the two things that they often leave unsaid."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -23,6 +24,8 @@ _TABLES = {
     for word in words.split()
 }
 _GROUPED = re.compile(r"^(\d{1,3})[,.' \u00a0\u202f](\d{3})(?!\d)")
+# Only with every digit: 4.00E+05 has lost some.
+_SCIENTIFIC = re.compile(r"\d\.\d{4}e\+04|\d\.\d{5}e\+05", re.ASCII)
 _ADDRESS = re.compile(
     r"(?:(?P<digit>[134])x|(?P<digit2>[0134]):|"
     r"(?P<word>%mw|%iw|%m|%i|hr|ir|holding|input|coil|discrete) ?:? ?)?"
@@ -76,7 +79,9 @@ def looks_like_reference(cell: str) -> bool:
 
 def parse_written(cell: str, table: str = "", in_hex: bool = False) -> Written:
     """Raises ValueError."""
-    text = cell.lower().lstrip("'")
+    text = unicodedata.normalize("NFKC", cell[:80]).lower().lstrip("'")
+    if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
+        text = f"{float(text):.0f}"
     text = f"0x{text}" if in_hex and re.fullmatch(r"[0-9a-f]{1,4}", text) else _GROUPED.sub(r"\1\2", text)
     if not (found := _ADDRESS.fullmatch(text)):
         raise ValueError(f"{cell[:40]!r} is not an address. Write one like 40001, 400001.3 or holding:0")

@@ -27,6 +27,7 @@ from gateway.onboarding.register_maps.values import (
     is_blank,
     is_yes,
     number_of,
+    require_clear,
     scaling_of,
     split_order,
     type_of,
@@ -36,6 +37,7 @@ from gateway.spreadsheet import plain_cell
 from gateway.text import plain_words, without_accents
 
 _ERRORS_SHOWN = 50
+_NUMBERS = ("raw_low", "raw_high", "low", "high", "scale", "scaling", "divisor", "offset")
 _UNUSED = ("reserved", "spare", "unused", "notused")
 _WRITE_ONLY = ("w", "wo", "write", "writeonly")
 
@@ -131,6 +133,8 @@ class _Conversion:
                     raise ValueError(
                         f"it has more cells than the header. Quote text with {table.delimiter!r}"
                     )
+                for role in _NUMBERS if table.delimiter != "," else ():  # where the comma may be decimal
+                    require_clear(row.get(role, ""), ".", "scaling")
                 if is_blank(row["address"]):
                     if row.get("type"):
                         raise ValueError("it has a type and no address")

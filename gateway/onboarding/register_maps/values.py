@@ -73,12 +73,17 @@ def type_of(cell: str, registers: int | None) -> tuple[str, int | None]:
     raise ValueError(f"the type {cell[:40]!r} is not known. Write one like uint16, int32, float32 or string")
 
 
+def require_clear(cell: str, mark: str, what: str) -> None:
+    """Raises ValueError if this mark could be a decimal one, or one between thousands."""
+    if found := re.fullmatch(rf"([-+]?[1-9]\d{{0,2}})[{mark}](\d{{3}})", cell):
+        whole, rest = found.groups()
+        raise ValueError(f"{what}: {cell} can be read in two ways. Write {whole}{rest} or {whole}.{rest}0")
+
+
 def number_of(cell: str, what: str) -> Fraction:
     """Raises ValueError."""
     text = re.sub(r"[\s']", "", cell.lower()).replace("\u2212", "-")
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
-        plain = text.replace(",", "")
-        raise ValueError(f"{what}: {cell} can be read in two ways. Write {plain} or {text.replace(',', '.')}")
+    require_clear(text, ",", what)
     if not _NUMBER.fullmatch(text := text.replace(",", ".")):
         raise ValueError(f"{what}: {cell[:40]!r} is not a number")
     return Fraction(text)

@@ -3,10 +3,11 @@
 import asyncio
 import struct
 from collections.abc import Callable, Sequence
+from time import monotonic
 from weakref import WeakValueDictionary
 
 from gateway.devices.addressing import resolve
-from gateway.devices.modbus.link.line import Line
+from gateway.devices.modbus.link.line import Line, ShortTurn
 from gateway.devices.modbus.link.wire import ConnectionLost, NoReply, Wire, shown
 from gateway.devices.protocols import BadReply, DeviceError, Guards, Refused, Unreachable
 
@@ -20,6 +21,9 @@ _LONG_TURN = 0.75
 _REST_AFTER_HANG_UP = 20.0  # of a bridge that closes its connection over a silent id
 _RETRY_PAUSE = 0.1
 _MOST_TRIES = 3
+_TURNED_AWAY_WITHIN = 0.2  # a bridge that has no connection to give closes it sooner than this
+_TIMER_SLACK = 0.001
+_CONNECT_SLACK = 0.05  # the device begins to count later than we do
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 _BUSY, _NO_PATH, _TARGET_SILENT = 6, 10, 11
@@ -79,6 +83,7 @@ class Channel:
         self._allowed: Wire | None = None  # the socket whose address our guards have passed
         self._misses = 0
         self._reply_time = 0.0
+        self._hung_up = False  # the bridge has closed the connection over a request to this id
         self._connect_pause = self._request_pause = 0.0
         line.users[self] = 0.0
         line.answering.add(self)
@@ -116,7 +121,7 @@ class Channel:
                 line.unanswered.add(self)
                 raise
             finally:
-                line.used_at = wire.loop.time()
+                line.used_at = monotonic()
 
     def bad_reply(self, cause: str) -> BadReply:
         """The error to raise. The socket is dropped for a fresh start, unless neighbours depend on it."""
@@ -154,7 +159,7 @@ class Channel:
                 line.answering.discard(self)
             raise
         if self._misses:
-            self._misses = 0
+            self._misses, self._hung_up = 0, False
             line.answering.add(self)
         if line.unanswered:
             line.heard()
@@ -179,26 +184,31 @@ class Channel:
 
     async def _ask_past_neighbours(self, pdu: bytes, doubtful: bool) -> bytes:
         """After another id's failure a bridge may be busy, stuck or gone for a while. So ask again."""
-        line, tries, retried, replies = self._line, 1, False, self._line.replies
+        line, tries, retried = self._line, 1, False
+        replies, wire = line.replies, line.wire
         while True:
             try:
                 reply = await self._take_turn(pdu, self._short_turn() if doubtful else None)
             except DeviceError as error:
-                if self._misses or not line.troubled_by_another(self):
+                if self._misses or self._hung_up or not line.troubled_by_another(self):
                     raise
                 if isinstance(error, NoReply | BadReply):
                     if (tries := tries + 1) > _MOST_TRIES:
                         raise
                     if tries == _MOST_TRIES and line.replies == replies and self._reply_time:
                         line.drop()
-                elif not line.may_recover(asyncio.get_running_loop().time()):
+                elif not line.may_recover(monotonic()):
                     raise
             else:
                 if not (line.unanswered and self._turned_away(reply, retried)):
-                    line.one_at_a_time |= retried and not reply[0] & 0x80
+                    if retried and not reply[0] & 0x80:
+                        line.one_at_a_time = True
+                        if wire and not wire.transport:  # the trouble has cost the socket
+                            line.hung_up(monotonic() + _REST_AFTER_HANG_UP)
                     return reply
             retried = True
-            await asyncio.sleep(_RETRY_PAUSE)
+            # An id that may be the cause lets the others go first.
+            await asyncio.sleep(_RETRY_PAUSE * (4 if self in line.unanswered else 1))
 
     def _turned_away(self, reply: bytes, retried: bool) -> bool:
         """Whether the bridge may have refused only because it still waits for an earlier reply."""
@@ -207,7 +217,7 @@ class Channel:
             return False
         waiting = line.wire is not None and line.wire.owes_another_than(self.device_id)
         if reply[1] == _BUSY or (reply[1] == _NO_PATH and waiting and self._reply_time):
-            return line.may_recover(asyncio.get_running_loop().time())
+            return line.may_recover(monotonic())
         return reply[1] in (_NO_PATH, _TARGET_SILENT) and waiting and not retried
 
     def _short_turn(self) -> float | None:
@@ -218,31 +228,27 @@ class Channel:
         return max(_LONG_TURN if long else SILENT_TIMEOUT, 1.5 * self._reply_time)
 
     async def _take_silent_turn(self, pdu: bytes) -> bytes:
-        line, loop = self._line, asyncio.get_running_loop()
-        if self._misses == 1:  # one lost reply is no reason to queue behind the dead
+        line = self._line
+        if self._misses == 1 and self._hung_up:
+            while not (line.wire and line.wire.transport) and line.may_recover(monotonic()):
+                await asyncio.sleep(_RETRY_PAUSE)  # the neighbours reconnect first
+        if self._misses <= (1 if self._hung_up else 2):  # a lost reply is no reason to queue behind the dead
             return await self._take_turn(pdu, self._short_turn())
         async with line.silent_turn:
-            await asyncio.sleep(line.rest_until - loop.time())
-            began, turn, wire = loop.time(), self._short_turn(), line.wire
+            while (rest := line.rest_until - monotonic()) > 0:
+                await asyncio.sleep(rest)
+            began, turn = monotonic(), self._short_turn()
             try:
                 return await self._take_turn(pdu, turn)
             finally:
-                rest = SILENT_REST * min(turn or self._timeout, loop.time() - began)
-                hung_up = wire and not wire.transport and self in line.unanswered and self._has_neighbours()
-                line.rest_until = loop.time() + (_REST_AFTER_HANG_UP if hung_up else rest)
+                rest = SILENT_REST * min(turn or self._timeout, monotonic() - began)
+                line.rest_until = max(line.rest_until, monotonic() + rest)
 
     async def _take_turn(self, pdu: bytes, turn: float | None = None, *, changes: bool = False) -> bytes:
         line = self._line
         failed_connects = line.failed_connects
         await line.turn.acquire()
-        holding, timer = True, None
-
-        def let_others_go() -> None:
-            nonlocal holding
-            holding = False
-            line.unanswered.add(self)
-            line.turn.release()
-
+        short = None
         try:
             wire = self._allowed
             while True:
@@ -253,40 +259,47 @@ class Channel:
                     await self._pause()
                 if changes:
                     self._guards.before_write()
-                sent = wire.loop.time()
-                timer = wire.loop.call_later(turn, let_others_go) if turn else None
+                sent, alone = monotonic(), not (line.unanswered and line.troubled_by_another(self))
+                short = ShortTurn(line, self, turn) if turn else None
                 try:
                     reply = await wire.request(self.device_id, pdu, self._timeout)
                 except DeviceError as error:
-                    line.used_at = wire.loop.time()
+                    line.used_at = monotonic()
+                    self._note(error, wire, fresh, alone, line.used_at - sent)
                     # Devices and firewalls drop idle sockets, and a read is safe to ask again.
-                    again = isinstance(error, ConnectionLost) and not fresh and holding
-                    self._note(error, wire, again)
-                    if not again or (self._misses and self._has_neighbours()):
+                    idle = isinstance(error, ConnectionLost) and not fresh and not short
+                    if not idle or ((self._misses or self._hung_up) and self._has_neighbours()):
                         raise
                 else:
-                    line.used_at = wire.loop.time()
-                    if not reply[0] & 0x80:
-                        self._reply_time = line.used_at - sent or 1e-6
+                    line.used_at = now = monotonic()
+                    if reply[0] < 0x80:
+                        self._reply_time, self._hung_up = now - sent, False
                     return reply
-                finally:
-                    if timer:
-                        timer.cancel()
         finally:
-            if holding:
+            if short is None or short.end():
                 line.turn.release()
 
-    def _note(self, error: DeviceError, wire: Wire, reused: bool) -> None:
+    def _note(self, error: DeviceError, wire: Wire, fresh: bool, alone: bool, waited: float) -> None:
+        """`alone`: no other id's trouble was open when the request left."""
         line = self._line
         if isinstance(error, NoReply):
             line.timed_out(self, line.used_at)
-        elif reused or not isinstance(error, ConnectionLost) or not line.troubled_by_another(self):
+        elif not isinstance(error, ConnectionLost):
             line.unanswered.add(self)
-        if isinstance(error, BadReply) and not self._has_neighbours():
-            wire.drop()
+            if not self._has_neighbours():
+                wire.drop()
+        elif alone or not fresh or waited > _TURNED_AWAY_WITHIN:
+            line.unanswered.add(self)
+            waited_long = waited > _TURNED_AWAY_WITHIN
+            if self._has_neighbours() and (
+                (waited_long or not fresh) if self._misses else alone and waited_long
+            ):
+                self._hung_up = True
+                line.hung_up(line.used_at + _REST_AFTER_HANG_UP)
 
     async def _pause(self) -> None:
-        await asyncio.sleep(self._line.used_at + self._request_pause - asyncio.get_running_loop().time())
+        while (wait := self._line.used_at + self._request_pause - monotonic()) > 0:
+            await asyncio.sleep(wait + _TIMER_SLACK)
 
     async def _join(self, failed_connects: int) -> Wire:
         """The line's socket, opened if need be. A failure to connect serves all who were waiting."""
@@ -307,11 +320,12 @@ class Channel:
                 line.failed_connects += 1
                 line.connect_failure = str(error)
                 raise
-            line.wire, line.opened_at = wire, wire.loop.time()
+            line.wire, line.opened_at = wire, monotonic()
         line.users[self] = self._connect_pause
         if not self._misses:
             line.answering.add(self)
-        if (wait := line.opened_at + max(line.users.values()) - wire.loop.time()) > 0:
+        pause = max(line.users.values())
+        if pause and (wait := line.opened_at + pause + _CONNECT_SLACK - monotonic()) > 0:
             await asyncio.sleep(wait)
         self._allowed = wire
         return wire

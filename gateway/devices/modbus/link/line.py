@@ -50,6 +50,10 @@ class Line:
         if everyone or now - self._quiet_since >= _QUIET_SECONDS:
             self.drop()
 
+    def hung_up(self, rest_until: float) -> None:
+        """The bridge is there, but closes the connection over a silent id."""
+        self.rest_until, self._recover_by = rest_until, None
+
     def troubled_by_another(self, user: Hashable) -> bool:
         return len(self.unanswered) > (user in self.unanswered)
 
@@ -58,3 +62,21 @@ class Line:
         if self._recover_by is None:
             self._recover_by = now + RECOVERY_SECONDS
         return now < self._recover_by
+
+
+class ShortTurn:
+    """Gives up the turn after a while, though the reply is still awaited."""
+
+    def __init__(self, line: Line, user: Hashable, seconds: float) -> None:
+        self._line, self._user, self._held = line, user, True
+        self._timer = asyncio.get_running_loop().call_later(seconds, self._give_up)
+
+    def end(self) -> bool:
+        """Whether the turn is still held."""
+        self._timer.cancel()
+        return self._held
+
+    def _give_up(self) -> None:
+        self._held = False
+        self._line.unanswered.add(self._user)
+        self._line.turn.release()

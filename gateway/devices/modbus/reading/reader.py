@@ -27,7 +27,7 @@ RELEARN_SECONDS = 600.0
 # Each silence costs a time-out. What one read cannot narrow down with these, later reads do in steps.
 _MOST_SILENCES = 10
 _STEP_SECONDS = 5.0
-_LONGEST_SEARCH = 2.0  # seconds, for it delays the news of an outage
+_LONGEST_SEARCH = 1.5  # seconds, for it delays the news of an outage
 
 _UNREAD = Unreadable("not read")
 _UNSURE = Unreadable(
@@ -230,7 +230,7 @@ class Reader:
             with suppress(NoReply):
                 await self._ask(_Block([(span, [])]), doubtful=True)
                 return True
-            if tried >= 2 and self._clock.monotonic() - began > _LONGEST_SEARCH:
+            if tried >= (1 if silent.answered else 2) and self._clock.monotonic() - began > _LONGEST_SEARCH:
                 break
         return False
 

@@ -66,6 +66,18 @@ async def test_a_dead_id_costs_its_neighbour_no_value_whatever_the_bridge_does(c
     assert set().union(*await asyncio.gather(*cases)) == {10}
 
 
+async def test_a_second_dead_id_does_not_keep_a_bridge_hanging_up(connect):
+    async with bridge(slow_release=0.2, silent_ids={3}, bus_timeout=0.3, after_waiting="hang up") as unit:
+        alive, dying, dead = (connect(unit, device_id=id) for id in (1, 2, 3))
+        await asyncio.gather(alive.poll(), dying.poll())
+        unit.mishaps.silent_ids.add(2)
+        *lost, values = await asyncio.gather(
+            dead.poll(), dying.poll(), read(alive, "holding:0"), return_exceptions=True
+        )
+        assert values == [10] and all(isinstance(error, Unreachable) for error in lost)
+        assert unit.server.accepted <= 4
+
+
 async def test_a_neighbour_does_not_wait_out_a_silent_ids_time_out(connect):
     async with bridge() as unit:
         alive, dead = connect(unit), connect(unit, device_id=7, timeout=100)
