@@ -6,6 +6,7 @@ from compiler.checks.logic import check_logic
 from compiler.checks.memory import MemoryUse, check_memory, memory_use
 from compiler.checks.modbus import check_modbus
 from compiler.checks.mqtt import check_mqtt
+from compiler.checks.set_points import check_set_points
 from compiler.checks.settings import check_settings
 from compiler.checks.tags import check_parameters, check_tags
 from compiler.model.diagnostics import Report
@@ -28,6 +29,7 @@ def check(
         whole = project.programmed and not project.compiled and not found.errors
         check_tags(project, used if whole else None, found)
         check_parameters(project, found)
+        check_set_points(project, found)
     check_memory(project, found, dialect)
     if project.compiled:
         # The vendor's tool made these files, and they go out as they are.

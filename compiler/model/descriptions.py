@@ -180,4 +180,4 @@ def _parameter(parameter: Parameter, project: Project, name: Namer) -> str:
         for word, value in limits
         if value is not None
     )
-    return ", ".join([f"sets {' and '.join(targets) or 'nothing'}", *given])
+    return ", ".join([f"sets {' and '.join(targets) or 'nothing'}", *given, *["online"] * parameter.online])

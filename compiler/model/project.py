@@ -99,6 +99,7 @@ class Parameter:
     maximum: float | None = None
     description: str = ""
     place: Place | None = field(default=None, compare=False)
+    online: bool = False  # its tags are in the Modbus server, and may be written while the machine runs
 
 
 @dataclass(frozen=True, slots=True)

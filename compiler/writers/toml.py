@@ -171,6 +171,7 @@ class _Writer:
                 )
         for parameter in project.parameters:
             limits = {"default": parameter.default, "min": parameter.minimum, "max": parameter.maximum}
+            limits["online"] = parameter.online or None
             yield f"[parameters.{_key(parameter.name)}]", {"description": parameter.description, **limits}
         yield (
             "[tags]",

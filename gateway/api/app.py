@@ -20,7 +20,7 @@ from gateway.api.problems import Problem, answer_with_problems
 from gateway.api.routes.admin import access, console, people, provider, sessions, sites
 from gateway.api.routes.monitoring import alarms, events, probes, tags
 from gateway.api.routes.rollouts import folders, projects, record, reports, rollouts, windows
-from gateway.api.routes.units import adoption, inventory, operating, profiles, registry
+from gateway.api.routes.units import adoption, inventory, operating, parameters, profiles, registry
 from gateway.api.services import Services
 from gateway.tasks import Tasks, repeat
 
@@ -31,7 +31,7 @@ _MODULES = (
     folders,
     *(registry, inventory, adoption, operating, projects, rollouts, reports, record, windows),
     *(tags, alarms, events, profiles, access, sites, sessions, console),
-    *(folders, people, provider),
+    *(parameters, people, provider),
 )
 
 

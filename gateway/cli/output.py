@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document an
 
 # Names and labels come from users and files; an escape sequence in one must not drive the terminal.
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(9), *range(11, 32), *range(127, 160))}
+_LONG = 200  # rows; Rich takes about a millisecond for each
 
 
 def printable(value: object) -> str:
@@ -39,6 +41,8 @@ def warn(text: str) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str = "") -> None:
+    if len(rows := list(rows)) > _LONG:
+        return _print_plainly([columns, *rows])
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -53,6 +57,13 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, emp
     else:
         # A pipe has no width: keep each row on one line for grep.
         Console(width=None if sys.stdout.isatty() else 400).print(table)
+    return None
+
+
+def _print_plainly(rows: Sequence[Sequence[object]]) -> None:
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
+    print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells))
 
 
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:

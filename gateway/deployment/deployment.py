@@ -10,22 +10,27 @@ from typing import Protocol
 from sqlmodel import Session
 
 from compiler.codes.image import Image
+from compiler.model.project import Project
 from gateway.deployment.download import Download
 from gateway.deployment.estimates import needed_seconds
+from gateway.deployment.findings import Findings, Goal, NotNow, Refusal
 from gateway.deployment.gates import Gate
 from gateway.deployment.journal import Journal
 from gateway.deployment.link import MODE_TRIES, PROBE_INTERVAL, UnitLink
 from gateway.deployment.options import read_options
 from gateway.deployment.outcomes import Outcomes
-from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
+from gateway.deployment.preflight import Preflight
 from gateway.deployment.record import Machine, Stage
 from gateway.deployment.soak import ShuttingDown, Soak, StoppedByFault
 from gateway.deployment.states import Kind, RolloutState, State, Step
 from gateway.deployment.table import TABLE, Action, Failure, Replaced, Shows
 from gateway.deployment.tolerance import too_many_failing
+from gateway.deployment.values.images import carrying, to_keep
+from gateway.deployment.values.retention import Retention, Source
 from gateway.devices.protocols import DeviceError, Mode, NothingSent
 from gateway.errors import Forbidden, GatewayError, Unavailable
 from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects
+from gateway.fleet.parameters.retained import read_retained, store_snapshot
 from gateway.fleet.projects.images import save_image
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Program, Unit
@@ -66,19 +71,24 @@ class DeploymentContext:
 class Deployment:
     """Its caller holds the unit. LeaseLost passes through every step: the next holder settles the rest."""
 
+    first = Shows.DONE  # what the table is told after preflight
+
     def __init__(
         self, context: DeploymentContext, unit: Unit, rollout: RolloutRow, row: DeploymentRow
     ) -> None:
         self.context, self.fleet, self.unit = context, context.fleet, unit
         self.orders, unreadable = read_options(rollout.options)
         self.wanted = not (rollout.ending or unreadable)
-        self.goal = Goal(Kind(rollout.kind), rollout.revision_id, row.wanted_image_id)
+        self.goal = Goal(
+            Kind(rollout.kind), rollout.revision_id, row.wanted_image_id, row.online_values or ()
+        )
         self.journal = Journal(self.fleet, unit, row)
         self.record = self.journal.record
         self.outcomes = Outcomes(self.fleet, unit, self.journal, self.orders)
         self.image: Image
         self.previous: Image | None = None
         self.revision_id = 0
+        self.new, self.old = Source(), Source()  # of `image` and of `previous`
         self.checks: Sequence[Gate] = ()
         self.program_before: Program | None = None  # not known after a restart
         self._found = Findings()
@@ -86,11 +96,15 @@ class Deployment:
 
     @cached_property
     def contact(self) -> UnitLink:
-        return UnitLink(self.fleet, self.unit, self.orders.new_address)
+        return UnitLink(self.fleet, self.unit, self.orders.new_address, self.orders.spare)
 
     @cached_property
     def download(self) -> Download:
         return Download(self.fleet, self.unit, self.journal, self.contact, whole=not self.unit.program.mixed)
+
+    @cached_property
+    def retention(self) -> Retention:
+        return Retention(self.unit, self.record, self.contact, self.new, self.old)
 
     @property
     def former_mode(self) -> Mode:
@@ -117,7 +131,7 @@ class Deployment:
         try:
             self.journal.enter(Step.PREFLIGHT)
             await self.context.preflight.run(self.unit, self.goal, self.orders, found)
-            await (self.outcomes.unchanged(found) if found.unchanged else self.follow(Shows.DONE))
+            await (self.outcomes.unchanged(found) if found.unchanged else self.follow(self.first))
         except Refusal as refusal:
             await self.outcomes.untouched(State.FAILED, f"not changed: {refusal}")
         except NotNow as obstacle:
@@ -125,9 +139,8 @@ class Deployment:
         except Withdrawn as why:
             await self.outcomes.wait(State.PENDING, str(why), self._needed())
 
-    async def follow(self, outcome: Shows | Failure) -> None:
-        """Do what the table says, step after step, until the deployment has ended."""
-        actions: dict[Action, Callable[[], Awaitable[None]]] = {
+    def actions(self) -> dict[Action, Callable[[], Awaitable[None]]]:
+        return {
             Action.STOP: self._stop,
             Action.SEND: self._send,
             Action.SEND_AGAIN: self._send_again,
@@ -143,6 +156,10 @@ class Deployment:
             Action.END_REPLACED: self._end_replaced,
             Action.STRAND: self._strand,
         }
+
+    async def follow(self, outcome: Shows | Failure) -> None:
+        """Do what the table says, step after step, until the deployment has ended."""
+        actions = self.actions()
         with self.journal.stalls:
             while self.record.state is State.RUNNING:
                 self._shown = self._note(outcome) if isinstance(outcome, Failure) else outcome
@@ -169,10 +186,14 @@ class Deployment:
         return shows
 
     async def _stop(self) -> None:
-        found, contact, clock = self._found, self.contact, self.fleet.clock
         await self._declare_intent()
+        await self._bring_to_stop()
+        await self._take_retained()
+
+    async def _bring_to_stop(self) -> None:
+        found, contact, clock = self._found, self.contact, self.fleet.clock
         for _ in range(MODE_TRIES):
-            await self._require_stoppable()
+            await self.require_stoppable()
             self.record.hold(clock.moment(), found.clock_ahead)
             try:
                 if await contact.tell(Mode.STOP):
@@ -185,14 +206,18 @@ class Deployment:
             await clock.sleep(PROBE_INTERVAL)
         raise Failure("it refuses to stop")
 
-    async def _declare_intent(self) -> None:
-        """Step 2's first half. No unit is stopped before this is on the disk."""
-        found, record, now = self._found, self.record, self.fleet.clock.now()
-        assert found.image is not None
-        self.image, self.previous, self.revision_id = found.image, found.previous, found.revision_id
+    def take_findings(self) -> None:
+        found, record = self._found, self.record
+        self.previous, self.revision_id = found.previous, found.revision_id
+        self.new = Source(found.project, found.values)
+        self.old = Source(found.previous_project, found.previous_values)
         self.checks, self.program_before = found.checks, self.unit.program
         record.former_mode, record.former_faults, record.retained = found.mode, found.faults, found.retained
         record.reason, record.value_changes = "", found.value_changes
+
+    async def declare(self, step: Step, also: Callable[[Session], None]) -> None:
+        """No unit is stopped or written to before this is on the disk."""
+        record = self.record
         if self.wanted_mode is Mode.RUN and not record.may_run:
             raise Withdrawn("it is running after all, so it goes alone")
         if why := self.fleet.store.trouble or ("the gateway is stopping" * self.context.shutting_down()):
@@ -200,31 +225,85 @@ class Deployment:
         self._require_window()
 
         def declare(session: Session) -> None:
-            if self.fleet.clock.uptime() - found.looked_at > _STALE_INTENT:
+            if self.fleet.clock.uptime() - self._found.looked_at > _STALE_INTENT:
                 raise Withdrawn("the database was slow, so it is looked at again")
             rollout = session.get_one(RolloutRow, record.rollout_id)
             going = rollout.state == RolloutState.RUNNING and not rollout.ending
             if not going or too_many_failing(session, rollout.id, self.orders):
                 raise Withdrawn("")
-            self.context.require_planned(session, found)
-            image = save_image(session, self.unit.id, found.revision_id, self.image, now, found.values)
-            record.image_id, record.image_sha256 = image.id, image.sha256
-            if self.previous and (baseline := self.unit.program.baseline):
-                record.previous_image_id, record.previous_sha256 = baseline.image_id, self.previous.digest
-                if self.previous.digest != baseline.sha256:  # it has other network values today
-                    today = save_image(
-                        session, self.unit.id, baseline.revision_id, self.previous, now, found.previous_values
-                    )
-                    record.previous_image_id = today.id
+            self.context.require_planned(session, self._found)
+            also(session)
 
-        record.hold(self.fleet.clock.moment(), found.clock_ahead)
-        self.journal.enter(Step.STOP)
+        self.journal.enter(step)
         try:
             await self.journal.write(declare)
         except Unavailable as error:
             raise Withdrawn(str(error)) from None
 
-    async def _require_stoppable(self) -> None:
+    async def _declare_intent(self) -> None:
+        """Step 2's first half."""
+        found = self._found
+        assert found.image is not None
+        self.image = found.image
+        self.take_findings()
+        self.record.hold(self.fleet.clock.moment(), found.clock_ahead)
+        await self.declare(Step.STOP, self._save_images)
+
+    def _save_images(self, session: Session) -> None:
+        record, unit, now = self.record, self.unit, self.fleet.clock.now()
+        if self.image.digest != record.image_sha256:
+            image = save_image(session, unit.id, self.revision_id, self.image, now, self.new.values)
+            record.image_id, record.image_sha256 = image.id, image.sha256
+        if self.previous and (baseline := unit.program.baseline):
+            record.previous_image_id, record.previous_sha256 = baseline.image_id, self.previous.digest
+            if self.previous.digest != baseline.sha256:  # it has other network values or set points today
+                today = save_image(
+                    session, unit.id, baseline.revision_id, self.previous, now, self.old.values
+                )
+                record.previous_image_id = today.id
+        self._save_snapshot(session)
+
+    def _save_snapshot(self, session: Session) -> None:
+        if self._found.retained_live and self._found.held:
+            cause = f"before the stop of rollout {self.record.rollout_id}"
+            store_snapshot(session, self.unit.id, self.record.retained, self.fleet.clock.now(), cause)
+
+    async def _take_retained(self) -> None:
+        """Only now do they stand still. Those that are carried go into the images, which are stored anew."""
+        record, found, before = self.record, self._found, self.old.project
+        if before and found.retained_live and self.former_mode is Mode.RUN:
+            try:
+                latest = await read_retained(self.contact.device.driver, before)
+            except (DeviceError, Forbidden):
+                latest = {}
+                if self.orders.carry_retained:
+                    latest = await self.contact.persist(
+                        lambda: read_retained(self.contact.device.driver, before)
+                    )
+            record.retained = record.retained | {name: one for name, one in latest.items() if one is not None}
+        if not (self.orders.carry_retained and self.new.project and record.retained):
+            if record.retained != found.retained:
+                self.download.with_first_entry = self._save_snapshot
+            return
+        try:
+            await self._carry(self.new.project)
+            await self.journal.write(self._save_images)
+        except (ValueError, Unavailable) as error:
+            raise Failure(str(error), excused=isinstance(error, Unavailable)) from None
+
+    async def _carry(self, project: Project) -> None:
+        record, before, modbus = self.record, self.old.project, self.fleet.settings.parameters.online
+        kept = to_keep(record.retained, before, project, record.value_changes)
+        image, values = carrying(self.image, self.new.values, project, kept, modbus=modbus)
+        if self.previous and before:  # a rollback relies on nothing but the download
+            kept = to_keep(record.retained, before, before, ())
+            self.previous, earlier = carrying(self.previous, self.old.values, before, kept, modbus=False)
+            self.old = Source(before, earlier)
+        others = [other for other in (self._found.held, self.previous) if other]
+        self.image = await self.contact.persist(lambda: self.contact.device.distinguish(image, others))
+        self.new = Source(project, values)
+
+    async def require_stoppable(self) -> None:
         """The write may have taken seconds, and interlocks and windows count only just before the stop."""
         found, began = self._found, self.fleet.clock.uptime()
         await self.context.preflight.look_again(self.unit, found)
@@ -264,6 +343,15 @@ class Deployment:
         await self.download.verify(self._target)
 
     async def _resume(self) -> None:
+        record, retention, online = self.record, self.retention, self.fleet.settings.parameters.online
+        if missing := await retention.put_back(carry=self.orders.carry_retained, modbus=online):
+            why = f"its retained values could not be put back: {'; '.join(missing[:3])}"
+            if self.previous:
+                raise Failure(why)
+            if self.due_mode is Mode.RUN:
+                record.machine, record.reason = Machine.LEFT_STOPPED, f"{why}, so it was left stopped"
+        if record.stage.rolling_back:
+            await retention.read_back()
         await self.download.resume(self.due_mode, self._require_target)
 
     async def soak(self, mode: Mode | None = None) -> None:
@@ -277,6 +365,7 @@ class Deployment:
             record.hold(self.fleet.clock.moment(), self.contact.clock_ahead)
             raise
         await self._require_target()
+        await self.retention.read_back()
         record.soaked_in_run = mode is Mode.RUN
 
     def watcher(self, mode: Mode) -> Soak:
@@ -309,9 +398,24 @@ class Deployment:
     async def _commit(self) -> None:
         record = self.record
         self.journal.enter(Step.COMMIT)
-        reason = "; ".join(filter(None, (record.reason, await self._store_source())))
-        assert record.image_id is not None
-        await self.outcomes.holding(State.DEPLOYED, reason, record.image_id, record.verified, self.contact)
+        spare, baseline = self.orders.spare, self.unit.program.baseline
+        replaced = f"the device {spare.mac} has taken the place of {spare.old_mac}" if spare else ""
+        reason = "; ".join(filter(None, (replaced, record.reason, await self._store_source())))
+        state, changes = State.DEPLOYED, record.value_changes
+        for_values = self.previous and baseline and baseline.revision_id == self.revision_id
+        if for_values and changes and all("reason" in one for one in changes):
+            state, record.holds = State.FAILED, "new"  # so that no other machine is stopped for nothing
+        await self._end_holding(state, reason, record.image_id)
+
+    async def _end_holding(self, state: State, reason: str, image_id: int | None) -> None:
+        retention = self.retention
+        assert image_id is not None
+        reason = "; ".join(filter(None, (reason, *retention.remarks())))
+        await self.outcomes.holding(
+            state, reason, image_id, self.record.verified, self.contact, retention.held
+        )
+        if retention.live and retention.source.project:
+            self.fleet.poller.live.take(self.unit, retention.source.project, retention.live)
 
     async def _store_source(self) -> str:
         if not self.orders.store_source:
@@ -341,11 +445,7 @@ class Deployment:
         await (self._roll_back() if self.previous else self._verify())
 
     async def _end_rolled_back(self) -> None:
-        record = self.record
-        assert record.previous_image_id is not None
-        await self.outcomes.holding(
-            State.ROLLED_BACK, record.reason, record.previous_image_id, record.verified, self.contact
-        )
+        await self._end_holding(State.ROLLED_BACK, self.record.reason, self.record.previous_image_id)
 
     async def _strand(self) -> None:
         out_of_reach = self._shown in (Shows.SILENT, Shows.MISSING, Shows.CRASH_LOOP)

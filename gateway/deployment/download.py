@@ -15,6 +15,7 @@ from gateway.devices.protocols import DeviceError, Mode, NothingSent, Reading, V
 from gateway.errors import Forbidden, Unavailable
 from gateway.fleet.needs import Basics
 from gateway.fleet.unit import Program, ProgramState, Unit
+from gateway.operations.forces import forget_forces
 
 TRIES = 3
 # However short the setting for recovery, an unbroken deployment gets this long to restart its unit.
@@ -35,6 +36,7 @@ class Download:
         self, fleet: Basics, unit: Unit, journal: Journal, contact: UnitLink, *, whole: bool
     ) -> None:
         self.whole = whole
+        self.with_first_entry: Callable[[Session], None] | None = None  # so that it costs no sync of its own
         self._fleet, self._unit, self._journal, self._contact = fleet, unit, journal, contact
         self._clock, self._record = fleet.clock, journal.record
 
@@ -96,8 +98,13 @@ class Download:
             await self.stop()
         return None
 
-    def _in_doubt(self, _session: Session) -> Program:
+    def _in_doubt(self, session: Session) -> Program:
         program = self._unit.program
+        if self.with_first_entry and not self._record.stage.rolling_back:
+            self.with_first_entry(session)
+        if program.mac != self._contact.mac:  # from here on, the spare is the unit
+            forget_forces(session, self._unit)
+            program = replace(program, mac=self._contact.mac, stranded=None, left_stopped=None)
         since = program.since if program.mixed else self._clock.now()
         return replace(program, state=ProgramState.UNKNOWN, since=since, mixed=True)
 

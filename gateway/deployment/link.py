@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from compiler.codes.image import Image
-from gateway.deployment.options import NewAddress
+from gateway.deployment.options import NewAddress, Spare
 from gateway.deployment.table import Failure, Lost
 from gateway.devices.protocols import DeviceError, Mode, Point, Reading, Verified
 from gateway.errors import Forbidden
@@ -21,7 +21,9 @@ _LEAST_GRACE = 0.25
 
 
 class UnitLink:
-    def __init__(self, fleet: HasPoller, unit: Unit, new_address: NewAddress | None) -> None:
+    def __init__(
+        self, fleet: HasPoller, unit: Unit, new_address: NewAddress | None, spare: Spare | None = None
+    ) -> None:
         self.device = programmer_of(unit)
         self.address = ""  # its own, as it last reported it
         self.clock_ahead: int | None = None  # of the gateway's, at the last look
@@ -30,6 +32,10 @@ class UnitLink:
         host = new_address and (new_address.host or new_address.address)
         if host and host != unit.config.host:
             self._places.append(self.device.at(host))
+        if spare and spare.host != unit.config.host:
+            self.device = self.device.at(spare.host)
+            self._places.append(self.device)
+        self.mac = spare.mac if spare else unit.program.mac
 
     def close(self) -> None:
         for place in self._places[1:]:
@@ -57,7 +63,7 @@ class UnitLink:
             except DeviceError as error:
                 cause = error
                 continue
-            if identity.mac == self._unit.program.mac:
+            if identity.mac == self.mac:
                 self.device, self.address = place, identity.network.address
                 return
             cause = DeviceError(f"another device, {identity.mac}, answers at {place.host}")

@@ -78,6 +78,9 @@ class RolloutOptions(BaseModel):
         default=False, description="Leave the .xmprj on the unit, for the vendor's tool."
     )
     note: Text = ""
+    carry_retained: bool = Field(
+        default=False, description="Put retained values that a download loses back, before the unit runs."
+    )
 
     @model_validator(mode="after")
     def _checks_get_their_turn(self) -> Self:
@@ -101,9 +104,28 @@ class RolloutRequest(RolloutOptions):
     plan: Digest | None = None
 
 
+class ValueOptions(RolloutOptions):
+    download: bool = Field(default=False, description="Send an image even where the values could be written.")
+    overwrite_drift: bool = Field(default=False, description="Also undo what was changed at the machine.")
+    retry: bool = Field(default=False, description="Also send values that did not take before.")
+
+
+class ApplyRequest(ValueOptions):
+    """Pending values, with each unit's present revision."""
+
+    to: list[Text] = Field(min_length=1, max_length=20_000)
+    dry_run: bool = False
+    plan: Digest | None = None
+
+
 class RestoreRequest(RolloutOptions):
     plan: Digest | None = None
     emergency: Emergency | None = None
+
+
+class ReplaceRequest(RestoreRequest):
+    host: Host | None = Field(default=None, description="Where the spare answers, if not at the unit's host.")
+    carry_retained: bool = True
 
 
 class NewAddress(BaseModel):
@@ -130,12 +152,23 @@ class NewAddress(BaseModel):
         return None
 
 
+class Spare(BaseModel):
+    """The device that takes a unit's place, as it was found when the plan was made."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    host: Host
+    mac: str
+    old_mac: str | None
+
+
 class StoredOptions(RolloutOptions):
     """A rollout's options as they are stored, with the gateway's defaults filled in."""
 
     max_in_flight: int = 1
     defer_for: float = 0.0
     new_address: NewAddress | None = None
+    spare: Spare | None = None
     emergency: str = ""  # its reason
 
 

@@ -1,5 +1,6 @@
 """How a deployment ends: its state, the unit's program record and the event, in one transaction."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 
@@ -11,12 +12,15 @@ from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import Findings
 from gateway.deployment.record import Machine
 from gateway.deployment.states import HOLDS, State
+from gateway.deployment.values.images import relabelled
+from gateway.deployment.values.retention import lost_in_words
 from gateway.devices.protocols import Severity
 from gateway.fleet.events import Event
 from gateway.fleet.needs import Basics
+from gateway.fleet.parameters.pending import with_held
 from gateway.fleet.projects.images import baseline_of, save_image
 from gateway.fleet.registry import TOPIC as UNITS
-from gateway.fleet.unit import Program, ProgramState, Unit
+from gateway.fleet.unit import Held, Program, ProgramState, Unit
 from gateway.store.changes import changed
 from gateway.store.tables.units import UnitRow
 
@@ -49,18 +53,25 @@ class Outcomes:
         program, held = self._unit.program, found.held
         assert held is not None and program.baseline is not None
         same_revision = program.baseline.revision_id == found.revision_id
+        values, since = relabelled(held, program, found)
 
         def relabel(session: Session) -> Program:
             now = self._fleet.clock.now()
-            image = save_image(session, self._unit.id, found.revision_id, held, now, found.values)
-            return replace(program, baseline=baseline_of(session, image.id))
+            image = save_image(session, self._unit.id, found.revision_id, held, now, values)
+            return with_held(replace(program, baseline=baseline_of(session, image.id)), since)
 
         self._record.image_sha256 = self._record.previous_sha256 = held.digest
         self._record.verified = program.verified
         await self.end(State.UNCHANGED, "it already holds this image", None if same_revision else relabel)
 
     async def holding(
-        self, state: State, reason: str, image_id: int, verified: str | None, at: UnitLink
+        self,
+        state: State,
+        reason: str,
+        image_id: int,
+        verified: str | None,
+        at: UnitLink,
+        held: Mapping[str, Held] | None = None,
     ) -> None:
         """The unit is proven to hold this image, which becomes its baseline."""
         unit, host, now = self._unit, at.device.host, self._fleet.clock.now()
@@ -69,10 +80,19 @@ class Outcomes:
             if host != unit.config.host:
                 session.get_one(UnitRow, unit.id).host = host
                 changed(session, UNITS, unit.id)
-            return unit.program.proven(baseline_of(session, image_id), verified, now)
+            if lost := self._record.retained_lost:
+                message = f"retained values were lost in the download: {lost_in_words(lost)}"
+                rollout = self._record.rollout_id
+                event = Event("retained.lost", message, Severity.WARNING, unit, None, rollout, {"tags": lost})
+                self._fleet.events.record(session, event)
+            return with_held(unit.program.proven(baseline_of(session, image_id), verified, now), held or {})
 
         self._record.verified = verified
         await self.end(state, reason, commit)
+
+    async def written(self, state: State, reason: str, held: Mapping[str, Held]) -> None:
+        """Its program is as it was, and it now holds these values."""
+        await self.end(state, reason, lambda _session: with_held(self._unit.program, held))
 
     async def stranded(self, reason: str) -> None:
         why = f"{reason} (rollout {self._record.rollout_id})"

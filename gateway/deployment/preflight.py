@@ -1,10 +1,10 @@
 """Step 1: find out, without changing anything, whether a unit can take an image."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Protocol
 
 from sqlmodel import Session, select
 
@@ -14,9 +14,16 @@ from compiler.diff import Diff, diff_projects
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
 from compiler.model.settings import NO_ADDRESS
-from gateway.deployment.gates import Gate, bind, first_objection, points_of
-from gateway.deployment.options import NewAddress, StoredOptions
+from gateway.deployment.findings import Findings as Findings
+from gateway.deployment.findings import Goal as Goal
+from gateway.deployment.findings import NotNow as NotNow
+from gateway.deployment.findings import Refusal as Refusal
+from gateway.deployment.gates import bind, first_objection, points_of
+from gateway.deployment.options import NewAddress, Spare, StoredOptions
+from gateway.deployment.spare import device_at, identify_spare
 from gateway.deployment.states import Kind
+from gateway.deployment.values.checks import SWITCHED_OFF, check_download, check_online, find_retained
+from gateway.deployment.values.images import for_today
 from gateway.devices.protocols import (
     BadReply,
     DeviceError,
@@ -27,11 +34,10 @@ from gateway.devices.protocols import (
     Unreachable,
     Unreadable,
 )
-from gateway.differences import Difference, describe, differences
+from gateway.differences import describe, differences
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.needs import Basics, HasPoller, HasPrograms, HasProjects
-from gateway.fleet.parameters.pending import held_values
-from gateway.fleet.programming import programmer_of
+from gateway.fleet.parameters.pending import held_values, pending_values
 from gateway.fleet.projects.images import ImageValues, load_image
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import ProgramState, Unit
@@ -43,47 +49,6 @@ _DIFFS_KEPT = 64
 
 
 class Needs(HasProjects, HasPrograms, HasPoller, Protocol): ...
-
-
-class Refusal(Exception):
-    """The unit must not get this image."""
-
-
-class NotNow(Exception):
-    """The unit is offline or interlocked."""
-
-
-@dataclass(frozen=True, slots=True)
-class Goal:
-    """A revision to build, or an image that the unit once held."""
-
-    kind: Kind
-    revision_id: int | None = None
-    image_id: int | None = None
-
-
-@dataclass(slots=True)
-class Findings:
-    """Filled in as far as preflight comes."""
-
-    mode: Mode = Mode.UNKNOWN
-    network: Network | None = None
-    revision_id: int = 0
-    image: Image | None = None
-    previous: Image | None = None  # what a rollback would send
-    held: Image | None = None  # the baseline as it was sent, if the unit is in sync
-    unchanged: bool = False
-    changes: str = ""
-    transfer: float = 0.0  # seconds
-    interlocks: Sequence[Gate] = ()
-    faults: list[str] = field(default_factory=list)
-    retained: dict[str, Any] = field(default_factory=dict)
-    checks: Sequence[Gate] = ()
-    clock_ahead: int | None = None
-    looked_at: float = 0.0  # the uptime at which its mode was asked for
-    values: ImageValues | None = None  # of `image`; None if nobody can tell
-    previous_values: ImageValues | None = None
-    value_changes: list[Difference] = field(default_factory=list)
 
 
 def flag_points(fleet: Basics, client: Driver) -> tuple[Point, ...]:
@@ -112,7 +77,7 @@ def _verdict() -> Iterator[None]:
         raise NotNow(str(error)) from None
     except CompileError as error:
         raise Refusal("; ".join(found.message for found in error.diagnostics[:5])) from None
-    except GatewayError as error:
+    except (GatewayError, ValueError) as error:
         raise Refusal(str(error)) from None
 
 
@@ -123,33 +88,85 @@ class Preflight:
 
     async def run(self, unit: Unit, goal: Goal, orders: StoredOptions, found: Findings) -> None:
         """With the unit's lock held. Raises Refusal or NotNow."""
-        with _verdict():
-            device = programmer_of(unit)
-            await self._identify(unit, device, found)
-            project = await self._build(unit, device, goal, orders, found)
+        found.spare_host, found.online = orders.spare.host if orders.spare else None, bool(goal.online)
+        with _verdict(), device_at(unit, found.spare_host) as device:
+            if orders.spare:
+                await self._identify_spare(unit, device, orders.spare, found)
+            else:
+                await self._identify(unit, device, found)
+            if baseline := unit.program.baseline:
+                found.previous_project = await readable_project(
+                    self._fleet, baseline.revision_id, unit.config.model
+                )
+            await (self._check_write if goal.online else self._check_download)(
+                unit, device, goal, orders, found
+            )
             if found.unchanged:
                 return
-            assert found.image is not None
-            try_file_path = self._fleet.settings.rollout.check_tftp
-            found.transfer = await device.probe(found.image, try_file_path=try_file_path)
-            await self._require_no_force(unit)
-            program, before = unit.program, None
-            if program.baseline and program.state is not ProgramState.BLANK:
-                before = await readable_project(self._fleet, program.baseline.revision_id, unit.config.model)
-            await self._require_safe_change(unit, orders, before, project, found)
-            if orders.new_address:
-                await _require_free_address(device, orders.new_address)
             # Tag names mean something only while the unit is known to hold their program.
-            holds_it = program.state is ProgramState.IN_SYNC or program.stranded
-            found.interlocks = bind(orders.require, before if holds_it else None)
-            found.checks = bind(orders.check, project)
-            found.retained = await _read_retained(device.driver, before) if before else {}
+            holds_it = (
+                unit.program.state is ProgramState.IN_SYNC or unit.program.stranded
+            ) and not orders.spare
+            found.interlocks = bind(orders.require, found.previous_project if holds_it else None)
+            found.checks = bind(orders.check, found.project)
         await self.look_again(unit, found)
+
+    async def _check_download(
+        self, unit: Unit, device: Programmer, goal: Goal, orders: StoredOptions, found: Findings
+    ) -> None:
+        fleet, before = self._fleet, found.previous_project
+        live = {} if orders.spare else await fleet.poller.live.read(unit, before, found.mode)
+        found.project = await self._build(unit, device, goal, orders, found)
+        if found.unchanged:
+            found.value_changes = []
+            return
+        assert found.image is not None
+        found.transfer = await device.probe(found.image, try_file_path=fleet.settings.rollout.check_tftp)
+        if orders.spare:
+            _require_safe_replacement(unit, orders, found)
+        else:
+            await self._require_no_force(unit)
+            await self._require_safe_change(
+                unit, orders, None if found.blank else before, found.project, found
+            )
+        if orders.new_address:
+            await _require_free_address(device, orders.new_address)
+        await find_retained(fleet, unit, device, orders, found)
+        check_download(unit, orders, live, found, modbus=fleet.settings.parameters.online)
+        found.changes = "; ".join([found.changes, *found.warnings])
+
+    async def _check_write(
+        self, unit: Unit, device: Programmer, goal: Goal, _orders: StoredOptions, found: Findings
+    ) -> None:
+        if not self._fleet.settings.parameters.online:
+            raise Refusal(SWITCHED_OFF)
+        found.revision_id = await self._require_same_revision(unit, goal)
+        if (project := found.previous_project) is None:
+            raise Refusal("this release cannot read the source of its program")
+        found.project = project
+        await self._require_no_force(unit)
+        if unit.driver is not device.driver:
+            unit.require_driver().close()  # it may serve only one Modbus connection
+        await check_online(unit, device, project, goal.online, found)
+        found.changes = f"{describe(found.value_changes)}, written without a stop"
+
+    async def _require_same_revision(self, unit: Unit, goal: Goal) -> int:
+        """Values go out only with the revision that the unit held when they were planned."""
+        baseline = unit.program.baseline
+        if baseline is None or unit.program.state is not ProgramState.IN_SYNC:
+            raise Refusal(f"its program is {unit.program.state}. Adopt it, or roll a revision out")
+        if goal.image_id != baseline.image_id:
+            planned = select(ImageRow.revision_id).where(ImageRow.id == goal.image_id)
+            if await self._fleet.store.read(lambda s: s.exec(planned).one()) != baseline.revision_id:
+                raise Refusal(
+                    f"it has been given {baseline.project}@{baseline.revision} since the plan was made"
+                )
+        return baseline.revision_id
 
     async def look_again(self, unit: Unit, found: Findings) -> None:
         """Read the mode, the faults and the interlocks."""
-        with _verdict():
-            driver = programmer_of(unit).driver
+        with _verdict(), device_at(unit, found.spare_host) as device:
+            driver = device.driver
             flags = flag_points(self._fleet, driver)
             points = tuple(dict.fromkeys((*flags, *points_of(found.interlocks))))
             found.looked_at = self._fleet.clock.uptime()
@@ -173,20 +190,27 @@ class Preflight:
         if identity.mac != unit.program.mac:
             raise Refusal(
                 f"its MAC is {identity.mac}, not {unit.program.mac}. "
-                "If the device was replaced on purpose, run `xmgw unit accept`"
+                "If the device was replaced on purpose, run `xmgw unit replace`"
             )
         if identity.network.address == NO_ADDRESS:
             raise Refusal("it reports no address of its own, and every image must carry one")
         found.network = replace(identity.network, dhcp=bool(unit.config.dhcp))
+        found.blank = unit.program.state is ProgramState.BLANK
+
+    async def _identify_spare(self, unit: Unit, device: Programmer, spare: Spare, found: Findings) -> None:
+        if (mac := await identify_spare(unit, device)) != spare.mac:
+            raise Refusal(f"the device at {device.host} is now {mac}, and the plan showed {spare.mac}")
+        reading = await device.driver.poll()
+        found.mode, found.blank = reading.mode, reading.program_present is False
 
     async def _build(
         self, unit: Unit, device: Programmer, goal: Goal, orders: StoredOptions, found: Findings
     ) -> Project | None:
         """Returns the image's project. An image that the unit once held can go out without it."""
         config, program, baseline = unit.config, unit.program, unit.program.baseline
-        in_sync = program.state is ProgramState.IN_SYNC
-        network = found.network
-        assert network is not None
+        in_sync = program.state is ProgramState.IN_SYNC and not orders.spare
+        if goal.kind is Kind.PARAMETERS:
+            goal = Goal(goal.kind, await self._require_same_revision(unit, goal))
         if goal.kind is Kind.ADDRESS and not (in_sync and baseline and baseline.image_id == goal.image_id):
             raise Refusal("an address changes only with a download, so it must hold its baseline. Adopt it")
 
@@ -201,6 +225,10 @@ class Preflight:
             return held, load_image(session, goal.image_id), row.revision_id
 
         held, wanted, found.revision_id = await self._fleet.store.read(read)
+        if orders.spare and wanted:
+            found.network = replace(wanted.network, dhcp=bool(config.dhcp))
+        network = found.network
+        assert network is not None
         source = wanted or await self._fleet.projects.project(found.revision_id, config.model)
         project = await readable_project(self._fleet, found.revision_id, config.model)
         if source.model != config.model:
@@ -214,19 +242,26 @@ class Preflight:
         image = device.build(source, moved, config.parameters, unit.name, secrets)
         if project:
             found.values = found.values or ImageValues.of(project, image, given=config.parameters)
+        if wanted:
+            own = program.values if baseline and baseline.image_id == goal.image_id else {}
+            image, found.values = for_today(image, found.values, project, own)
         if found.values:
-            found.value_changes = differences(
-                held_values(program) if in_sync else {}, found.values.parameters
-            )
+            known = in_sync or orders.spare
+            found.value_changes = differences(held_values(program) if known else {}, found.values.parameters)
         # A stranded unit's content is our own unfinished work, which its baseline may replace.
-        if held and (in_sync or program.stranded):
-            found.previous = device.build(held, network, {})
-        if held and found.previous and in_sync:
-            found.held = held
-            same_program = found.previous.content_digest == image.content_digest
-            found.unchanged = same_program and held.network.dhcp == network.dhcp
+        if held and (in_sync or program.stranded) and not orders.spare:
+            sent = device.build(held, network, {}), found.previous_values
+            found.previous, found.previous_values = for_today(*sent, found.previous_project, program.values)
+            same = [found.previous]
+            if goal.kind is not Kind.PARAMETERS and all(one.reason for one in program.values.values()):
+                same.append(for_today(*sent, found.previous_project, {})[0])  # sent before, and did not take
+            if in_sync:
+                found.held, found.held_values = held, sent[1]
+                same_program = any(one.content_digest == image.content_digest for one in same)
+                found.unchanged = same_program and held.network.dhcp == network.dhcp
         others = [other for other in (held, found.previous) if other]
-        found.image = image if goal.kind is Kind.RESTORE else await device.distinguish(image, others)
+        as_it_was = goal.kind is Kind.RESTORE and wanted and image == device.build(wanted, network, {})
+        found.image = image if as_it_was else await device.distinguish(image, others)
         return project
 
     async def _require_no_force(self, unit: Unit) -> None:
@@ -298,13 +333,24 @@ async def _require_free_address(device: Programmer, new: NewAddress) -> None:
             raise Refusal(f"another unit, {mac}, answers at {host}")
 
 
-async def _read_retained(driver: Driver, project: Project) -> dict[str, Any]:
-    tags = [tag for tag in project.tags if tag.retentive]
-    values = await driver.read(tuple(Point(str(tag.address), tag.type.value) for tag in tags))
-    return {
-        tag.name: None if isinstance(value, Unreadable) else value
-        for tag, value in zip(tags, values, strict=True)
-    }
+def _require_safe_replacement(unit: Unit, orders: StoredOptions, found: Findings) -> None:
+    assert orders.spare is not None and found.network is not None
+    # What a replacement that broke off has left on the spare is our own unfinished work.
+    if not (found.blank or orders.spare.mac == unit.program.mac or orders.allow_no_rollback):
+        raise Refusal(
+            "the spare holds a program that cannot be restored. Pass --allow-no-rollback to overwrite it"
+        )
+    found.changes = f"the device {orders.spare.mac} takes the place of {orders.spare.old_mac}"
+    if pending := pending_values(unit.program, unit.config.parameters):
+        found.warnings.append(
+            f"it gets the values that the old one held, so {describe(pending)} stays pending"
+        )
+    if not found.network.dhcp and found.network.address != unit.config.host:
+        found.warnings.append(
+            f"it gets the address {found.network.address}, which {unit.config.host} must lead to"
+        )
+    if orders.mode == "keep" and found.mode is not Mode.RUN:
+        found.warnings.append("it stays stopped, unless --mode run is given")
 
 
 def _moved(network: Network, new: NewAddress | None) -> Network:

@@ -30,6 +30,9 @@ class Stage(StrEnum):
     ROLLBACK_TRANSFER = "rollback_transfer"
     ROLLBACK_VERIFY = "rollback_verify"
     ROLLBACK_RESUME = "rollback_resume"
+    WRITE = "write"
+    WRITE_SOAK = "write_soak"
+    ROLLBACK_WRITE = "rollback_write"
 
     @classmethod
     def of(cls, step: str, rolling_back: bool) -> Self:
@@ -41,7 +44,7 @@ class Stage(StrEnum):
 
     @property
     def step(self) -> Step:
-        return Step.RESUME if self is Stage.PUT_BACK else Step(self.removeprefix("rollback_"))
+        return Step.RESUME if self is Stage.PUT_BACK else Step(self.rpartition("_")[2])
 
 
 class Machine(StrEnum):

@@ -1,7 +1,5 @@
 """Takes up a deployment that the gateway left unfinished: one look at the unit, and then the table."""
 
-from sqlmodel import Session
-
 from compiler.codes.image import Image
 from gateway.deployment.deployment import INTERRUPTED, Deployment
 from gateway.deployment.download import MAY_BE_A_PERSON
@@ -22,13 +20,16 @@ from gateway.deployment.table import (
     StoppedByPerson,
     Untouched,
 )
+from gateway.deployment.values.online import OnlineWrite
+from gateway.deployment.values.retention import Source
 from gateway.devices.protocols import Mode, Reading
 from gateway.errors import Invalid
-from gateway.fleet.projects.images import load_image
+from gateway.fleet.projects.images import ImageValues, load_image
 from gateway.store.files import Damaged
 from gateway.store.tables.projects import ImageRow
 
 _LONGEST_SEARCH = 3600.0
+_PATIENT = (Step.SOAK, Step.WRITE)  # no machine waits for the gateway
 _TRYING = (Stage.RESUME, Stage.SOAK)  # the new program is whole, and may be at work
 
 
@@ -71,8 +72,10 @@ async def _look(deployment: Deployment) -> Shows:
         raise Untouched(INTERRUPTED, excused=True)
     crash_loop = record.recoveries > fleet.settings.rollout.max_recoveries
     too_often = CrashLoop(f"{INTERRUPTED} {record.recoveries} times in this deployment", excused=True)
-    if crash_loop and TABLE.get((stage, Shows.CRASH_LOOP)) is Action.STRAND:
+    if crash_loop and TABLE.get((stage, Shows.CRASH_LOOP)) in (Action.STRAND, Action.END_IN_DOUBT):
         raise too_often  # before anything is read or asked, which may be what crashes
+    if isinstance(deployment, OnlineWrite):
+        return await _look_after_write(deployment, too_often if crash_loop else None)
     await _load(deployment)
     reading = await _find_again(deployment)
     _settle_time(deployment, reading)
@@ -96,15 +99,41 @@ async def _look(deployment: Deployment) -> Shows:
     return shows
 
 
+async def _look_after_write(deployment: OnlineWrite, too_often: CrashLoop | None) -> Shows:
+    record, baseline = deployment.record, deployment.unit.program.baseline
+    assert baseline is not None
+    deployment.revision_id = baseline.revision_id
+    deployment.new = Source(await readable_project(deployment.fleet, baseline.revision_id))
+    if deployment.new.project is None:
+        raise Missing(f"{INTERRUPTED}, and this release cannot read the source of its program", excused=True)
+    reading = await _find_again(deployment)
+    await deployment.require_own_program()
+    if not record.stage.rolling_back:
+        if record.former_mode is Mode.RUN and reading.mode is not Mode.RUN:
+            faults = new_faults(reading, record.former_faults)
+            raise StoppedByPerson(
+                "; ".join([*faults, f"{INTERRUPTED}, and {MAY_BE_A_PERSON}"]), excused=not faults
+            )
+        if too_often:
+            raise too_often
+        await _bind_checks(deployment)
+    return Shows.RUNNING if reading.mode is Mode.RUN else Shows.STOPPED
+
+
 async def _load(deployment: Deployment) -> None:
     record = deployment.record
 
-    def read(session: Session) -> tuple[Image, Image | None, int]:
-        image = session.get_one(ImageRow, record.image_id)
-        previous = load_image(session, record.previous_image_id) if record.previous_image_id else None
-        return load_image(session, image.id), previous, image.revision_id
+    async def read(image_id: int | None) -> tuple[Image, Source, int]:
+        row, image = await deployment.fleet.store.read(
+            lambda session: (row := session.get_one(ImageRow, image_id), load_image(session, row.id))
+        )
+        has_values = record.retained or row.parameters  # otherwise no machine waits for a source to be read
+        project = await readable_project(deployment.fleet, row.revision_id) if has_values else None
+        return image, Source(project, ImageValues.stored(row)), row.revision_id
 
-    deployment.image, deployment.previous, deployment.revision_id = await deployment.fleet.store.read(read)
+    deployment.image, deployment.new, deployment.revision_id = await read(record.image_id)
+    if record.previous_image_id:
+        deployment.previous, deployment.old, _ = await read(record.previous_image_id)
 
 
 async def _bind_checks(deployment: Deployment) -> None:
@@ -125,7 +154,7 @@ async def _bind_checks(deployment: Deployment) -> None:
 async def _find_again(deployment: Deployment) -> Reading:
     """One in its soak is waited for: after a power cut, the network may be the last to return."""
     contact, clock = deployment.contact, deployment.fleet.clock
-    patience = min(deployment.orders.defer_for, _LONGEST_SEARCH) * (deployment.record.stage is Stage.SOAK)
+    patience = min(deployment.orders.defer_for, _LONGEST_SEARCH) * (deployment.record.stage.step in _PATIENT)
     deadline = clock.monotonic() + patience
     while True:
         try:

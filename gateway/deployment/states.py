@@ -11,6 +11,8 @@ class Kind(StrEnum):
     REVERT = "revert"  # back to what each unit held before another rollout
     RESTORE = "restore"  # a unit's own baseline
     ADDRESS = "address"  # the same, with other network values
+    PARAMETERS = "parameters"  # each unit's own revision, with the values that are wanted of it
+    REPLACE = "replace"  # a unit's baseline, on another device
 
 
 class RolloutState(StrEnum):
@@ -44,6 +46,7 @@ class Step(StrEnum):
     RESUME = "resume"
     SOAK = "soak"
     COMMIT = "commit"
+    WRITE = "write"  # of values over Modbus, in the place of stop to resume
 
 
 # Which program a unit had when its deployment ended.

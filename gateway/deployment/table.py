@@ -6,6 +6,7 @@ A deployment reads this table after each step, and recovery reads it after a loo
 2. `stopped_since` and `overdue` are final: whatever follows, the machine stays stopped.
 3. No login proves anything after a transfer that nobody saw end.
 4. A program that the gateway did not send is never overwritten.
+5. A deployment that writes values never stops, starts or strands a unit: its plan showed none of that.
 """
 
 from enum import StrEnum, auto
@@ -19,6 +20,7 @@ class Shows(StrEnum):
     FAILED = auto()
     UNTOUCHED = auto()  # it failed, and the unit's program is certainly as it was
     SILENT = auto()  # no answer in the time that a restart may take
+    ONLINE = auto()  # preflight is done, and there are only values to write
     # In a step, or after an interruption.
     STOPPED_SINCE = auto()  # stopped, after `run` may have been sent
     OVERDUE = auto()  # held for too long to be started without warning, or for an unknown time
@@ -45,6 +47,10 @@ class Action(StrEnum):
     END_ROLLED_BACK = auto()
     END_REPLACED = auto()
     STRAND = auto()
+    WRITE = auto()
+    CHECK_WRITE = auto()  # go on if every value has arrived
+    WRITE_BACK = auto()
+    END_IN_DOUBT = auto()  # its values are unknown until it is read again
 
 
 _ = Shows
@@ -56,6 +62,7 @@ _HOPELESS = (_.MISSING, _.CRASH_LOOP)
 _ROWS: dict[Stage, dict[tuple[Shows, ...], Action]] = {
     Stage.PREFLIGHT: {
         (_.DONE,): Action.STOP,
+        (_.ONLINE,): Action.WRITE,
         (_.UNTOUCHED,): Action.END_UNTOUCHED,
     },
     Stage.STOP: {
@@ -121,6 +128,27 @@ _ROWS: dict[Stage, dict[tuple[Shows, ...], Action]] = {
         (*_AS_LEFT, *_NO_START): Action.VERIFY,
         (_.OTHER_PROGRAM,): Action.END_REPLACED,
         (*_WENT_WRONG, _.MISSING): Action.STRAND,
+    },
+    Stage.WRITE: {
+        (_.DONE,): Action.SOAK,
+        (_.UNTOUCHED,): Action.END_UNTOUCHED,
+        _AS_LEFT: Action.CHECK_WRITE,
+        (*_WENT_WRONG, _.STOPPED_SINCE, _.CRASH_LOOP): Action.WRITE_BACK,
+        (_.OTHER_PROGRAM,): Action.END_REPLACED,
+        (_.MISSING,): Action.END_IN_DOUBT,
+    },
+    Stage.WRITE_SOAK: {
+        (_.DONE,): Action.COMMIT,
+        _AS_LEFT: Action.SOAK,
+        (*_WENT_WRONG, _.STOPPED_SINCE, _.CRASH_LOOP): Action.WRITE_BACK,
+        (_.OTHER_PROGRAM,): Action.END_REPLACED,
+        (_.MISSING,): Action.END_IN_DOUBT,
+    },
+    Stage.ROLLBACK_WRITE: {
+        (_.DONE,): Action.END_ROLLED_BACK,
+        _AS_LEFT: Action.WRITE_BACK,
+        (_.OTHER_PROGRAM,): Action.END_REPLACED,
+        (*_WENT_WRONG, *_HOPELESS): Action.END_IN_DOUBT,
     },
 }
 

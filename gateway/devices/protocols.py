@@ -8,6 +8,8 @@ from typing import Protocol
 
 from compiler.codes.image import Image
 from compiler.model.project import Network, ParameterValue, Project
+from compiler.model.tags import Tag as ProjectTag
+from compiler.model.values import Value
 from gateway.errors import GatewayError
 
 Scalar = bool | int | float | str
@@ -176,6 +178,21 @@ class Identity:
     network: Network
 
 
+class ValueWriter(Protocol):
+    """Changes the tags that a program offers for writing. Refused means that another try would not help."""
+
+    async def read(self, tag: ProjectTag) -> Value:
+        """Along the path of a write and along another. Raises Refused unless the two agree."""
+
+    async def require_safe(self, tag: ProjectTag, present: Value, value: Value) -> None:
+        """Read only. Raises Refused if the write might show a running machine a value that nobody meant."""
+
+    async def write(self, tag: ProjectTag, value: Value) -> None:
+        """Sent once, just after `read`. Returns when the other path shows the value."""
+
+    def close(self) -> None: ...
+
+
 class Programmer(Protocol):
     """All that a deployment asks of a unit, whatever its family. Failures are DeviceErrors."""
 
@@ -228,3 +245,6 @@ class Programmer(Protocol):
 
     async def store_source(self, source: Mapping[str, bytes], image: Image) -> bool:
         """Leave the source on the unit for the vendor's tool. False for one that the tool cannot open."""
+
+    def writer(self, project: Project, device_id: int) -> ValueWriter:
+        """For a unit that holds this project. The caller closes it."""

@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 
 from gateway.devices.protocols import Mode, Scalar, Severity
 from gateway.differences import Difference
+from gateway.fleet.parameters.live import ValueDrift, live_values, value_drift
 from gateway.fleet.parameters.pending import pending_values
 from gateway.fleet.unit import Health, ProgramState, Unit
 
@@ -48,6 +49,8 @@ class StateDocument(TypedDict):
     clock_offset: float | None
     diagnostics: Mapping[str, Scalar]
     pending: list[Difference]
+    live_parameters: Mapping[str, Scalar]
+    value_drift: list[ValueDrift]
 
 
 class UnitDocument(StateDocument):
@@ -125,6 +128,8 @@ def state_document(unit: Unit) -> StateDocument:
         "clock_offset": unit.clock_offset if reading else None,
         "diagnostics": dict(reading.diagnostics) if reading else {},
         "pending": pending_of(unit),
+        "live_parameters": live_values(unit),
+        "value_drift": value_drift(unit),
     }
 
 

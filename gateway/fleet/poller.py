@@ -17,6 +17,7 @@ from gateway.devices.protocols import Mode, Reading, Severity, Unreachable
 from gateway.errors import GatewayError
 from gateway.fleet.context import Context
 from gateway.fleet.events import Event
+from gateway.fleet.parameters.live import LiveValues
 from gateway.fleet.programs import Programs, forget_check
 from gateway.fleet.unit import Unit
 from gateway.tasks import Tasks
@@ -91,6 +92,7 @@ class Poller:
         self._context = context
         self._clock = context.clock
         self._programs = programs
+        self.live = LiveValues(context, programs)
         self._polled: dict[int, _Polling] = {}
         self._tasks = Tasks()
         self._random = Random(0)  # it only spreads the load, and a fixed seed lets a run be replayed
@@ -172,6 +174,7 @@ class Poller:
                 # A unit that answers its polls is online, even if its program cannot be checked.
                 with suppress(GatewayError):
                     await self._programs.check(unit, reading)
+                    await self.live.read(unit, unit.project, reading.mode)
         unit.reading, unit.read_at = reading, now
         if reading.scan_time and reading.scan_time > unit.longest_scan:
             unit.longest_scan = reading.scan_time

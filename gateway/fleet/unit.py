@@ -76,6 +76,17 @@ class Program:
         )
 
 
+@dataclass(frozen=True, slots=True)
+class Live:
+    """What a unit's set points read, and what it was known to hold at the time."""
+
+    values: Mapping[str, Scalar]
+    baseline: Baseline | None
+    held: Mapping[str, Held]
+    volatile: tuple[str, ...]  # those that are not retentive
+    drifted: tuple[tuple[str, Scalar], ...] = ()  # as people have been told
+
+
 _NO_PROGRAM = Program()
 
 
@@ -107,6 +118,7 @@ class Unit:
         self.assigned: tuple[int, str] | None = None  # the id and label of the revision that a folder gave it
         self.checked_at: datetime | None = None  # None: its program is unchecked since it came online
         self.check_due = 0.0
+        self.live: Live | None = None
 
         self.sampler: Sampler | None = None
         self.values: dict[str, Value] = {}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from gateway.devices.protocols import Mode
 from gateway.fleet.documents import pending_of
 from gateway.fleet.needs import Basics
+from gateway.fleet.parameters.live import live_values, value_drift
 from gateway.fleet.unit import DEPLOYING, Health, ProgramState, Unit
 from gateway.metrics.text import escaped, family
 
@@ -25,6 +26,7 @@ _STEADY = {
     "unit_program_drifted": "Whether the unit holds another program than its baseline.",
     "unit_program_revision": "The revision of the unit's baseline.",
     "unit_pending": "How many differences there are between what is wanted of the unit and what it holds.",
+    "unit_values_drifted": "How many of the unit's set points were changed at the machine.",
 }
 
 
@@ -51,6 +53,8 @@ def _steady_series(unit: Unit) -> Iterator[tuple[str, str, int]]:
         yield "unit_program_state", f',state="{state}"', 1
     if state is not ProgramState.UNKNOWN:
         yield "unit_program_drifted", "", state is ProgramState.DRIFTED
+    if live_values(unit):
+        yield "unit_values_drifted", "", len(value_drift(unit))
     if baseline := unit.program.baseline:
         yield "unit_program_revision", f',project="{baseline.project}"', baseline.revision
 

@@ -14,6 +14,7 @@ from gateway.monitoring.samples import milliseconds
 from gateway.store.pruning import prune_in_steps
 from gateway.store.tables.events import EventRow
 from gateway.store.tables.history import AlarmRow, SampleRow, ScanTimeRow, SpanRow
+from gateway.store.tables.parameters import RetainedChangeRow
 from gateway.store.tables.record import BacklogRow
 
 log = structlog.get_logger()
@@ -53,6 +54,7 @@ async def prune(context: Basics) -> None:
         (EventRow, "time", oldest, limits.max_events),
         (AlarmRow, "cleared_at", oldest, limits.max_events),
         (SpanRow, "ended_at", oldest, limits.max_events),
+        (RetainedChangeRow, "taken_at", oldest, limits.max_events),
         (SampleRow, "at", oldest and milliseconds(oldest), limits.max_samples),
         (ScanTimeRow, "at", oldest and milliseconds(oldest), limits.max_samples),
     ):

@@ -1,11 +1,21 @@
 """Which tags are polled. A rule names a TARGET, so it follows labels and revisions."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    PlainSerializer,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 from sqlalchemy import func
 from sqlmodel import Session, col, select
 
@@ -26,9 +36,27 @@ from gateway.text import as_typed
 TOPIC = "tag_rules"
 SCAN_TIME = "scan_time"
 MOST_RULES = 5000
+_PARAMETER = re.compile(r"\$[A-Za-z_][A-Za-z0-9_-]{0,62}")
 
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e30, le=1e30)]
 Margin = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e30)]
+
+
+def _number_or_parameter(value: object, as_number: Callable[[object], float]) -> float | str:
+    if isinstance(value, str) and value.strip().startswith("$"):
+        if not _PARAMETER.fullmatch(value.strip()):
+            raise ValueError("write a parameter as $NAME")
+        return value.strip()
+    return as_number(value)
+
+
+Threshold = Annotated[
+    float | str,
+    GetPydanticSchema(lambda _, handler: handler(Number)),
+    WrapValidator(_number_or_parameter),
+    PlainSerializer(lambda value: value),
+    WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string", "pattern": f"^{_PARAMETER.pattern}$"}]}),
+]
 
 
 class TagRule(BaseModel):
@@ -47,8 +75,8 @@ class TagRule(BaseModel):
     interval: Period | None = None
     poll: bool | None = Field(default=None, description="False leaves out a tag that would be polled.")
     record: bool | None = Field(default=None, description="Keep its history.")
-    low: Number | None = Field(default=None, description="An alarm is raised below this.")
-    high: Number | None = Field(default=None, description="An alarm is raised above this.")
+    low: Threshold | None = Field(default=None, description="An alarm is raised below this, or `$parameter`.")
+    high: Threshold | None = Field(default=None, description="An alarm is raised above this.")
     hysteresis: Margin | None = Field(default=None, description="How far back inside a limit it clears.")
     debounce: Seconds | None = Field(default=None, description="How long a limit must be passed.")
     severity: Literal["warning", "fault"] | None = None
@@ -78,7 +106,7 @@ class TagRule(BaseModel):
             raise ValueError("no_value: a pattern has at most 64 bits")
         if self.scale == 0:
             raise ValueError("a scale of 0 would make every value the same")
-        if self.low is not None and self.high is not None:
+        if isinstance(self.low, float) and isinstance(self.high, float):
             if self.low > self.high:
                 raise ValueError(f"low, {self.low:g}, is above high, {self.high:g}")
             if (self.hysteresis or 0) > self.high - self.low:

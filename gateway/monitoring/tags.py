@@ -10,6 +10,7 @@ from gateway.devices.protocols import Scalar
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.needs import HasProfiles, HasRelay, HasUnits
+from gateway.fleet.parameters.checking import suggestion
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality
 from gateway.monitoring.choices import Choice, Source, choose
@@ -64,7 +65,9 @@ class Tags:
         lacking = [
             f"{unit.name}: {why}"
             for unit in units
-            if unit.local and rule.poll is not False and (why := _problem(rule, self._choices_of(unit)))
+            if unit.local
+            and rule.poll is not False
+            and (why := _problem(rule, self._choices_of(unit)) or _lacks_parameter(rule, unit))
         ]
         return stored, f"{len(lacking)} of {len(units)} units cannot read it. {lacking[0]}" if lacking else ""
 
@@ -135,9 +138,16 @@ def _problem(rule: TagRule, choices: tuple[Choice, ...]) -> str:
     return next((choice.problem for choice in named if choice.problem), "")
 
 
+def _lacks_parameter(rule: TagRule, unit: Unit) -> str:
+    names = [one[1:] for one in (rule.low, rule.high) if isinstance(one, str)]
+    declared = unit.program.baseline.parameters if unit.program.baseline else {}
+    missing = [name for name in names if name not in declared]
+    return f"it has no parameter {missing[0]}. {suggestion(missing[0], declared)}" if missing else ""
+
+
 def _document(unit: Unit, choice: Choice) -> ValueDocument:
     value = unit.values[choice.name]
-    limits = {limit.high: limit.threshold for limit in choice.limits}
+    limits = {own.high: own.threshold for limit in choice.limits if (own := limit.on(unit))}
     return {
         "name": value.name,
         "value": value.value,

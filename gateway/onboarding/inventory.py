@@ -1,20 +1,22 @@
 """The registry as a spreadsheet, out and in. An import registers and edits; it never removes."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from typing_extensions import TypedDict
 
 from compiler.readers.table import Table
-from gateway.errors import GatewayError, Invalid
+from gateway.errors import GatewayError, Invalid, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.registry import Change, Registry
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.onboarding import sheets
 from gateway.onboarding.inventory_columns import (
+    REQUIRED,
+    Column,
     columns_for,
     fields_of,
 )
@@ -25,6 +27,8 @@ from gateway.workbook import write_workbook
 
 MAX_BYTES = sheets.MAX_BYTES
 _ERRORS_SHOWN = 200
+
+ValueCheck = Callable[[Mapping[Unit, Mapping[str, str | None]]], Awaitable[Mapping[Unit, list[str]]]]
 
 
 class Entry(TypedDict):
@@ -63,6 +67,8 @@ async def import_units(
     *,
     sheet: str | None = None,
     dry_run: bool = False,
+    check: ValueCheck | None = None,
+    strict: bool = False,
 ) -> ImportDocument:
     """All rows, or none. The Invalid lists each faulty one."""
     plan = _Plan(registry, actor, await asyncio.to_thread(read_inventory, data, name, sheet))
@@ -70,6 +76,8 @@ async def import_units(
     async def work_out() -> list[Change]:
         nonlocal plan
         plan = await asyncio.to_thread(_Plan(registry, actor, plan.table).make)
+        if check and plan.values:
+            plan.take_problems(await check(plan.values), strict=strict)
         return plan.changes
 
     await (work_out() if dry_run else registry.change(work_out, actor))
@@ -103,12 +111,14 @@ class _Plan:
     entries: list[Entry] = field(default_factory=list)  # one for each change
     warnings: list[str] = field(default_factory=list)
     errors: dict[int, str] = field(default_factory=dict)  # by line
+    lines: dict[Unit, int] = field(default_factory=dict)
+    values: dict[Unit, Mapping[str, str | None]] = field(default_factory=dict)  # in its parameter columns
     # With the lines and names of its rows.
     sites: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
 
     def make(self) -> "_Plan":
         in_use = columns_for([unit.config for unit in self.registry.visible(self.actor)])
-        table, sheet = self.table, Sheet(self.table, self.registry.profile_of, in_use)
+        table, sheet = self.table, Sheet(self.table, self.registry.profile_of, in_use, ("name",))
         for line, cells in table.rows:
             try:
                 self._take(line, cells, sheet)
@@ -116,26 +126,52 @@ class _Plan:
                 self.errors[line] = str(error)
         for index, why in self.registry.clashes(self.changes, self.actor).items():
             self.errors[self.entries[index]["line"]] = why
+        self._raise_errors()
+        self.warnings += sheet.warnings()
+        return self
+
+    def take_problems(self, problems: Mapping[Unit, list[str]], *, strict: bool) -> None:
+        """A value that does not fit today's program may be meant for a revision that is yet to come."""
+        found = sorted((self.lines[unit], unit.name, its) for unit, its in problems.items())
+        if strict:
+            self.errors |= {line: f"{name}: {'; '.join(its)}" for line, name, its in found}
+            self._raise_errors()
+        lines = [f"{self.table.name}:{line}: {name}: {one}" for line, name, its in found for one in its]
+        self.warnings += lines[:_ERRORS_SHOWN]
+        if len(lines) > _ERRORS_SHOWN:
+            self.warnings.append(f"{self.table.name}: {len(lines) - _ERRORS_SHOWN:,} more values do not fit")
+
+    def _raise_errors(self) -> None:
         if count := len(self.errors):
             errors = [
-                {"text": f"{table.name}:{line}: {why}", "line": line}
+                {"text": f"{self.table.name}:{line}: {why}", "line": line}
                 for line, why in sorted(self.errors.items())[:_ERRORS_SHOWN]
             ]
             shown = f" (the first {_ERRORS_SHOWN} are listed)" * (count > _ERRORS_SHOWN)
             faulty = "1 row is" if count == 1 else f"{count:,} rows are"
-            raise Invalid(f"{table.name}: {faulty} faulty{shown}, so nothing was imported", errors=errors)
-        self.warnings += sheet.warnings()
-        return self
+            raise Invalid(
+                f"{self.table.name}: {faulty} faulty{shown}, so nothing was imported", errors=errors
+            )
 
     def _take(self, line: int, cells: list[str], sheet: Sheet) -> None:
         name = sheet.name_in(line, cells)
         unit = self.registry.by_name.get(name)
         unit = unit if unit and self.actor.sees(unit.config) else None
+        if unit is None and (missing := [one for one in REQUIRED if Column(one) not in sheet.columns]):
+            try:
+                self.registry.get(name, self.actor)
+            except NotFound as error:
+                raise ValueError(
+                    f"the column {missing[0]} is missing, which a new unit needs: {error}"
+                ) from None
         present = unit.config if unit else None
         row = sheet.effective(line, name, cells, present)
         fields = fields_of(row.items(), present)
         same = present and fields == vars(present)
         config = present if present and same else self.registry.settled(parse_config(fields), self.actor)
+        if unit and (keys := {column.key for column in sheet.columns if column.field == "parameters"}):
+            self.lines[unit] = line
+            self.values[unit] = {key: text for key, text in config.parameters.items() if keys & {key, ""}}
         if config.enabled and config.site:
             self.sites.setdefault(config.site, []).append((line, name))
         if same:

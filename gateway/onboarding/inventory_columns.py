@@ -86,7 +86,8 @@ def meant_for(heading: str) -> str | None:
 
 def is_header(cells: list[str]) -> bool:
     fields = {found.field for found in understood_together(cells, ()) if found}
-    return len(fields.intersection(REQUIRED)) >= 2
+    to_change = {column.field for cell in cells if (column := column_named(cell))} - {"name"}
+    return len(fields.intersection(REQUIRED)) >= 2 or bool("name" in fields and to_change)
 
 
 def columns_for(configs: Sequence[UnitConfig]) -> list[Column]:

@@ -36,7 +36,11 @@ def read_inventory(data: bytes, name: str, sheet: str | None) -> Table:
 
 class Sheet:
     def __init__(
-        self, table: Table, profile_of: Callable[[str], Profile | None], in_use: Sequence[Column] = ()
+        self,
+        table: Table,
+        profile_of: Callable[[str], Profile | None],
+        in_use: Sequence[Column] = (),
+        required: Sequence[str] = REQUIRED,
     ) -> None:
         """`in_use` are the columns of the units that are registered."""
         self.table, self._profile_of = table, profile_of
@@ -44,7 +48,7 @@ class Sheet:
         self.lines: dict[str, int] = {}  # by name
         self._time_units: dict[Column, str] = {}
         self._left_out: dict[tuple[Column, str], list[tuple[int, str]]] = {}  # with their lines and names
-        self.columns = self._columns(in_use)
+        self.columns = self._columns(in_use, required)
 
     def warnings(self) -> list[str]:
         """Once its rows have been read."""
@@ -56,7 +60,7 @@ class Sheet:
             if column in columns
         ]
 
-    def _columns(self, in_use: Sequence[Column]) -> dict[Column, int]:
+    def _columns(self, in_use: Sequence[Column], required: Sequence[str]) -> dict[Column, int]:
         table, columns = self.table, dict[Column, int]()
         place, unknown = f"{table.name}:{table.header_line}", []
         spellings = {str(column).casefold(): column for column in in_use}
@@ -86,7 +90,7 @@ class Sheet:
             self._warnings.append(
                 f"{place}: the column {heading!r} was left out. A label's is named label.KEY"
             )
-        if missing := [name for name in REQUIRED if Column(name) not in columns]:
+        if missing := [name for name in required if Column(name) not in columns]:
             raise Invalid(f"{place}: the column {missing[0]} is missing. Add it")
         # A column for one label goes on top of the column for all.
         return dict(sorted(columns.items(), key=lambda item: bool(item[0].key)))

@@ -11,6 +11,7 @@ from gateway.operations.controls import Controls
 from gateway.operations.diagnosis import Diagnosis
 from gateway.operations.forces import Forces
 from gateway.operations.reads import Reads
+from gateway.operations.values import Values
 
 
 class UnitTools:
@@ -23,9 +24,10 @@ class UnitTools:
         self.forces = Forces(fleet)
         self.clocks = Clocks(fleet)
         self.diagnosis = Diagnosis(fleet)
+        self.values = Values(fleet)
 
     async def run(self) -> None:
         """For as long as this gateway holds its site."""
         async with asyncio.TaskGroup() as group:
-            for part in (self.forces, self.clocks, self.archives):
+            for part in (self.forces, self.clocks, self.archives, self.values):
                 group.create_task(part.run())

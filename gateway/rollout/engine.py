@@ -16,6 +16,7 @@ from gateway.deployment.deployment import Deployment, DeploymentContext
 from gateway.deployment.preflight import Preflight
 from gateway.deployment.recovery import recover
 from gateway.deployment.states import CHANGED, ENDED, OPEN, RolloutState, State
+from gateway.deployment.values.online import OnlineWrite
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasUnits
 from gateway.fleet.sites.lease import LeaseLost
@@ -151,12 +152,12 @@ class Engine:
     async def _work(self, unit: Unit, rollout: RolloutRow, row: DeploymentRow, admitted: bool) -> None:
         """If this ends early, the next round finds the deployment still running, and recovers it."""
         try:
-            if admitted:
+            if admitted and not row.online_values:
                 await self._take_turn()
             guard = Guard(self._calendar, unit, rollout, row)
             context = replace(self._context, calendar=guard, require_planned=guard.require_planned)
             async with unit.deploying():
-                deployment = Deployment(context, unit, rollout, row)
+                deployment = (OnlineWrite if row.online_values else Deployment)(context, unit, rollout, row)
                 try:
                     await (deployment.run() if admitted else recover(deployment))
                 finally:

@@ -140,7 +140,7 @@ def _ready(snapshot: Snapshot, decisions: Decisions) -> list[Entry]:
             decisions.wake_times.append(opening)
             if pending:
                 decisions.waiting.setdefault(waits_for(opening), []).append(entry)
-        elif unit.away:  # it need not hold a place while it times out
+        elif unit.away and not snapshot.orders.spare:  # it need not hold a place while it times out
             decisions.defer += [(entry, f"offline: {unit.away}")] * pending
             decisions.wake_times.append(now if pending else next_try)  # its wave may now be over
         elif not unit.local:

@@ -20,7 +20,7 @@ from gateway.names import Name, Zone
 from gateway.settings.core import Database, Http, Log, Network, Poll, Rollout, Xm
 from gateway.settings.history import Alarms, History
 from gateway.settings.oidc import Oidc
-from gateway.settings.operating import Archives, Clocks, Discovery, Forcing
+from gateway.settings.operating import Archives, Clocks, Discovery, Forcing, Parameters, Retained
 from gateway.settings.outputs import Metrics, Mqtt, Sparkplug
 from gateway.settings.section import FROM_FILE, FROM_SYSTEMD, Secret
 from gateway.settings.webhooks import Webhook
@@ -58,6 +58,8 @@ class Settings(BaseSettings):
     forcing: Forcing = Forcing()
     clocks: Clocks = Clocks()
     archives: Archives = Archives()
+    parameters: Parameters = Parameters()
+    retained: Retained = Retained()
     alarms: Alarms = Alarms()
     history: History = History()
     mqtt: Mqtt = Mqtt()

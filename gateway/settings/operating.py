@@ -26,3 +26,13 @@ class Clocks(Section):
 
 class Archives(Section):
     interval: Interval | None = None  # None: archives are fetched only on request
+
+
+class Parameters(Section):
+    online: bool = False  # values may be written over Modbus
+    max_in_flight: int = Field(default=100, ge=1, le=500)  # for a rollout that stops no unit
+
+
+class Retained(Section):
+    snapshots: bool = True
+    interval: Interval = 900.0

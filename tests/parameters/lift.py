@@ -38,5 +38,17 @@ Starts = {{ address = "W4:004", type = "DWORD", retentive = true }}
     return {"project.toml": settings.encode(), "main.logic": (LOGIC + logic).encode()}
 
 
+async def apply(plant, to=("all",), status=None, **options):
+    """`param apply`, followed to its end."""
+    answer = await plant.post("/parameters/apply", {"to": list(to), "soak": 0.1, **options}, status)
+    return answer if status or options.get("dry_run") or not answer["id"] else await plant.settled(answer)
+
+
+async def values_of(plant, unit, name="start_level"):
+    """Wanted, held, live and the state."""
+    [row] = await plant.get("/parameters", target=unit, name=name)
+    return row["wanted"], row["held"], row["live"], row["state"]
+
+
 async def want(plant, name, **values):
     return await plant.call("PATCH", f"/units/{name}", json={"parameters": values})

@@ -7,6 +7,7 @@ from compiler.model.diagnostics import Place, refusal
 from compiler.model.models import MODEL_CHOICES, Model
 from compiler.model.modules import CHANNEL_KINDS
 from compiler.model.project import Project, Setting
+from compiler.model.set_points import with_online_mappings
 from compiler.model.settings import (
     PARITIES,
     Network,
@@ -152,6 +153,7 @@ def apply_document(document: Document, old: Project, *, with_call_order: bool) -
     project = replace(project, settings=with_modbus(project, root.table("modbus"), parameters))
     project = with_mqtt(project, root.table("mqtt"), parameters)
     project = replace(_with_status_block(project, head), parameters=parameters.all())
+    project = with_online_mappings(project)
     if with_call_order:
         project = with_calls(project, root)
     elif root.raw("call") is not None:

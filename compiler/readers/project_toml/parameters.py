@@ -21,8 +21,10 @@ class Parameters:
                 entry.error("default", "this must be a number, true, false, or text in quotes")
                 default = None
             limits = entry.number("min"), entry.number("max")
-            description = entry.get("description", "")
-            self._declared[name] = Parameter(name, (), default, *limits, description, table.place(name))
+            description, online = entry.get("description", ""), entry.get("online", False)
+            self._declared[name] = Parameter(
+                name, (), default, *limits, description, table.place(name), online
+            )
 
     def claims(self, section: Section, key: str, setting: Setting, index: int = 0) -> bool:
         """Whether the key names a parameter, which then gets that setting as a target."""

@@ -11,6 +11,7 @@ from gateway.devices.xm.archive import check_tftp_path, store_archive
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.link import NoConnection
 from gateway.devices.xm.transports import make_transport
+from gateway.devices.xm.value_writer import XmValueWriter
 from gateway.devices.xm.vendor_archive import archive_for
 
 
@@ -100,3 +101,6 @@ class XmProgrammer:
         if archive := await asyncio.to_thread(archive_for, source, image):
             await store_archive(self.driver, archive)
         return archive is not None
+
+    def writer(self, project: Project, device_id: int) -> XmValueWriter:
+        return XmValueWriter(self.driver, project, device_id)

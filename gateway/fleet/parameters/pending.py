@@ -2,22 +2,26 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from compiler.model.addresses import DataType
 from compiler.model.settings import parse_ip
 from compiler.model.values import as_type, parse_number
 from gateway.devices.protocols import Scalar
 from gateway.differences import Difference
-from gateway.fleet.unit import Program
+from gateway.fleet.unit import Held, Program
+from gateway.text import as_typed
 
 NOT_KNOWN = "the value in its image is not known, because this release cannot read the source"
 
 
 def as_held(given: Scalar, like: Scalar | None) -> Scalar:
     """A wanted value in the type of a held one. Text that does not fit stays as it is."""
+    if isinstance(like, str):
+        given = as_typed(given)
     with suppress(ValueError):
         if isinstance(like, str):
-            return parse_ip(str(given))
+            return like if given == like else parse_ip(str(given))
         value = parse_number(given, whole=isinstance(like, int)) if isinstance(given, str) else given
         if isinstance(like, float):
             return as_type(value, DataType.REAL)
@@ -32,6 +36,14 @@ def held_values(program: Program) -> dict[str, Scalar | None]:
     if program.baseline is None:
         return {}
     return {**program.baseline.parameters, **{name: held.value for name, held in program.values.items()}}
+
+
+def with_held(program: Program, values: Mapping[str, Held]) -> Program:
+    """The record of a unit that now holds these values."""
+    own = program.baseline.parameters if program.baseline else {}
+    merged = {**program.values, **values}.items()
+    kept = {name: one for name, one in merged if name in own and one != Held(own[name])}
+    return replace(program, values=kept)
 
 
 def wanted_values(program: Program, given: Mapping[str, str]) -> dict[str, Scalar]:

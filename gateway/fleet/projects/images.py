@@ -29,7 +29,7 @@ class ImageValues:
 
     parameters: Mapping[str, ParameterValue] = field(default_factory=dict)
     defaults: Mapping[str, ParameterValue] = field(default_factory=dict)
-    carried: Sequence[str] = ()  # the tags whose retained values are its initial values
+    carried: Sequence[str] = ()  # the addresses whose retained values are its initial values
 
     @classmethod
     def of(

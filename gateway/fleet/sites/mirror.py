@@ -40,6 +40,8 @@ def _unattended(state: dict[str, Any], why: str) -> dict[str, Any]:
         "faults": [fault for fault in state["faults"] if fault["code"] in ("stranded", "left_stopped")],
         "program": {**state["program"], "state": "unknown", "since": state["read_at"]},
         "diagnostics": {},
+        "live_parameters": {},
+        "value_drift": [],
     }
 
 

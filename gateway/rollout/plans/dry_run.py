@@ -25,6 +25,7 @@ from gateway.rollout.plans.resolving import ResolvedRequest
 from gateway.rollout.withdrawal import rollback_warnings
 
 _AT_ONCE = 50
+_WRITE = 0.5  # seconds
 
 Outcome = Literal["deploy", "unchanged", "deferred", "refused"]
 
@@ -70,8 +71,8 @@ def _forecast(outcome: Outcome, reason: str, found: Findings, seconds: float = 0
         "reason": reason,
         "changes": found.changes,
         "mode": found.mode,
-        "would_stop": goes and found.mode is Mode.RUN,
-        "can_roll_back": found.previous is not None,
+        "would_stop": goes and found.mode is Mode.RUN and not found.online,
+        "can_roll_back": found.previous is not None or found.online,
         "network": ("DHCP" if network.dhcp else f"static {network.address}") if network else None,
         "seconds": round(seconds, 1) if goes else 0.0,
         "value_changes": found.value_changes,
@@ -89,7 +90,7 @@ class DryRun:
         options, start = orders.model_dump(mode="json"), orders.at or self._fleet.clock.now()
 
         async def one(unit: Unit) -> PlannedDeployment:
-            goal = [draft.kind, draft.revision_id, draft.images.get(unit.id)]
+            goal = [draft.kind, draft.revision_id, draft.images.get(unit.id), draft.online.get(unit.id, [])]
             try:
                 if unit.id in held:
                     raise Conflict(f"it is part of rollout {held[unit.id]}")
@@ -133,15 +134,14 @@ class DryRun:
         outcome: Outcome
         try:
             async with unit.exclusive():
-                await self._preflight.run(unit, Goal(Kind(goal[0]), goal[1], goal[2]), orders, found)
+                await self._preflight.run(unit, Goal(Kind(goal[0]), *goal[1:]), orders, found)
             outcome, reason = "unchanged" if found.unchanged else "deploy", ""
         except Refusal as refusal:
             outcome, reason = "refused", str(refusal)
         except NotNow as obstacle:
             outcome, reason = "deferred", str(obstacle)
-        return _forecast(
-            outcome, reason, found, expected_seconds(found.transfer, orders.soak, self._fleet.settings)
-        )
+        download = expected_seconds(found.transfer, orders.soak, self._fleet.settings)
+        return _forecast(outcome, reason, found, orders.soak + _WRITE if found.online else download)
 
     def _duration(self, plan: Plan, planned: list[PlannedDeployment]) -> float:
         orders, total = plan.orders, 0.0

@@ -12,7 +12,7 @@ from compiler.model.project import Project
 from gateway.calendar.rules import Calendar, Rules
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
 from gateway.deployment.gates import bind
-from gateway.deployment.options import RolloutRequest, StoredOptions, whole_options
+from gateway.deployment.options import ApplyRequest, RolloutRequest, StoredOptions, whole_options
 from gateway.deployment.preflight import readable_project
 from gateway.deployment.states import CHANGED, OPEN, RolloutState, State
 from gateway.durations import format_duration
@@ -117,13 +117,16 @@ class Planner:
         windowed = any(self._calendar.has_window(one, options.window, standing=standing) for one in configs)
         second_person = (options.second_person or settings.rollout.second_person) and not draft.emergency
         defer_for = _DEFER_WITH_WINDOWS if windowed else _DEFER_FOR
+        no_stops = all(unit.id in draft.online for unit in draft.units)
         filled = {
-            "max_in_flight": options.max_in_flight or settings.rollout.max_in_flight,
+            "max_in_flight": options.max_in_flight
+            or (settings.parameters if no_stops else settings.rollout).max_in_flight,
             "defer_for": defer_for if options.defer_for is None else options.defer_for,
             "second_person": second_person,
             "approval": "start" if second_person and options.approval == "none" else options.approval,
             "new_address": draft.new_address,
             "emergency": draft.emergency,
+            "spare": draft.spare,
         }
         numbers = {config.name: number for number, wave in enumerate(waves, 1) for config in wave}
         return Plan(draft, StoredOptions.model_validate({**options.model_dump(), **filled}), numbers, needed)
@@ -152,7 +155,7 @@ class Planner:
                 raise Invalid(f"{name}: {error}. Interlocks use the program that the unit holds") from None
         return projects
 
-    async def created_with(self, key: str, request: RolloutRequest) -> int | None:
+    async def created_with(self, key: str, request: RolloutRequest | ApplyRequest) -> int | None:
         """The rollout that this request has already made."""
         return await self._fleet.store.read(lambda session: _repeat_of(session, key, digest_of(request)))
 
@@ -230,6 +233,7 @@ class Planner:
                 model=unit.config.model,
                 wave=plan.waves[unit.name],
                 wanted_image_id=draft.images.get(unit.id),
+                online_values=draft.online.get(unit.id),
                 state=State.PENDING,
                 needed=plan.needed,
             )

@@ -10,15 +10,29 @@ from sqlmodel import Session, select
 
 from compiler.model.parameters import mqtt_client_id
 from compiler.model.project import Project
-from gateway.deployment.options import NewAddress, RolloutOptions, RolloutRequest, whole_options
+from gateway.deployment.options import (
+    ApplyRequest,
+    NewAddress,
+    ReplaceRequest,
+    RolloutOptions,
+    RolloutRequest,
+    Spare,
+    ValueOptions,
+    whole_options,
+)
+from gateway.deployment.spare import find_spare
 from gateway.deployment.states import ENDED, FAILURES, Kind, State
+from gateway.differences import Difference
 from gateway.errors import Conflict, Invalid
 from gateway.fleet.actors import GATEWAY, Actor, Permission
-from gateway.fleet.needs import HasProfiles, HasProjects, HasUnits
+from gateway.fleet.needs import HasProfiles, HasProjects, HasRelay, HasUnits
+from gateway.fleet.parameters.checking import programs_of
+from gateway.fleet.parameters.retained import last_snapshot, snapshot_in_words
 from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import UnitConfig
 from gateway.rollout.documents import Records
+from gateway.rollout.plans.applying import sendable
 from gateway.rollout.plans.document import some_names as some_names
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -33,7 +47,7 @@ _RELEASED_FIELDS = (
 )
 
 
-class Needs(HasUnits, HasProfiles, HasProjects, Protocol): ...
+class Needs(HasUnits, HasProfiles, HasProjects, HasRelay, Protocol): ...
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,8 @@ class ResolvedRequest:
     emergency: str = ""  # its reason
     retries_id: int | None = None
     warnings: Sequence[str] = ()  # for its plan
+    online: dict[int, list[Difference]] = field(default_factory=dict)  # by unit: written without a stop
+    spare: Spare | None = None
 
 
 def _options_of(model: RolloutOptions, **changes: object) -> RolloutOptions:
@@ -62,10 +78,10 @@ def _options_of(model: RolloutOptions, **changes: object) -> RolloutOptions:
     )
 
 
-def digest_of(request: RolloutRequest) -> str:
+def digest_of(request: RolloutRequest | ApplyRequest) -> str:
     """A field that the release lacked counts only if it is set, so that its idempotency keys still fit."""
-    later = {name for name in RolloutRequest.model_fields if name not in _RELEASED_FIELDS}
-    unset = {name for name in later if getattr(request, name) == RolloutRequest.model_fields[name].default}
+    later = {name: one for name, one in type(request).model_fields.items() if name not in _RELEASED_FIELDS}
+    unset = {name for name, one in later.items() if getattr(request, name) == one.default}
     return hashlib.sha256(request.model_dump_json(exclude=unset).encode()).hexdigest()
 
 
@@ -78,7 +94,7 @@ def as_asked(
     actor.require(Permission.EMERGENCY, "an emergency")
     if not emergency.strip():
         raise Invalid("emergency: give the reason. It goes into the audit log and the alarm")
-    if draft.kind in (Kind.REVISION, Kind.ADDRESS):
+    if draft.kind in (Kind.REVISION, Kind.ADDRESS, Kind.PARAMETERS):
         raise Invalid("an emergency can only bring back what a unit has held")
     if draft.options.at:
         raise Invalid("an emergency goes at once, so it takes no start time")
@@ -101,9 +117,16 @@ def require_own_mqtt_ids(project: Project, label: str, units: Sequence[UnitConfi
         )
 
 
+def _require_labels(options: RolloutOptions, units: Sequence[Unit]) -> None:
+    for key in options.max_per:
+        if not any(key in unit.config.labels for unit in units):
+            raise Invalid(f"max_per: none of the units has the label {key!r}")
+
+
 class Resolver:
     def __init__(self, fleet: Needs, records: Records) -> None:
         self._fleet, self._records = fleet, records
+        self._find_spare = fleet.relay.offer("find_spare", find_spare)
 
     async def for_request(self, request: RolloutRequest, actor: Actor) -> ResolvedRequest:
         name, number = split_reference(request.project)
@@ -121,13 +144,50 @@ class Resolver:
         if revision.uses_mqtt and len(units) > 1 and not request.allow_shared_mqtt:
             configs = [unit.config for unit in units]
             require_own_mqtt_ids(await self._fleet.projects.project(revision.id), label, configs)
-        for key in request.max_per:
-            if not any(key in unit.config.labels for unit in units):
-                raise Invalid(f"max_per: none of the units has the label {key!r}")
+        _require_labels(request, units)
         options, digest = _options_of(request), digest_of(request)
         return ResolvedRequest(
             Kind.REVISION, label, units, options, revision.id, targets=request.to, request_digest=digest
         )
+
+    async def for_values(self, request: ApplyRequest, actor: Actor) -> ResolvedRequest:
+        """It has no units if nothing can be sent."""
+        chosen = self._fleet.units.select(request.to, actor)
+        self._require_xm([unit for unit in chosen if unit.name in request.to])
+        _require_labels(request, chosen)
+        units = [unit for unit in chosen if unit.is_xm and (unit.config.enabled or unit.name in request.to)]
+        draft = ResolvedRequest(
+            Kind.PARAMETERS, "pending values", units, _options_of(request), targets=request.to
+        )
+        return await self._with_values(replace(draft, request_digest=digest_of(request)), request)
+
+    async def _with_values(self, draft: ResolvedRequest, how: ValueOptions) -> ResolvedRequest:
+        found = await sendable(self._fleet, draft.units, how)
+        warnings = [*draft.warnings, *found.warnings]
+        return replace(draft, units=found.units, images=found.images, online=found.online, warnings=warnings)
+
+    async def for_replacement(self, unit: Unit, request: ReplaceRequest, actor: Actor) -> ResolvedRequest:
+        draft, registry = await self.for_restore(unit, request), self._fleet.units
+        host = request.host or unit.config.host
+        there = registry.settled(unit.config.model_copy(update={"host": host}), GATEWAY)
+        for why in registry.clashes([(unit, there)], actor).values():
+            raise Conflict(f"the spare cannot be used: {why}. Remove that unit first")
+        mac = await self._find_spare(unit, actor, host)
+        programs = await programs_of(self._fleet, registry)
+        for other in registry:
+            if other is not unit and programs[other.id].mac == mac:
+                owner = other.name if actor.sees(other.config) else "another unit"
+                raise Conflict(f"the device at {host}, {mac}, is {owner}. Remove that unit first")
+        spare = Spare(host=host, mac=mac, old_mac=programs[unit.id].mac)
+        return await self._with_spare(replace(draft, title=f"its baseline, on the spare {spare.mac}"), spare)
+
+    async def _with_spare(self, draft: ResolvedRequest, spare: Spare) -> ResolvedRequest:
+        [unit] = draft.units
+        snapshot = await self._fleet.store.read(lambda session: last_snapshot(session, unit.id))
+        warning = snapshot_in_words(snapshot[0] if snapshot else None, self._fleet.clock.now())
+        if not draft.options.carry_retained:
+            warning = "its retained values are not carried, so they start anew"
+        return replace(draft, kind=Kind.REPLACE, spare=spare, warnings=[*draft.warnings, warning])
 
     async def for_restore(
         self, unit: Unit, options: RolloutOptions, address: NewAddress | None = None, actor: Actor = GATEWAY
@@ -169,14 +229,23 @@ class Resolver:
         draft = ResolvedRequest(
             Kind(rollout.kind), f"a retry of rollout {id}", units, options, rollout.revision_id, images
         )
-        return replace(
+        draft = replace(
             draft,
+            online={row.unit_id: row.online_values for row in rows if row.online_values},
             retries_id=id,
             warnings=warnings,
             targets=rollout.targets,
             reverts_id=rollout.reverts_id,
             new_address=orders.new_address,
         )
+        if orders.spare:
+            actor.require(Permission.REPLACE_UNITS, "replacing a unit")
+            return await self._with_spare(draft, orders.spare)
+        if draft.kind is Kind.PARAMETERS:  # with the values that are wanted today
+            how = ValueOptions(mode=options.mode, download=not draft.online)
+            if not (draft := await self._with_values(draft, how)).units:
+                raise Conflict(". ".join([f"rollout {id} left no value that can be sent", *draft.warnings]))
+        return draft
 
     async def for_revert(
         self, id: int, actor: Actor, names: Sequence[str] | None, ignore_windows: bool
@@ -206,10 +275,15 @@ class Resolver:
             ProgramRow.baseline_id == ImageRow.id,
         )
         by_id = self._fleet.units.by_id
-        images = {
-            row.unit_id: row.previous_image_id
-            for row, held in session.exec(query)
-            if row.previous_image_id and row.image_sha256 == held and row.unit_id in by_id
+        rows = [row for row, held in session.exec(query) if row.image_sha256 == held and row.unit_id in by_id]
+        images = {row.unit_id: row.previous_image_id for row in rows if row.previous_image_id}
+        online = {
+            row.unit_id: [
+                Difference(name=one["name"], held=one["wanted"], wanted=one["held"])
+                for one in row.value_changes
+            ]
+            for row in rows
+            if row.online_values
         }
         orders = whole_options(rollout.id, rollout.options)
         kept = {
@@ -220,13 +294,16 @@ class Resolver:
             "window",
             "ignore_windows",
             "require",
+            "carry_retained",
         }
         if orders.emergency:
             kept.remove("ignore_windows")
         options = RolloutOptions(**orders.model_dump(include=kept), waves="100%", on_failure="continue")
         units = sorted((by_id[id] for id in images), key=lambda unit: unit.name)
         title = f"what was there before rollout {rollout.id}"
-        return ResolvedRequest(Kind.REVERT, title, units, options, images=images, reverts_id=rollout.id)
+        return ResolvedRequest(
+            Kind.REVERT, title, units, options, images=images, reverts_id=rollout.id, online=online
+        )
 
     async def _ended(self, id: int, actor: Actor) -> tuple[RolloutRow, Sequence[DeploymentRow]]:
         rollout, rows = await self._records.rows(id, actor)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from sqlmodel import Session, col, select
 
 from gateway.deployment.states import OPEN, RolloutState, State
+from gateway.differences import Difference, describe, with_reason
+from gateway.fleet.parameters.pending import pending_values
 from gateway.fleet.programs import read_programs
 from gateway.fleet.projects.revisions import followed_revision, label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
@@ -37,6 +39,7 @@ def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> La
     busy = dict(session.exec(open_ones).all())
     keeping = {id for id, one in programs.items() if one.baseline and one.baseline.revision_id == revision.id}
     undone = _undone(session, schedule, lagging, {unit.id for unit in units}, keeping)
+    overwrite = schedule.options["allow_no_rollback"]
     for unit in units:
         program = programs.get(unit.id, Program())
         if unit.config.model not in revision.models or not unit.config.enabled:
@@ -45,14 +48,39 @@ def survey(session: Session, schedule: ScheduleRow, units: Sequence[Unit]) -> La
             continue
         lagging.able.append(unit)
         if unit.id in keeping and program.state is ProgramState.IN_SYNC:
-            lagging.up_to_date += 1
-        elif unit.id in busy:
-            lagging.left_out[unit.name] = f"it is part of rollout {busy[unit.id]}"
-        elif why := undone.get(unit.id) or _obstacle(program, schedule.options["allow_no_rollback"]):
+            pending = (
+                pending_values(program, unit.config.parameters) if schedule.options.get("pending") else []
+            )
+            if not pending:
+                lagging.up_to_date += 1
+            elif why := _busy(busy, unit) or _tried_before(session, unit, pending):
+                lagging.left_out[unit.name] = why
+            else:
+                lagging.due.append(unit)
+        elif why := _busy(busy, unit) or undone.get(unit.id) or _obstacle(program, overwrite):
             lagging.left_out[unit.name] = why
         else:
             lagging.due.append(unit)
     return lagging
+
+
+def _busy(busy: dict[int, int], unit: Unit) -> str:
+    return f"it is part of rollout {busy[unit.id]}" if unit.id in busy else ""
+
+
+def _tried_before(session: Session, unit: Unit, pending: Sequence[Difference]) -> str:
+    """Values that failed once would stop the machine again in every window."""
+    if all("reason" in one for one in pending):
+        return with_reason(pending[0])
+    query = select(DeploymentRow).where(
+        DeploymentRow.unit_id == unit.id, col(DeploymentRow.state).in_(_TRIED)
+    )
+    last = session.exec(query.order_by(col(DeploymentRow.id).desc()).limit(1)).first()
+    if last is None or last.state == State.DEPLOYED or last.expired:
+        return ""
+    sent = {one["name"]: one["wanted"] for one in last.value_changes}
+    again = [one for one in pending if sent.get(one["name"]) == one["wanted"]]
+    return f"{describe(again)} was rolled back in rollout {last.rollout_id}" if again else ""
 
 
 def _undone(

@@ -42,6 +42,7 @@ class NewSchedule(RolloutOptions):
     to: list[Text] = Field(min_length=1, max_length=1000)
     window: Text
     at: None = None
+    pending: bool = Field(default=False, description="A unit with pending values is due too.")
 
 
 class ScheduleDocument(TypedDict):
@@ -142,6 +143,7 @@ class Schedules:
             return None, ""
         options = {**row.options, "waves": waves_for(row.options["waves"], units)}
         # The whole group is judged: an MQTT identity is shared even if units get it one week at a time.
+        options.pop("pending", None)
         request = RolloutRequest(**options, project=label, to=[unit.name for unit in lagging.able])
         try:
             draft = replace(
@@ -190,7 +192,7 @@ class Schedules:
             project=new.project,
             targets=new.to,
             window=new.window,
-            options=options,
+            options=options | ({"pending": True} if new.pending else {}),
             needed=plan.needed,
             selector=actor.selector,
             created_at=self._fleet.clock.now(),

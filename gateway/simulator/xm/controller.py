@@ -103,6 +103,9 @@ class Controller:
             self._surroundings.pop(address, None)  # a word and its bits overlap, so the order matters
             self._surroundings[address] = value, kind
 
+    def note_write(self, detail: str) -> None:
+        self._record("write", "command", detail)
+
     def force(self, address: Address, value: Value, kind: DataType) -> None:
         if self.quirks.forces_hold:
             self.processor.machine.force(address, value, kind)
@@ -227,7 +230,11 @@ class Controller:
     def _load(self) -> Processor:
         project = self.program.project if self.program else None
         self._processor = processor = Processor(self.model, project, self.clock)
-        processor.machine.restore_retained(self._retained)
+        tags = project.tags if project and self.quirks.initial_values_win else ()
+        reset = {tag.slot for tag in tags if tag.initial is not None}
+        processor.machine.restore_retained(
+            {slot: bits for slot, bits in self._retained.items() if slot not in reset}
+        )
         processor.set_status(RESET_KIND, self._last_reset)
         if self.files and not self.program:
             processor.set_status(POWER_ON_STATUS, _SKIPPED)

@@ -16,7 +16,7 @@ STEPS = (
         for file in SHORT_NAMES.values()
         for action in (("open", "block") if file == "archive" else ("announce", "open", "block", "confirm"))
     ),
-    *("profile", "begin", "stage", "read_back", "switch", "abort", "modbus"),
+    *("profile", "begin", "stage", "read_back", "switch", "abort", "modbus", "modbus_write"),
 )
 
 # TCP hides a lost segment by sending it again, and Linux waits at least this long first.

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["start", "stop", "file", "power_off", "power_on", "reset"]
+Kind = Literal["start", "stop", "file", "power_off", "power_on", "reset", "write"]
 # "command" came over the network, "person" stood at the unit, and "itself" is the firmware.
 Cause = Literal["command", "person", "itself"]
 
@@ -21,7 +21,7 @@ class Entry:
     cause: Cause
     digests: Mapping[str, str]  # SHA-256 of each file held just after it
     mixed: bool  # those files never arrived together, in one download
-    detail: str = ""  # the file's name, or the kind of reset
+    detail: str = ""  # the file's name, the kind of reset, or a Modbus write as START=VALUE,VALUE
     at: float = field(default_factory=time.monotonic)
 
     @property
@@ -44,11 +44,15 @@ class History(list[Entry]):
         return [entry for entry in self if entry.kind == "stop"]
 
     @property
+    def writes(self) -> list[Entry]:
+        return [entry for entry in self if entry.kind == "write"]
+
+    @property
     def mixed_runs(self) -> list[Entry]:
         """The run commands that came while the unit held parts of different images."""
         return [entry for entry in self.starts if entry.commanded and entry.mixed]
 
     @property
     def touched(self) -> bool:
-        """Whether anything that came over the network has started, stopped, reset or reprogrammed it."""
+        """Whether anything that came over the network has started, stopped, reset or changed it."""
         return any(entry.commanded for entry in self)

@@ -13,6 +13,7 @@ from gateway.simulator.xm.staging import COMMAND_STEPS, STATUS_START, Staging
 from gateway.simulator.xm.steps import Interrupted, Steps
 
 _READ_HOLDING, _WRITE_REGISTERS, _READ_FILE, _WRITE_FILE = 3, 16, 20, 21
+_WRITES = (5, 6, 15, 16)
 
 
 class ModbusPort:
@@ -58,4 +59,6 @@ class ModbusPort:
             raise ExceptionReply(ILLEGAL_FUNCTION)
         if not (self._controller.running or self._controller.quirks.modbus_answers_in_stop):
             return None
+        if function in _WRITES:
+            return self._steps.perform("modbus_write", lambda: self._data[function](request))
         return self._data[function](request)

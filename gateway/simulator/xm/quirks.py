@@ -59,6 +59,10 @@ class Quirks:
     modbus_download: bool = True
     modbus_answers_in_stop: bool = True
     modbus_high_word_first: bool = False
+    modbus_ignores_writes: bool = False
+
+    # Retained values
+    initial_values_win: bool = False  # over retained ones, at every start
 
     def __post_init__(self) -> None:
         for switch in fields(self):

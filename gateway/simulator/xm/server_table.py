@@ -31,6 +31,9 @@ class ServerTable:
         processor = self._controller.processor
         memory = processor.machine.memory
         cells = list(self._cells(processor, table, start, len(values)))  # all, or nothing
+        self._controller.note_write(f"{start}={','.join(map(str, values))}")
+        if self._controller.quirks.modbus_ignores_writes:
+            return
         for (offset, bit), value in zip(cells, values, strict=True):
             if bit is None:
                 memory[offset : offset + 2] = value.to_bytes(2, "little")

@@ -78,4 +78,4 @@ class ImageRow(SQLModel, table=True):
     created_at: datetime
     parameters: dict[str, Any] | None = json_or_null()  # None in format 0001, until they are worked out
     defaults: dict[str, Any] | None = json_or_null()  # the project's, for those parameters
-    carried: list[str] | None = json_or_null()  # the tags whose retained values it has as initial values
+    carried: list[str] | None = json_or_null()  # the addresses whose retained values are its initial values

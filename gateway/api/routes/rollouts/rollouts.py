@@ -9,9 +9,11 @@ from gateway.api.histories import Moment, check_order
 from gateway.api.replies import Id, Page, reply
 from gateway.api.services import Gateway, Services
 from gateway.deployment.options import (
+    ApplyRequest,
     Digest,
     Emergency,
     NewAddress,
+    ReplaceRequest,
     RestoreRequest,
     RolloutOptions,
     RolloutRequest,
@@ -21,6 +23,7 @@ from gateway.errors import Invalid
 from gateway.fleet.actors import Actor, Permission
 from gateway.names import Name, Text
 from gateway.rollout.documents import DeploymentDocument, RolloutDocument
+from gateway.rollout.plans.applying import NothingToSend, nothing_to_send
 from gateway.rollout.plans.dry_run import PlanDocument
 from gateway.rollout.plans.resolving import ResolvedRequest, as_asked
 
@@ -45,6 +48,11 @@ async def _create(
     actor.require(Permission.OPERATE, "starting a rollout")
     id = await gateway.rollouts.planner.create(draft, actor, key)
     return reply(await gateway.rollouts.records.show(id, actor), 201, {"Location": f"/api/v1/rollouts/{id}"})
+
+
+def _require_own_key(key: str | None) -> None:
+    if key and key.startswith("schedule:"):  # it would pass for the rollout that a schedule has yet to make
+        raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
 
 
 @router.get("/rollouts", response_model=list[RolloutDocument])
@@ -78,12 +86,34 @@ async def start_rollout(
     if not request.dry_run:
         actor.require(Permission.OPERATE, "starting a rollout")
     drafts, planner = gateway.rollouts.drafts, gateway.rollouts.planner
-    if key and key.startswith("schedule:"):  # it would pass for the rollout that a schedule has yet to make
-        raise Invalid("Idempotency-Key: keys that start with schedule: are the gateway's own. Choose another")
+    _require_own_key(key)
     if key and not request.dry_run and (id := await planner.created_with(key, request)):
         return reply(await gateway.rollouts.records.show(id, actor))
     draft = as_asked(await drafts.for_request(request, actor), actor, request.plan)
     return await _create(gateway, draft, actor, request.dry_run, key)
+
+
+@router.post(
+    "/parameters/apply",
+    response_model=RolloutDocument,
+    status_code=201,
+    responses={
+        200: {"model": PlanDocument | RolloutDocument | NothingToSend, "description": "No new rollout."}
+    },
+)
+async def apply_parameters(
+    gateway: Gateway, actor: Planning, request: ApplyRequest, key: Key = None
+) -> Response:
+    """Make a rollout of the pending values, with each unit's present revision. Without any, none is made."""
+    if not request.dry_run:
+        actor.require(Permission.OPERATE, "starting a rollout")
+    _require_own_key(key)
+    if key and not request.dry_run and (id := await gateway.rollouts.planner.created_with(key, request)):
+        return reply(await gateway.rollouts.records.show(id, actor))
+    draft = await gateway.rollouts.drafts.for_values(request, actor)
+    if not draft.units:
+        return reply(nothing_to_send(draft.warnings, dry_run=request.dry_run))
+    return await _create(gateway, as_asked(draft, actor, request.plan), actor, request.dry_run, key)
 
 
 @router.get("/rollouts/{id}", response_model=RolloutDocument)
@@ -168,6 +198,22 @@ async def restore_unit(
     draft = await gateway.rollouts.drafts.for_restore(unit, options or RolloutOptions())
     draft = as_asked(draft, actor, getattr(options, "plan", None), getattr(options, "emergency", None))
     return await _create(gateway, draft, actor, dry_run, None)
+
+
+@router.post("/units/{name}/replace", **_CREATES)
+async def replace_unit(
+    gateway: Gateway,
+    actor: Annotated[Actor, needs(Permission.REPLACE_UNITS)],
+    name: str,
+    request: ReplaceRequest | None = None,
+    dry_run: bool = False,
+) -> Response:
+    """Give a spare the unit's address, baseline, set points and last retained values, in one deployment."""
+    unit, request = gateway.fleet.units.get(name, actor), request or ReplaceRequest()
+    draft = await gateway.rollouts.drafts.for_replacement(unit, request, actor)
+    return await _create(
+        gateway, as_asked(draft, actor, request.plan, request.emergency), actor, dry_run, None
+    )
 
 
 @router.post("/units/{name}/address", **_CREATES)

@@ -1,6 +1,7 @@
 """The registry as a spreadsheet, and discovery."""
 
 import asyncio
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Query, Request, Response
@@ -8,13 +9,14 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from gateway.api.auth import Admin, Viewer
 from gateway.api.replies import body_of, download, reply
 from gateway.api.services import Gateway
+from gateway.fleet.parameters.checking import problems_by_unit
 from gateway.names import Text
 from gateway.onboarding.discovery import Findings, Search
 from gateway.onboarding.inventory import ImportDocument, export_units, import_units
 
 router = APIRouter(tags=["inventory"])
 
-_MEDIA_TYPES = {
+MEDIA_TYPES = {
     "csv": "text/csv",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
@@ -23,7 +25,7 @@ _MEDIA_TYPES = {
 @router.get(
     "/inventory",
     response_class=Response,
-    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+    responses={200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}}},
 )
 async def export_inventory(
     gateway: Gateway,
@@ -35,14 +37,14 @@ async def export_inventory(
     registry = gateway.fleet.units
     units = registry.select(target, actor) if target else registry.visible(actor)
     return download(
-        await asyncio.to_thread(export_units, units, format), _MEDIA_TYPES[format], f"units.{format}"
+        await asyncio.to_thread(export_units, units, format), MEDIA_TYPES[format], f"units.{format}"
     )
 
 
 @router.post(
     "/inventory/export",
     response_class=Response,
-    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+    responses={200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}}},
 )
 async def export_selection(
     gateway: Gateway,
@@ -62,10 +64,17 @@ async def import_inventory(
     file: Annotated[Text, Query(description="Its name, for messages.")] = "units",
     sheet: Text | None = None,
     dry_run: bool = False,
+    strict: Annotated[bool, Query(description="Refuse a value that a unit's project cannot take.")] = False,
 ) -> Response:
     """Add and change units from a CSV or XLSX file: all of its rows, or none."""
     data = await request.body()
-    return reply(await import_units(gateway.fleet.units, data, file, actor, sheet=sheet, dry_run=dry_run))
+    fleet = gateway.fleet
+    check = partial(problems_by_unit, fleet)
+    return reply(
+        await import_units(
+            fleet.units, data, file, actor, sheet=sheet, dry_run=dry_run, check=check, strict=strict
+        )
+    )
 
 
 @router.post("/discovery", response_model=Findings)

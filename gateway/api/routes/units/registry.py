@@ -8,10 +8,13 @@ from gateway.api.auth import Admin, Operator, Viewer
 from gateway.api.replies import Page, reply
 from gateway.api.services import Gateway
 from gateway.devices.protocols import Mode
+from gateway.errors import Invalid
 from gateway.fleet.documents import UnitDocument, state_document, unit_document
+from gateway.fleet.parameters.checking import problems_by_unit
 from gateway.fleet.unit import Health, ProgramState, Unit
 from gateway.fleet.unit_config import UnitConfig
 from gateway.names import Text
+from gateway.text import as_typed
 
 router = APIRouter(tags=["units"])
 
@@ -64,11 +67,27 @@ async def show_unit(gateway: Gateway, actor: Viewer, name: str) -> Response:
     return reply(unit_document(gateway.fleet.units.get(name, actor)))
 
 
-@router.patch("/units/{name}", response_model=UnitDocument)
-async def edit_unit(gateway: Gateway, actor: Admin, name: str, fields: dict[str, Any]) -> Response:
+class EditedUnit(UnitDocument):
+    warnings: list[str]  # about values that its project cannot take
+
+
+@router.patch("/units/{name}", response_model=EditedUnit)
+async def edit_unit(
+    gateway: Gateway,
+    actor: Admin,
+    name: str,
+    fields: dict[str, Any],
+    strict: Annotated[bool, Query(description="Refuse a value that its project cannot take.")] = False,
+) -> Response:
     """Edit, rename or disable a unit. The body is a JSON merge patch of its registration."""
-    registry = gateway.fleet.units
-    return reply(unit_document(await registry.edit(registry.get(name, actor), fields, actor)))
+    registry, warnings = gateway.fleet.units, []
+    unit = registry.get(name, actor)
+    if isinstance(given := fields.get("parameters"), dict):
+        values = {key: None if value is None else as_typed(value) for key, value in given.items()}
+        warnings = (await problems_by_unit(gateway.fleet, {unit: values})).get(unit, [])
+    if warnings and strict:
+        raise Invalid(f"nothing was changed. {unit.name}: {'; '.join(warnings)}")
+    return reply({**unit_document(await registry.edit(unit, fields, actor)), "warnings": warnings})
 
 
 @router.delete("/units/{name}", status_code=204)

@@ -17,6 +17,18 @@ _Number = float | None
 _NOT_SETTINGS = ("id", "target", "name", "updated_at", "updated_by")
 
 
+def _limit_option(side: str) -> Any:
+    def check(text: str | None) -> str | None:
+        try:
+            return text if text is None or str(text).startswith("$") else str(float(text))
+        except ValueError:
+            raise typer.BadParameter(
+                f"{text!r} is neither a number nor a parameter in quotes, as '$NAME'"
+            ) from None
+
+    return typer.Option(metavar="NUMBER|'$NAME'", callback=check, help=f"Raise an alarm {side} this.")
+
+
 def _settings_of(rule: dict[str, Any]) -> str:
     chosen = {key: value for key, value in rule.items() if value is not None and key not in _NOT_SETTINGS}
     return " ".join(f"{key}={value_text(value)}" for key, value in chosen.items())
@@ -36,8 +48,8 @@ def add(
     interval: Annotated[str | None, duration_option(help="[default: every poll]")] = None,
     record: Annotated[bool | None, typer.Option("--record/--no-record", help="Keep its history.")] = None,
     poll: Annotated[bool | None, typer.Option("--poll/--skip", help="Skip a tag that is polled.")] = None,
-    low: Annotated[_Number, typer.Option(help="Raise an alarm below this.")] = None,
-    high: Annotated[_Number, typer.Option(help="Raise an alarm above this.")] = None,
+    low: Annotated[str | None, _limit_option("below")] = None,
+    high: Annotated[str | None, _limit_option("above")] = None,
     hysteresis: Annotated[_Number, typer.Option(help="How far back inside a limit it clears.")] = None,
     debounce: Annotated[str | None, duration_option(help="How long a limit must be passed.")] = None,
     severity: Annotated[Literal["warning", "fault"] | None, typer.Option(help="[default: warning]")] = None,

@@ -28,6 +28,9 @@ Check = Annotated[
 AllowNoRollback = Annotated[
     bool, typer.Option("--allow-no-rollback", help="Overwrite a program that cannot be restored.")
 ]
+CarryRetained = Annotated[
+    bool, typer.Option("--carry-retained", help="Put back retained values that the download loses.")
+]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Do every unit's preflight, and change nothing.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Follow it until it ends or needs a person.")]
 Plan = Annotated[

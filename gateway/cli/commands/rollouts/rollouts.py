@@ -1,5 +1,7 @@
 """`xmgw rollout`: plan, start and control rollouts."""
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import typer
@@ -9,6 +11,7 @@ from gateway.cli.client import connect
 from gateway.cli.commands.rollouts.options import (
     AllowNoRollback,
     At,
+    CarryRetained,
     Check,
     DryRun,
     Emergency,
@@ -99,6 +102,7 @@ def start(
     wait: Wait = False,
     as_json: AsJson = False,
     plan: Plan = None,
+    carry_retained: CarryRetained = False,
 ) -> None:
     """Send a revision to units, in waves. Each unit is stopped for its download."""
     request = {
@@ -110,11 +114,28 @@ def start(
         **given(max_in_flight=max_in_flight, max_per=limits_per_label(max_per), dry_run=dry_run),
         **given(approval=approval, second_person=second_person, store_source=store_source, plan=plan),
         **given(allow_no_rollback=allow_no_rollback, allow_retain_change=allow_retain_change),
-        "allow_shared_mqtt": allow_shared_mqtt,
+        **given(allow_shared_mqtt=allow_shared_mqtt, carry_retained=carry_retained or None),
     }
     headers = {"Idempotency-Key": idempotency_key.encode("unicode_escape").strip()} if idempotency_key else {}
     answer = connect().request("POST", "/rollouts", json=request, headers=headers).json()
     conclude(connect(), answer, wait=wait, as_json=as_json)
+
+
+def with_rollout_options(*but: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """A command's `**options` become those of `xmgw rollout start`, so that the two never differ."""
+
+    def extend(command: Callable[..., None]) -> Callable[..., None]:
+        signature = inspect.signature(command)
+        own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+        theirs = [
+            one.replace(kind=one.KEYWORD_ONLY)
+            for name, one in inspect.signature(start).parameters.items()
+            if name not in (*signature.parameters, *but)
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *theirs])  # type: ignore[attr-defined]
+        return command
+
+    return extend
 
 
 @app.command("list")

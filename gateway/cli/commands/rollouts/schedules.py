@@ -1,34 +1,17 @@
 """`xmgw schedule`: recurring rollouts."""
 
-import inspect
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from gateway.cli.arguments import given
 from gateway.cli.client import connect, segment
-from gateway.cli.commands.rollouts.rollouts import limits_per_label, start
+from gateway.cli.commands.rollouts.rollouts import limits_per_label, with_rollout_options
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, say
 
 app = typer.Typer()
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
-
-_FOR_ONE_ROLLOUT = ("at", "idempotency_key", "dry_run", "wait")
-
-
-def _with_rollout_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Its `**options` become those of `xmgw rollout start`, so that the two never differ."""
-    signature = inspect.signature(command)
-    own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
-    theirs = [
-        one.replace(kind=one.KEYWORD_ONLY)
-        for name, one in inspect.signature(start).parameters.items()
-        if name not in (*signature.parameters, *_FOR_ONE_ROLLOUT)
-    ]
-    command.__signature__ = signature.replace(parameters=[*own, *theirs])  # type: ignore[attr-defined]
-    return command
 
 
 def _minute(time: str | None) -> str | None:
@@ -60,14 +43,18 @@ def _print(schedule: dict[str, Any], as_json: bool) -> None:
 
 
 @app.command()
-@_with_rollout_options
+@with_rollout_options("at", "idempotency_key", "dry_run", "wait")
 def add(
     name: Name,
     project: Annotated[str, typer.Argument(metavar="PROJECT[@REVISION]")],
     window: Annotated[str, typer.Option(help="Like 'sat,sun 22:00-04:00 Europe/Berlin'.")],
+    pending: Annotated[
+        bool, typer.Option("--pending", help="Also count a unit with pending values as due.")
+    ] = False,
     **options: Any,
 ) -> None:
     """Bring the targets to a revision, or to the latest, in each opening of a window."""
+    options["pending"] = pending or None
     as_json = options.pop("as_json")
     options["to"] = [*options["to"], *(options.pop("more_targets") or ())]
     options["max_per"] = limits_per_label(options["max_per"])

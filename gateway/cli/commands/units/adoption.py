@@ -11,6 +11,7 @@ from gateway.cli.client import connect, segment
 from gateway.cli.commands.rollouts.options import (
     AllowNoRollback,
     At,
+    CarryRetained,
     Check,
     DryRun,
     Emergency,
@@ -68,7 +69,7 @@ def accept(
 
 def _rollout_options(context: typer.Context) -> dict[str, object]:
     shared = ("soak", "mode", "at", "window", "ignore_windows", "require", "check", "allow_no_rollback")
-    return given(**{name: context.params.get(name) or None for name in shared})
+    return given(**{name: context.params.get(name) or None for name in (*shared, "carry_retained")})
 
 
 @app.command()
@@ -88,6 +89,7 @@ def restore(
     as_json: AsJson = False,
     plan: Plan = None,
     emergency: Emergency = None,
+    carry_retained: CarryRetained = False,
 ) -> None:
     """Put a unit's baseline back, as an ordinary deployment. The unit is stopped for it."""
     request = _rollout_options(context) | given(plan=plan, emergency=emergency)
@@ -114,6 +116,7 @@ def set_address(
     wait: Wait = False,
     as_json: AsJson = False,
     plan: Plan = None,
+    carry_retained: CarryRetained = False,
 ) -> None:
     """Give one unit another IP address. That takes a download of its baseline, so the unit is stopped."""
     network = given(address=address, mask=mask, router=router, host=host)

@@ -7,6 +7,7 @@ import typer
 
 from gateway.cli.arguments import Targets
 from gateway.cli.client import connect
+from gateway.cli.commands.units.registry import Strict
 from gateway.cli.output import AsJson, print_json, print_table, say, warn
 from gateway.errors import TooLarge
 
@@ -18,10 +19,13 @@ _ROWS_SHOWN = 50
 
 @app.command("import")
 def import_units(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV or XLSX with name, host and model.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV or XLSX. A new unit needs name, host and model.")
+    ],
     sheet: Annotated[str | None, typer.Option(help="Where several sheets list units.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would change.")] = False,
     as_json: AsJson = False,
+    strict: Strict = False,
 ) -> None:
     """Add and change units from a spreadsheet: all of its rows, or none."""
     with file.open("rb") as opened:
@@ -29,7 +33,7 @@ def import_units(
     if len(data) > _MAX_BYTES:
         raise TooLarge(f"{file}: it is larger than {_MAX_BYTES >> 20} MiB. Split it")
     name = "".join(letter if letter.isprintable() else "?" for letter in file.name)
-    params = {"file": name, "sheet": sheet, "dry_run": dry_run}
+    params = {"file": name, "sheet": sheet, "dry_run": dry_run, "strict": strict}
     result = connect().request("POST", "/inventory", content=data, params=params).json()
     for warning in result["warnings"]:
         warn(warning)

@@ -8,8 +8,8 @@ import typer
 from compiler.model.models import Model
 from gateway.cli.arguments import Targets, UnitName, duration_option, given, pairs
 from gateway.cli.client import connect, segment
-from gateway.cli.output import AsJson, print_fields, print_json, print_table, say
-from gateway.differences import describe, with_reason
+from gateway.cli.output import AsJson, print_fields, print_json, print_table, say, warn
+from gateway.differences import describe, shown, with_reason
 
 app = typer.Typer()
 
@@ -35,6 +35,7 @@ Period = Annotated[str | None, duration_option(help="Instead of the gateway's se
 Zone = Annotated[str | None, typer.Option(help="The IANA zone of its clock.")]
 Site = Annotated[str | None, typer.Option(help="The site whose gateway reaches it.")]
 Note = Annotated[str | None, typer.Option(help="Free text.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Refuse a value that the unit's project cannot take.")]
 
 _PLAIN = (
     *("host", "model", "dhcp", "dialect", "binary", "transport", "port", "tftp_port", "modbus_port"),
@@ -59,6 +60,10 @@ def program_of(unit: dict[str, Any]) -> str:
     if not program["project"]:
         return str(state)
     return baseline if state == "in_sync" else f"{state} (was {baseline})"
+
+
+def _drift_text(drift: dict[str, Any]) -> str:
+    return f"{drift['name']} reads {shown(drift['live'])}, and {shown(drift['wanted'])} is wanted"
 
 
 def print_units(units: Sequence[dict[str, Any]]) -> None:
@@ -98,8 +103,8 @@ def _done(unit: dict[str, Any], what: str, as_json: bool) -> None:
         say(f"{unit['name']}: {what}")
 
 
-def _patch(name: str, fields: dict[str, Any]) -> Any:
-    return connect().request("PATCH", f"/units/{segment(name)}", json=fields).json()
+def _patch(name: str, fields: dict[str, Any], **params: object) -> Any:
+    return connect().request("PATCH", f"/units/{segment(name)}", json=fields, params=params).json()
 
 
 @app.command()
@@ -160,6 +165,7 @@ def edit(
         typer.Option(metavar="FIELD", help="Such as zone, labels.KEY or parameters.NAME. May be repeated."),
     ] = None,
     as_json: AsJson = False,
+    strict: Strict = False,
 ) -> None:
     """Change how a unit is registered."""
     fields = _registration(context)
@@ -169,7 +175,11 @@ def edit(
         fields[field] = {**(fields.get(field) or {}), key: None} if key else None
     if not fields:
         context.fail("Give at least one option to change.")
-    _done(_patch(name, fields), "saved", as_json)
+    unit = _patch(name, fields, **given(strict=strict or None))
+    for warning in unit["warnings"]:
+        warn(f"warning: {unit['name']}: {warning}")
+    pending = describe(unit["pending"]) if "parameters" in fields else ""
+    _done(unit, f"saved. Pending until `xmgw param apply`: {pending}" if pending else "saved", as_json)
 
 
 @app.command()
@@ -249,6 +259,7 @@ def show(name: UnitName, as_json: AsJson = False) -> None:
             ("mode", unit["mode"]),
             ("program", program_of(unit) + (f", since {program['since']}" if program["since"] else "")),
             *(("pending", with_reason(one)) for one in unit["pending"]),
+            *(("changed there", _drift_text(one)) for one in unit["value_drift"]),
             ("verified by", program["verified"]),
             ("scan time", None if scan_time is None else f"{scan_time * 1000:g} ms"),
             ("clock offset", None if offset is None else f"{offset:+g} s"),

@@ -108,6 +108,12 @@ class Channel:
         if (reply := await self._request(request, True, False)) != request[:5]:
             raise self.bad_reply(f"the reply confirms another write than the one sent: {shown(reply)}")
 
+    async def write_coil(self, address: int, on: bool) -> None:
+        """Sent once, like registers."""
+        request = struct.pack(">BHH", 5, address, 0xFF00 * on)
+        if await self._request(request, True, False) != request:
+            raise self.bad_reply("the reply confirms another write than the one sent")
+
     async def request_foreign(self, frame: bytes, size: Callable[[bytes], int]) -> bytes:
         """A read-only exchange in a vendor's own protocol."""
         line = self._line

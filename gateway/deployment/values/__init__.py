@@ -1,0 +1,1 @@
+"""A deployment's part in set points and retained values: across a download, and without one."""
