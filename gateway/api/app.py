@@ -28,7 +28,6 @@ PREFIX = "/api/v1"
 # Nothing calls home, whatever OTEL_ variables the machine has.
 _SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 _MODULES = (
-    folders,
     *(registry, inventory, adoption, operating, projects, rollouts, reports, record, windows),
     *(tags, alarms, events, profiles, access, sites, sessions, console),
     *(parameters, people, provider),
