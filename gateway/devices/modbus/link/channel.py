@@ -196,7 +196,8 @@ class Channel:
             try:
                 reply = await self._take_turn(pdu, self._short_turn() if doubtful else None)
             except DeviceError as error:
-                if self._misses or self._hung_up or not line.troubled_by_another(self):
+                our_doing = line.gave_up and isinstance(error, ConnectionLost)
+                if not our_doing and (self._misses or self._hung_up or not line.troubled_by_another(self)):
                     raise
                 if isinstance(error, NoReply | BadReply):
                     if (tries := tries + 1) > _MOST_TRIES:
@@ -207,7 +208,7 @@ class Channel:
                     raise
             else:
                 if not (line.unanswered and self._turned_away(reply, retried)):
-                    if retried and not reply[0] & 0x80:
+                    if retried and not reply[0] & 0x80 and line.troubled_by_another(self):
                         line.one_at_a_time = True
                         if wire and not wire.transport:  # the trouble has cost the socket
                             line.hung_up(monotonic() + _REST_AFTER_HANG_UP)

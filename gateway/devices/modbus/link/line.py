@@ -25,6 +25,7 @@ class Line:
         self.one_at_a_time = False  # it has lost a request that was sent while another was open
         self.unanswered: set[Hashable] = set()  # the users whose requests have failed since the last reply
         self.replies = 0  # that ended such a stretch
+        self.gave_up = False  # in that stretch we have closed the socket, and may not get a new one at once
         self._time_outs = 0  # in that stretch, on this socket
         self._quiet_since = 0.0
         self._recover_by: float | None = None
@@ -38,6 +39,7 @@ class Line:
     def heard(self) -> None:
         self.unanswered.clear()
         self.replies += 1
+        self.gave_up = False
         self._time_outs, self._recover_by = 0, None
 
     def timed_out(self, user: Hashable, now: float) -> None:
@@ -48,6 +50,7 @@ class Line:
         self._time_outs += 1
         everyone = self._time_outs > len(self.users) and self.unanswered >= self.users.keys()
         if everyone or now - self._quiet_since >= _QUIET_SECONDS:
+            self.gave_up = True
             self.drop()
 
     def hung_up(self, rest_until: float) -> None:

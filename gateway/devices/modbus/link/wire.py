@@ -28,7 +28,7 @@ _UNACKNOWLEDGED_FOR = 5.0  # seconds, at least, after which the kernel gives up 
 
 
 class ConnectionLost(Unreachable):
-    """The peer closed or reset the socket."""
+    """The peer closed, reset or refused the socket."""
 
 
 class NoReply(Unreachable):
@@ -66,7 +66,8 @@ class Wire(TransactionManager):
             raise Unreachable(f"{self._peer}: no connection within {timeout:g} s") from None
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else str(error)
-            raise Unreachable(f"{self._peer}: cannot connect: {cause.lower()}") from None
+            kind = ConnectionLost if isinstance(error, ConnectionError) else Unreachable
+            raise kind(f"{self._peer}: cannot connect: {cause.lower()}") from None
         if hasattr(socket, "TCP_USER_TIMEOUT") and not transport.is_closing():
             limit = round(1000 * min(max(_UNACKNOWLEDGED_FOR, 2 * timeout), 3600))
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, limit)

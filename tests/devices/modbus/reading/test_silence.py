@@ -41,6 +41,13 @@ async def test_a_silent_address_is_left_out_and_later_tried_again_by_itself(conn
         assert (await driver.poll(points)).values == [0, 0, 0]
 
 
+async def test_narrowing_down_waits_for_a_device_that_is_slow_to_give_its_one_connection_back(connect):
+    async with SimDevice(registers(0, 1)) as unit:
+        unit.server.max_connections, unit.mishaps.slow_release = 1, 0.2
+        unit.ignore("r0")
+        assert bad(await connect(unit, timeout=0.2).poll(tag_points(unit.profile))) == [0]
+
+
 async def test_silence_on_the_gap_between_two_tags_spoils_neither(connect):
     async with SimDevice(registers(0, 4)) as unit:
         driver, points = connect(unit), tag_points(unit.profile)
