@@ -60,7 +60,7 @@ $(VENV)/.demo: pyproject.toml requirements.lock | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) --editable '.[demo,oidc,postgres,dev]'
+	$(INSTALL) --editable '.[demo,notify,oidc,postgres,dev]'
 	@# Someone else's Sparkplug decoder, for the tests. It pins an older paho-mqtt, which decoding does not need.
 	$(INSTALL) --no-deps --upgrade --target $(VENV)/peers pysparkplug==0.6.1
 	$(PRECOMPILE)

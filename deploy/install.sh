@@ -91,7 +91,7 @@ build_release() {
     "$python" -m venv --without-pip "$folder"
     set -- --constraint "$source/requirements.lock" --no-warn-script-location
     [ -z "$wheelhouse" ] || set -- "$@" --no-index --find-links "$wheelhouse"
-    PIP_ROOT_USER_ACTION=ignore pip --python "$folder/bin/python" install "$@" "${wheel}[oidc,postgres]" ||
+    PIP_ROOT_USER_ACTION=ignore pip --python "$folder/bin/python" install "$@" "${wheel}[notify,oidc,postgres]" ||
         fail "$release cannot be installed. Nothing was changed"
     "$folder/bin/python" -I -c 'import gateway.cli.serve' || fail "$release does not start. Nothing was changed"
     _XMGW_COMPLETE=source_bash "$folder/bin/xmgw" >"$folder/completion.bash"

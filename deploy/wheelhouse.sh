@@ -12,5 +12,5 @@ source=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p -- "$1"
 rm -f -- "$1"/xm_gateway-*.whl
 "${PYTHON:-python3}" -m pip wheel --quiet --disable-pip-version-check --wheel-dir "$1" \
-    --constraint "$source/requirements.lock" "${source}[oidc,postgres]"
+    --constraint "$source/requirements.lock" "${source}[notify,oidc,postgres]"
 echo "Copy $1 and $source to the gateway's machine, and run there: deploy/install.sh --wheelhouse DIR"

@@ -24,7 +24,7 @@ from gateway.metrics import Metrics
 from gateway.monitoring import Monitoring
 from gateway.monitoring.pruning import prune_rollouts
 from gateway.mqtt import MqttOutput
-from gateway.notifications.webhooks import Webhooks
+from gateway.notifications.notifier import Notifications
 from gateway.onboarding.tools import UnitTools
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.schedules import Schedules
@@ -119,14 +119,16 @@ class Daemon:
         fleet = self.fleet = Fleet(self._settings, store, self._clock)
         rollouts = Rollouts(fleet)
         self._mqtt = MqttOutput(fleet, rollouts)
-        self._webhooks = Webhooks(fleet)
+        monitoring = Monitoring(fleet)
+        self._notifications = Notifications(fleet, monitoring.alarms.silences)
         self.services = Services(
             fleet=fleet,
             tokens=Tokens(fleet),
             rollouts=rollouts,
             schedules=Schedules(fleet, rollouts),
             tools=UnitTools(fleet),
-            monitoring=Monitoring(fleet),
+            monitoring=monitoring,
+            notifier=self._notifications,
             render_metrics=Metrics(fleet, rollouts, self._mqtt.figures).render,
             stalled=self.stalled,
         )
@@ -164,8 +166,9 @@ class Daemon:
             fleet.signals.site.send(True)
             self._run(acting, fleet.relay.serve())
             self._run(acting, repeat(self._prune, _PRUNE_INTERVAL))
-            for part in (services.tools, services.rollouts.engine, services.schedules, self._webhooks):
+            for part in (services.tools, services.rollouts.engine, services.schedules, self._notifications):
                 self._run(acting, part.run())
+            self._run(watching, fleet.stops.run())
             self._run(watching, services.monitoring.run())
             self._run(watching, self._mqtt.run())
             self._holding_site.set()

@@ -50,7 +50,9 @@ def test_the_commented_settings_file_has_every_setting_and_changes_none():
         if header := re.match(r"(?:# \[)?\[(\w+)\]", line):
             section = f"{header[1]}."
         elif setting := re.match(r"# (\w+) = ", line):
-            described.add(section[:-1] if section in ("webhooks.", "secrets.") else section + setting[1])
+            described.add(
+                section[:-1] if section in ("webhooks.", "secrets.", "notify.") else section + setting[1]
+            )
 
     assert described == set(setting_names())
     assert load_settings(file) == Settings()

@@ -18,7 +18,7 @@ from gateway.api.http.bodies import BodyGuard
 from gateway.api.http.proxies import prefix_of
 from gateway.api.problems import Problem, answer_with_problems
 from gateway.api.routes.admin import access, console, people, provider, sessions, sites
-from gateway.api.routes.monitoring import alarms, events, probes, tags
+from gateway.api.routes.monitoring import alarms, alerts, events, probes, tags
 from gateway.api.routes.rollouts import folders, projects, record, reports, rollouts, windows
 from gateway.api.routes.units import adoption, inventory, operating, parameters, profiles, registry
 from gateway.api.services import Services
@@ -29,8 +29,8 @@ PREFIX = "/api/v1"
 _SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 _MODULES = (
     *(registry, inventory, adoption, operating, projects, rollouts, reports, record, windows),
-    *(tags, alarms, events, profiles, access, sites, sessions, console),
-    *(parameters, people, provider),
+    *(tags, alarms, alerts, events, profiles, access, sites, sessions, console),
+    *(parameters, people, provider, folders),
 )
 
 

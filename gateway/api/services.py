@@ -11,6 +11,7 @@ from fastapi import Depends, Request
 from gateway.access.tokens import Tokens
 from gateway.fleet.fleet import Fleet
 from gateway.monitoring import Monitoring
+from gateway.monitoring.notifying import Notifier
 from gateway.onboarding.tools import UnitTools
 from gateway.reports.reports import Reports
 from gateway.rollout.rollouts import Rollouts
@@ -28,6 +29,7 @@ class Services:
     render_metrics: Callable[[], Awaitable[bytes]]
     closing: asyncio.Event = field(default_factory=asyncio.Event)  # streams end when it is set
     stalled: Callable[[], str | None] = lambda: None  # what the watchdog is told
+    notifier: Notifier | None = None
 
     @cached_property
     def reports(self) -> Reports:

@@ -2,14 +2,14 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
 
 from sqlmodel import Session, col, select
 
-from gateway.calendar.windows import DAY, Span, Window, gaps, intersect, merge, parse_windows, whole_days
+from gateway.calendar.windows import DAY, Span, Window, gaps, intersect, merge, whole_days, windows_in
 from gateway.fleet.needs import Basics
 from gateway.fleet.selectors import Selector, parse_selector
 from gateway.fleet.unit_config import UnitConfig
@@ -70,9 +70,11 @@ class StoredRules:
 
     def __init__(self, windows: Sequence[WindowRow], blackouts: Sequence[BlackoutRow]) -> None:
         self.windows, self.blackouts = windows, blackouts
-        self._groups: dict[Selector, tuple[Window, ...]] = defaultdict(tuple)
+        self._groups: dict[Selector, list[str]] = defaultdict(list)
         for row in windows:
-            self._groups[selector_of(row.target)] += parse_windows(row.window)
+            self._groups[selector_of(row.target)].append(row.window)
+        self._targets = {row.target: parse_selector(row.target) for row in blackouts}
+        self._closed: dict[tuple[frozenset[str], str], tuple[Span, ...]] = {}  # by targets and zone
         self._known: dict[tuple[str, str | None, str], tuple[UnitConfig, Rules]] = {}
 
     def rules(self, unit: UnitConfig, window: str | None, usual_zone: str) -> Rules:
@@ -83,11 +85,19 @@ class StoredRules:
         return known[1]
 
     def _work_out(self, unit: UnitConfig, window: str | None, usual_zone: str) -> Rules:
-        groups = [group for selector, group in self._groups.items() if selector.matches(unit)]
-        rules = Rules((*groups, *_own(window).groups))
+        local = unit.zone or usual_zone
+        groups = [
+            tuple(one for text in texts for one in windows_in(text, local))
+            for selector, texts in self._groups.items()
+            if selector.matches(unit)
+        ]
+        rules = Rules((*groups, *_own(window, local).groups))
         zone = zone_of(unit, rules, usual_zone)
-        ours = [row for row in self.blackouts if parse_selector(row.target).matches(unit)]
-        return replace(rules, blackouts=tuple(blackout_span(row, zone) for row in ours))
+        ours = frozenset(target for target, selector in self._targets.items() if selector.matches(unit))
+        if (ours, zone) not in self._closed:
+            spans = (blackout_span(row, zone) for row in self.blackouts if row.target in ours)
+            self._closed[ours, zone] = tuple(spans)
+        return replace(rules, blackouts=self._closed[ours, zone])
 
 
 def zone_of(unit: UnitConfig, rules: Rules, usual_zone: str) -> str:
@@ -102,8 +112,8 @@ def blackout_span(row: BlackoutRow, unit_zone: str) -> Span:
     return _whole_days(row.first, row.last, row.zone or unit_zone)
 
 
-def _own(window: str | None) -> Rules:
-    return Rules(() if window is None else (parse_windows(window),))
+def _own(window: str | None, zone: str) -> Rules:
+    return Rules(() if window is None else (windows_in(window, zone),))
 
 
 class Calendar:
@@ -125,7 +135,13 @@ class Calendar:
         self.stored = await self._fleet.store.read(read)
 
     def rules(self, unit: UnitConfig, window: str | None = None, *, standing: bool = True) -> Rules:
-        return self.stored.rules(unit, window, self._fleet.settings.zone) if standing else _own(window)
+        usual = self._fleet.settings.zone
+        return self.stored.rules(unit, window, usual) if standing else _own(window, unit.zone or usual)
+
+    def variants(self, window: str, units: Iterable[UnitConfig]) -> set[tuple[Window, ...]]:
+        """The window once for each zone of these units, or just once if it names its own."""
+        usual = self._fleet.settings.zone
+        return {windows_in(window, zone) for zone in {unit.zone or usual for unit in units} or {usual}}
 
     def has_window(self, unit: UnitConfig, window: str | None, *, standing: bool) -> bool:
         """Whether any window applies. Without `standing`, only the rollout's own counts."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from gateway.errors import Invalid
 from gateway.names import check_zone
 
 DAY = timedelta(days=1)
+LOCAL = "local"  # in place of a zone: each unit's own
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MINUTES_A_DAY = 24 * 60
@@ -85,12 +86,19 @@ def _parse(text: str) -> Window:
         raise ValueError(f"write days, times and a zone, like {_EXAMPLE} or 'daily 12:00-12:30 UTC'")
     days, opens, closes = _days(found[1]), _minutes(found[2], found[3]), _minutes(found[4], found[5])
     if not found[6]:
-        raise ValueError(f"it has no time zone. Write it like {_EXAMPLE}")
+        raise ValueError(f"it has no time zone. Write it like {_EXAMPLE}, or {LOCAL} for each unit's own")
     if opens == _MINUTES_A_DAY:
         raise ValueError("it cannot open at 24:00. Write 00:00, and name the next day")
     if opens == closes:
         raise ValueError("it opens and closes at the same time. A whole day is 00:00-24:00")
-    return Window(days, opens, closes if closes > opens else closes + _MINUTES_A_DAY, check_zone(found[6]))
+    zone = LOCAL if found[6].lower() == LOCAL else check_zone(found[6])
+    return Window(days, opens, closes if closes > opens else closes + _MINUTES_A_DAY, zone)
+
+
+@lru_cache(maxsize=1024)
+def windows_in(text: str, zone: str) -> tuple[Window, ...]:
+    """As they hold for a unit in this zone. Raises Invalid."""
+    return tuple(replace(one, zone=zone) if one.zone == LOCAL else one for one in parse_windows(text))
 
 
 def _minutes(hour: str, minute: str) -> int:

@@ -50,6 +50,8 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "window": ("Maintenance windows and blackout dates.", "+rollouts.windows"),
     "tag": ("Choose the values to poll, and read their history.", "+monitoring.tags"),
     "alarm": ("List and acknowledge alarms.", "+monitoring.alarms"),
+    "silence": ("Hold back notifications for a time.", "+monitoring.silences"),
+    "notify": ("List and test the routes of notifications.", "+monitoring.notify"),
     "event": ("List, follow and export events.", "+monitoring.events"),
     "profile": ("Modbus device profiles.", "+units.profiles"),
     "token": ("Create and revoke access tokens.", "+admin.tokens"),

@@ -7,6 +7,7 @@ from gateway.errors import Unavailable
 from gateway.fleet.actors import Actor
 from gateway.fleet.connections import Connections
 from gateway.fleet.context import Context
+from gateway.fleet.events import Event
 from gateway.fleet.parameters.earlier_images import work_out_values
 from gateway.fleet.poller import Poller
 from gateway.fleet.profiles import Profiles
@@ -16,6 +17,7 @@ from gateway.fleet.projects.revisions import Projects
 from gateway.fleet.registry import Registry
 from gateway.fleet.sites.mirror import Mirror
 from gateway.fleet.sites.relay import Relay
+from gateway.fleet.stops import STOPPED, Stops
 from gateway.fleet.unit import Unit
 from gateway.settings import Settings
 from gateway.store.database import Store
@@ -32,6 +34,7 @@ class Fleet(Context):
         self.poller = Poller(self, self.programs)
         self.connections = Connections(self, self.units, self.profiles, self.programs, self.poller)
         self.mirror = Mirror(self, self.units)
+        self.stops = Stops(self, self.units)
         self.relay = Relay(self, self.units)
         self.resolve = self.relay.offer("resolve", self._resolve)
 
@@ -45,4 +48,9 @@ class Fleet(Context):
 
     async def _resolve(self, unit: Unit, actor: Actor, note: str) -> None:
         async with unit.exclusive():
-            await self.programs.resolve(unit, actor, note)
+            if STOPPED in unit.conditions:
+                message = f"is meant to stay stopped. {note}".strip()
+                await self.events.write(Event("unit.resolved", message, unit=unit, actor=actor))
+                self.stops.intend(unit, actor.name)
+            else:
+                await self.programs.resolve(unit, actor, note)

@@ -16,6 +16,7 @@ from gateway.fleet.signals import Signals
 from gateway.fleet.sites.lease import Lease
 from gateway.fleet.sites.mirror import Mirror
 from gateway.fleet.sites.relay import Relay
+from gateway.fleet.stops import Stops
 from gateway.settings import Settings
 from gateway.store.database import Store
 
@@ -64,6 +65,10 @@ class HasConnections(Basics, Protocol):
 
 class HasMirror(Basics, Protocol):
     mirror: Mirror
+
+
+class HasStops(Basics, Protocol):
+    stops: Stops
 
 
 class HasRelay(Basics, Protocol):

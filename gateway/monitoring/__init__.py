@@ -32,6 +32,7 @@ class Monitoring:
     async def load(self) -> None:
         """Once, at the start."""
         await self.tags.rules.load()
+        await self.alarms.silences.load()
 
     async def run(self) -> None:
         """For as long as this gateway holds its site."""

@@ -9,15 +9,17 @@ from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
 from gateway.devices.protocols import Fault, Severity
-from gateway.errors import NotFound
+from gateway.errors import Conflict, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import About, Event
 from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
 from gateway.monitoring.emergencies import require_another_person
+from gateway.monitoring.silences import Silences
 from gateway.store.tables.history import AlarmRow
 from gateway.store.tables.units import UnitRow
 
+RAISED, UNSILENCED, ESCALATED = "alarm.raised", "alarm.unsilenced", "alarm.escalated"
 _OPEN = col(AlarmRow.cleared_at).is_(None)
 _CAUSED = _OPEN & col(AlarmRow.raised_by).is_(None)  # it clears when its cause goes; an emergency's does not
 _NAMED = select(AlarmRow, UnitRow.name, UnitRow.site).join(UnitRow)
@@ -52,6 +54,7 @@ class AlarmDocument(TypedDict):
     acknowledged_at: datetime | None
     acknowledged_by: str | None
     note: str
+    escalated: list[str]  # the routes on which it was escalated
 
 
 def _document(row: AlarmRow, unit: str, site: str) -> AlarmDocument:
@@ -69,28 +72,37 @@ def _document(row: AlarmRow, unit: str, site: str) -> AlarmDocument:
         "acknowledged_at": row.acknowledged_at,
         "acknowledged_by": row.acknowledged_by,
         "note": row.note,
+        "escalated": row.escalated,
     }
 
 
-def _data(row: AlarmRow) -> dict[str, object]:
+def event_data(row: AlarmRow) -> dict[str, object]:
     return {"alarm": row.id, "code": row.code, "severity": row.severity}
 
 
 class AlarmLog:
-    def __init__(self, fleet: HasUnits) -> None:
+    def __init__(self, fleet: HasUnits, silences: Silences | None = None) -> None:
+        self._silences = silences
         self._fleet, self._store, self._events = fleet, fleet.store, fleet.events
 
     def open(self, unit: Unit, fault: Fault) -> None:
         about, now = About(unit.id, unit.name, unit.site), self._fleet.clock.now()
+        silence = self._silences.covering(unit.id, now, fault.code) if self._silences else None
 
         def store(session: Session) -> None:
             same = select(AlarmRow.id).where(AlarmRow.unit_id == about.id, AlarmRow.code == fault.code, _OPEN)
             if session.exec(same).first() is None:
                 texts = {name: getattr(fault, name) for name in ("code", "severity", "message", "advice")}
-                session.add(row := AlarmRow(unit_id=about.id, raised_at=now, **texts))
+                session.add(
+                    row := AlarmRow(unit_id=about.id, raised_at=now, held_back=bool(silence), **texts)
+                )
                 session.flush()
-                data = {**_data(row), "advice": fault.advice}
-                event = Event("alarm.raised", fault.message, fault.severity, about, data=data)
+                data = {
+                    **event_data(row),
+                    "advice": fault.advice,
+                    **({"silence": silence} if silence else {}),
+                }
+                event = Event(RAISED, fault.message, fault.severity, about, data=data)
                 self._events.record(session, event, now)
 
         self._store.defer(store)
@@ -105,7 +117,7 @@ class AlarmLog:
                 row.cleared_at = now
                 message = f"cleared{f', as {why}' if why else ''}: {row.message}"
                 self._events.record(
-                    session, Event("alarm.cleared", message, unit=about, data=_data(row)), now
+                    session, Event("alarm.cleared", message, unit=about, data=event_data(row)), now
                 )
 
         self._store.defer(store)
@@ -146,7 +158,7 @@ class AlarmLog:
         return await self._store.read(lambda session: [_document(*row) for row in session.exec(query)])
 
     async def acknowledge(self, id: int, actor: Actor, note: str = "") -> AlarmDocument:
-        """The first acknowledgement stands; a second changes nothing."""
+        """The first acknowledgement stands; whoever comes second is told of it."""
         seen = {unit.id for unit in self._fleet.units.visible(actor)} if actor.selector else None
 
         def store(session: Session) -> AlarmDocument:
@@ -159,11 +171,20 @@ class AlarmLog:
                 row.acknowledged_at, row.acknowledged_by, row.note = self._fleet.clock.now(), actor.name, note
                 message = f"acknowledged: {row.message}" + (f". {note}" if note else "")
                 about = About(row.unit_id, name, site)
-                event = Event("alarm.acknowledged", message, unit=about, actor=actor, data=_data(row))
+                event = Event("alarm.acknowledged", message, unit=about, actor=actor, data=event_data(row))
                 self._events.record(session, event)
                 if row.raised_by:
                     row.cleared_at, message = row.acknowledged_at, f"closed by {actor.person}: {row.message}"
-                    self._events.record(session, Event("alarm.cleared", message, unit=about, data=_data(row)))
+                    self._events.record(
+                        session, Event("alarm.cleared", message, unit=about, data=event_data(row))
+                    )
+            elif row.acknowledged_by != actor.name or note not in ("", row.note):
+                theirs = f', with the note "{row.note}"' if row.note else ""
+                yours = ". Your note was not stored" if note else ""
+                raise Conflict(
+                    f"alarm {id} was already acknowledged by {row.acknowledged_by} at "
+                    f"{row.acknowledged_at:%Y-%m-%d %H:%M:%S} UTC{theirs}{yours}"
+                )
             return _document(row, name, site)
 
         return await self._store.write(store)

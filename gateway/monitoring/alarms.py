@@ -10,6 +10,7 @@ from gateway.fleet.programs import LEFT_STOPPED
 from gateway.fleet.unit import ProgramState, Unit
 from gateway.monitoring import limits
 from gateway.monitoring.alarm_log import AlarmLog
+from gateway.monitoring.silences import Silences
 from gateway.tasks import repeat
 
 OFFLINE, DRIFT, STRANDED = "offline", "drift", "stranded"
@@ -68,7 +69,8 @@ class _UnitAlarms:
 
 class Alarms:
     def __init__(self, fleet: HasUnits, on_restored: Callable[[Unit], None]) -> None:
-        self.log = AlarmLog(fleet)
+        self.silences = Silences(fleet)
+        self.log = AlarmLog(fleet, self.silences)
         self._fleet, self._on_restored = fleet, on_restored
         self._by_unit: dict[int, _UnitAlarms] = {}
         self._arrived: dict[int, Unit] = {}  # their open alarms are still to be read
@@ -103,7 +105,11 @@ class Alarms:
             unit.set_condition(fault.code, unit.conditions.get(fault.code, fault))
         if passed:
             self._on_restored(unit)
-        inherited = {fault.code for fault in faults if fault not in passed} - {OFFLINE, DRIFT, *_STORED}
+        inherited = {fault.code for fault in faults if fault not in passed} - {
+            OFFLINE,
+            DRIFT,
+            *_STORED,
+        }
         self._by_unit[unit.id] = _UnitAlarms({fault.code: fault for fault in faults}, inherited)
         self._judge(unit)
 

@@ -68,7 +68,7 @@ class Link(Client):
             transport="websockets" if broker.path else "tcp",
             websocket_path=broker.path,
         )
-        read_acknowledgements(self._client, self._on_refusal)
+        read_acknowledgements(self._client, self._on_acknowledgement, self._on_refusal)
         if broker.path:
             keep_half_written_frames(self._client)
         self.sent = 0
@@ -85,6 +85,7 @@ class Link(Client):
         self._part = settings.max_packet_size or USUAL_PACKET
         self._unacknowledged: dict[int, tuple[str, int, Receipt]] = {}
         self._held: deque[tuple[str, bytes, bool, Receipt]] = deque()  # beyond the quota
+        self._unwritten = 0  # at QoS 0
         self._abandoned = False
 
     def room(self, topic: str, whole: bool = False) -> int:
@@ -117,6 +118,7 @@ class Link(Client):
         if qos:
             self._unacknowledged[info.mid] = (topic, len(payload), receipt)
         else:
+            self._unwritten += 1
             _settle(receipt, True)
         return info.mid
 
@@ -233,14 +235,20 @@ class Link(Client):
             self.shrunk.set()
         _settle(receipt, code in (TOO_LARGE, BAD_PAYLOAD))
 
-    def _on_publish(self, _client: Any, _userdata: Any, mid: int, *_: Any) -> None:
+    def _on_acknowledgement(self, mid: int) -> None:
         self.in_flight -= 1
         self.progress.set()
-        if entry := self._unacknowledged.pop(mid, None):
-            _settle(entry[2], True)
-            if self._held:
-                topic, payload, retain, receipt = self._held.popleft()
-                self._write(topic, payload, 1, retain, receipt)
+        _settle(self._unacknowledged.pop(mid)[2], True)
+        if self._held:
+            topic, payload, retain, receipt = self._held.popleft()
+            self._write(topic, payload, 1, retain, receipt)
+
+    def _on_socket_unregister_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        # All is written. To be told of each message at QoS 0 would cost more than sending it.
+        super()._on_socket_unregister_write(client, userdata, sock)
+        if self._unwritten:
+            self.in_flight, self._unwritten = self.in_flight - self._unwritten, 0
+            self.progress.set()
 
 
 def _settle(receipt: Receipt, done_with: bool) -> None:

@@ -20,7 +20,9 @@ def explain(code: int, properties: Properties | None = None) -> str:
     return f"{name} ({more[:200]})" if more else name
 
 
-def read_acknowledgements(paho: Any, on_refusal: Callable[[int, int, Properties], None]) -> None:
+def read_acknowledgements(
+    paho: Any, on_any: Callable[[int], None], on_refusal: Callable[[int, int, Properties], None]
+) -> None:
     """paho drops the connection at a code that it does not expect, such as Mosquitto's "too large".
 
     It also builds two large tables for each acknowledgement, which costs more than the message did.
@@ -37,9 +39,11 @@ def read_acknowledgements(paho: Any, on_refusal: Callable[[int, int, Properties]
             with suppress(Exception):  # the code alone says enough
                 properties.unpack(packet[3:])  # type: ignore[no-untyped-call]
             on_refusal(mid, packet[2], properties)
-        return paho._do_on_publish(mid, None, None)
+        outcome = paho._do_on_publish(mid, None, None)
+        on_any(mid)
+        return outcome
 
-    paho._handle_pubackcomp = handle
+    paho._handle_pubackcomp, paho.on_publish = handle, None
 
 
 def keep_half_written_frames(paho: Any) -> None:

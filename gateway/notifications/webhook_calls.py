@@ -5,9 +5,11 @@ import base64
 import hashlib
 import hmac
 import os
+import re
 import socket
 import ssl
-from datetime import datetime
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 
 import httpx
 import orjson
@@ -19,14 +21,17 @@ from gateway.store.tables.events import EventRow
 
 # These speak of the message. Any other status speaks of the receiver, which someone may yet mend.
 _REFUSALS = (400, 413, 415, 422)
+_LONGEST_WAIT = 86400.0
 
 
 class Undelivered(Exception):
     """Its text is ours alone: a library's, or the receiver's, may repeat the URL."""
 
-    def __init__(self, cause: str, refused: bool = False) -> None:
+    def __init__(
+        self, cause: str, refused: bool = False, gone: bool = False, retry_after: float = 0.0
+    ) -> None:
         super().__init__(cause)
-        self.refused = refused
+        self.refused, self.gone, self.retry_after = refused, gone, retry_after
 
 
 def signature(key: bytes, id: str, timestamp: int, body: bytes) -> str:
@@ -62,13 +67,26 @@ async def call(hook: Webhook, event: EventRow, now: datetime) -> None:
             client,
             client.stream("POST", hook.url.get_secret_value(), content=body, headers=headers) as response,
         ):
-            status = response.status_code
+            status, wait = response.status_code, response.headers.get("retry-after", "")
     except TimeoutError:
         raise Undelivered(f"no answer within {format_duration(hook.timeout)}") from None
     except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
         raise Undelivered(_cause(error)) from None
     if not 200 <= status < 300:
-        raise Undelivered(f"it answered {status}", status in _REFUSALS)
+        raise Undelivered(f"it answered {status}", status in _REFUSALS, status == 410, retry_after(wait, now))
+
+
+def retry_after(header: str, now: datetime) -> float:
+    """The seconds that a receiver asks for, as a number or as a date."""
+    try:
+        if re.fullmatch(r"\s*[0-9]+(\.[0-9]+)?\s*", header):
+            seconds = float(header)
+        else:
+            then = parsedate_to_datetime(header)
+            seconds = (then.replace(tzinfo=then.tzinfo or UTC) - now).total_seconds()
+    except (ValueError, OverflowError):
+        return 0.0
+    return min(max(seconds, 0.0), _LONGEST_WAIT)
 
 
 def _client(hook: Webhook) -> httpx.AsyncClient:

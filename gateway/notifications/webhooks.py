@@ -1,146 +1,146 @@
-"""Signed calls about the site's events. Each webhook follows the events table with a cursor of its own."""
+"""Signed calls about the site's events, one for each."""
 
-import asyncio
 import hashlib
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 
 import structlog
-from sqlalchemy import func
-from sqlmodel import Session, col, select
+from sqlmodel import Session
 
 from gateway.backoff import Backoff
 from gateway.devices.protocols import Severity
-from gateway.fleet.events import TOPIC as EVENTS
 from gateway.fleet.events import Event
-from gateway.fleet.needs import Basics
+from gateway.fleet.needs import HasUnits
+from gateway.monitoring.silences import Silences
+from gateway.notifications.filtering import Sieve
+from gateway.notifications.following import LONGEST_PAUSE, Follower, Followers
 from gateway.notifications.webhook_calls import Undelivered, call
 from gateway.settings.webhooks import Webhook
-from gateway.store.changes import Keys
 from gateway.store.tables.events import CursorRow, EventRow
-from gateway.tasks import Tasks, repeat
 
 log = structlog.get_logger()
 
-_ROUND = 30.0
-_LONGEST_PAUSE = 300.0
 _TRIES_IF_REFUSED = 3
-_MOST_UNSAVED = 500  # events that were passed over; a write for each would wear the flash
 _GAVE_UP = "webhook.failed"
+_GONE = "it answered 410, and gets no more calls. Change its URL, or pass `xmgw notify test`"
+
+
+def _digest(hook: Webhook) -> str:
+    return hashlib.sha256(hook.url.get_secret_value().encode()).hexdigest()[:8]
 
 
 def named(hooks: Sequence[Webhook]) -> dict[str, Webhook]:
     """By a name that shows nothing of the URL, and does not depend on the other webhooks."""
     names, seen = {}, Counter[str]()
     for hook in hooks:
-        name = hook.name or hashlib.sha256(hook.url.get_secret_value().encode()).hexdigest()[:8]
+        name = hook.name or _digest(hook)
         seen[name] += 1
         names[name if seen[name] == 1 else f"{name}#{seen[name]}"] = hook
     return names
 
 
-class Webhooks:
-    def __init__(self, fleet: Basics) -> None:
-        self._fleet = fleet
-        self._reloaded = asyncio.Event()
-        self._senders: list[_Sender] = []
-        fleet.signals.settings.connect(self._reloaded.set)
-        fleet.store.changes.subscribe(EVENTS, self._wake_senders)
+def _gone_mark(site: str, name: str, hook: Webhook) -> str:
+    """The name of the cursor that stays at the event for which this URL answered 410."""
+    return f"webhook-gone:{site}:{name}:{_digest(hook)}"
 
-    async def _wake_senders(self, _keys: Keys) -> None:
-        for sender in self._senders:
-            sender.wake.set()
+
+class Webhooks:
+    def __init__(self, fleet: HasUnits, silences: Silences | None = None) -> None:
+        self._fleet = fleet
+        self._senders = Followers(
+            fleet,
+            "webhook",
+            lambda: named(fleet.settings.webhooks),
+            lambda name, hook, *place: _Sender(fleet, name, hook, Sieve(fleet, hook, silences), *place),
+        )
 
     async def run(self) -> None:
         """For as long as this gateway holds its site."""
-        tasks = Tasks()
-        following: dict[str, Webhook] | None = None
+        await self._senders.run()
 
-        async def follow_settings() -> None:
-            nonlocal following
-            if (hooks := named(self._fleet.settings.webhooks)) != following:
-                await tasks.cancel()
-                positions = await self._fleet.store.write(lambda session: self._cursors(session, hooks))
-                self._senders = [_Sender(self._fleet, name, hooks[name], positions[name]) for name in hooks]
-                for sender in self._senders:
-                    tasks.start(sender.run())
-                following = hooks
+    def trouble(self, name: str) -> str:
+        return sender.trouble if (sender := self._senders.by_name.get(name)) else ""
 
+    async def test(self, name: str, hook: Webhook, text: str) -> str:
+        """Returns why it failed, or nothing. A receiver that was gone and answers again gets calls again."""
+        site, now = self._fleet.site, self._fleet.clock.now()
+        event = EventRow(id=0, time=now, site=site, kind="webhook.test", severity="info", message=text)
         try:
-            await repeat(follow_settings, _ROUND, self._reloaded)
-        finally:
-            await tasks.cancel()
+            await call(hook, event, now)
+        except Undelivered as error:
+            return str(error)
 
-    def _cursors(self, session: Session, hooks: dict[str, Webhook]) -> dict[str, int]:
-        """A new webhook begins with the next event, and one that is gone is forgotten."""
-        prefix, positions = _cursor_name(self._fleet, ""), {}
-        ours = select(CursorRow).where(col(CursorRow.name).startswith(prefix, autoescape=True))
-        for row in session.exec(ours).all():
-            if (name := row.name.removeprefix(prefix)) in hooks:
-                positions[name] = row.position
-            elif row.name.startswith(prefix):  # SQLite's LIKE ignores case
-                session.delete(row)
-        for name in hooks.keys() - positions.keys():
-            positions[name] = session.exec(select(func.max(EventRow.id))).one() or 0
-            session.add(CursorRow(name=prefix + name, position=positions[name]))
-        return positions
+        def revive(session: Session) -> None:
+            if mark := session.get(CursorRow, _gone_mark(site, name, hook)):
+                session.delete(mark)
+
+        await self._fleet.store.write(revive)
+        if sender := self._senders.by_name.get(name):
+            sender.trouble = ""
+        return ""
 
 
-def _cursor_name(fleet: Basics, name: str) -> str:
-    return f"webhook:{fleet.site}:{name}"
-
-
-class _Sender:
-    """In order, and at least once."""
-
-    def __init__(self, fleet: Basics, name: str, hook: Webhook, position: int) -> None:
-        self.wake = asyncio.Event()
-        self._fleet, self._name, self._hook = fleet, name, hook
-        self._position = self._saved = position
-        self._failing = False
-
-    async def run(self) -> None:
-        try:
-            await repeat(self._catch_up, _ROUND, self.wake)
-        finally:
-            self._save()
+class _Sender(Follower):
+    def __init__(
+        self, fleet: HasUnits, name: str, hook: Webhook, sieve: Sieve, cursor: str, position: int
+    ) -> None:
+        super().__init__(fleet, cursor, position)
+        self._name, self._hook, self._sieve = name, hook, sieve
+        self._mark = _gone_mark(fleet.site, name, hook)
 
     async def _catch_up(self) -> None:
+        if await self._fleet.store.read(lambda session: session.get(CursorRow, self._mark)):
+            self.trouble = _GONE
+        elif self.trouble == _GONE:
+            self.trouble = ""
         while events := await self._fleet.events.after(self._position):
             for event in events:
-                if wanted := self._wants(event):
+                if wanted := self.trouble != _GONE and await self._wants(event):
                     await self._deliver(event)
-                self._position = event.id
-                if wanted or self._position - self._saved >= _MOST_UNSAVED:
-                    self._save()
+                self._advance(event.id, wanted)
 
-    def _wants(self, event: EventRow) -> bool:
+    async def _wants(self, event: EventRow) -> bool:
         if event.site != self._fleet.site or (event.kind == _GAVE_UP and event.data["webhook"] == self._name):
             return False
-        return any(fnmatchcase(event.kind, glob) for glob in self._hook.events)
+        return await self._sieve.passes(event)
 
     async def _deliver(self, event: EventRow) -> None:
         hook, clock = self._hook, self._fleet.clock
-        backoff = Backoff(hook.retry_interval, max(hook.retry_interval, _LONGEST_PAUSE))
+        backoff = Backoff(hook.retry_interval, max(hook.retry_interval, LONGEST_PAUSE))
         for tries in itertools.count(1):
             try:
                 await call(hook, event, clock.now())
             except Undelivered as error:
+                if error.gone:
+                    await self._disable(event)
+                    return
                 too_old = (clock.now() - event.time).total_seconds() >= hook.retry_for
                 if too_old or (error.refused and tries >= _TRIES_IF_REFUSED):
                     self._give_up(event, error)
+                    await clock.sleep(error.retry_after)  # it holds for the next event too
                     return
-                if not self._failing:
+                if not self.trouble:
                     log.warning("a webhook fails, and is retried", webhook=self._name, cause=str(error))
-                self._failing = True
-                await clock.sleep(backoff.next_delay())
+                self.trouble = str(error)
+                await clock.sleep(max(backoff.next_delay(), error.retry_after))
             else:
-                if self._failing:
+                if self.trouble:
                     log.info("a webhook works again", webhook=self._name)
-                self._failing = False
+                self.trouble = ""
                 return
+
+    async def _disable(self, event: EventRow) -> None:
+        def store(session: Session) -> None:
+            session.merge(CursorRow(name=self._mark, position=event.id))
+            message, data = f"webhook {self._name}: {_GONE}", {"webhook": self._name, "event": event.id}
+            self._fleet.events.record(
+                session, Event("webhook.disabled", message, Severity.WARNING, data=data)
+            )
+
+        log.warning("a webhook is gone", webhook=self._name, cause=_GONE)
+        await self._fleet.store.write(store)
+        self.trouble = _GONE
 
     def _give_up(self, event: EventRow, error: Undelivered) -> None:
         log.warning("a webhook was given up for one event", webhook=self._name, id=event.id, cause=str(error))
@@ -148,15 +148,3 @@ class _Sender:
             message = f"webhook {self._name} never took event {event.id} ({event.kind}): {error}"
             data = {"webhook": self._name, "event": event.id}
             self._fleet.events.emit(Event(_GAVE_UP, message, Severity.WARNING, data=data))
-
-    def _save(self) -> None:
-        name, position = _cursor_name(self._fleet, self._name), self._position
-
-        def store(session: Session) -> None:
-            # Never back: by now another gateway may hold the site.
-            if row := session.get(CursorRow, name):
-                row.position = max(row.position, position)
-
-        if position != self._saved:
-            self._saved = position
-            self._fleet.store.defer(store)

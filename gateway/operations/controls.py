@@ -2,23 +2,25 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from typing import Protocol
 
 from sqlmodel import Session
 
 from gateway.devices.protocols import Mode, Refused, Severity
 from gateway.devices.xm.frames import Reset
+from gateway.durations import format_duration
 from gateway.errors import Conflict, GatewayError, Invalid, Unavailable
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.events import Event
-from gateway.fleet.needs import HasPoller, HasPrograms, HasRelay
+from gateway.fleet.needs import HasPoller, HasPrograms, HasRelay, HasStops
 from gateway.fleet.programs import forget_check
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.operations.exclusive import failure_recorded, hold_checked_unit, hold_unit, look
 from gateway.operations.forces import forget_forces
 
 
-class Needs(HasPrograms, HasPoller, HasRelay, Protocol): ...
+class Needs(HasPrograms, HasPoller, HasRelay, HasStops, Protocol): ...
 
 
 def _refuse_unless_whole(unit: Unit, what: str) -> None:
@@ -48,15 +50,21 @@ class Controls:
             async with failure_recorded(self._fleet, order):
                 self._require_mode(unit, await unit.require_client().run(), Mode.RUN)
 
-    async def _stop(self, unit: Unit, actor: Actor) -> None:
+    async def _stop(self, unit: Unit, actor: Actor, duration: float | None = None) -> None:
         async with hold_checked_unit(self._fleet, unit):
-            order = Event("unit.stop", "was told to stop", unit=unit, actor=actor)
+            until = self._fleet.clock.now() + timedelta(seconds=duration) if duration else None
+            message = f"was told to stop for {format_duration(duration)}" if duration else "was told to stop"
+            data = {"until": until.isoformat()} if until else {}
+            order = Event("unit.stop", message, unit=unit, actor=actor, data=data)
             try:
                 await self._fleet.events.write(order)
             except Unavailable:  # a full disk must not keep a machine running
                 self._fleet.events.emit(order)
             async with failure_recorded(self._fleet, order):
-                self._require_mode(unit, await unit.require_client().stop(), Mode.STOP)
+                mode = await unit.require_client().stop()
+                if mode is Mode.STOP:
+                    self._fleet.stops.intend(unit, actor.name, until)
+                self._require_mode(unit, mode, Mode.STOP)
 
     def _require_mode(self, unit: Unit, mode: Mode, wanted: Mode) -> None:
         self._fleet.poller.publish_mode(unit, mode)
@@ -83,6 +91,8 @@ class Controls:
             await self._fleet.events.write(order)
             async with failure_recorded(self._fleet, order):
                 await unit.require_client().reset(reset)
+            if reset is Reset.ORIGIN:  # it has no program left to run
+                self._fleet.stops.intend(unit, actor.name)
             forget_check(unit)
             unit.changed()
 

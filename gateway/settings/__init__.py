@@ -19,6 +19,7 @@ from gateway.locations import default_data_dir
 from gateway.names import Name, Zone
 from gateway.settings.core import Database, Http, Log, Network, Poll, Rollout, Xm
 from gateway.settings.history import Alarms, History
+from gateway.settings.notifications import Routes
 from gateway.settings.oidc import Oidc
 from gateway.settings.operating import Archives, Clocks, Discovery, Forcing, Parameters, Retained
 from gateway.settings.outputs import Metrics, Mqtt, Sparkplug
@@ -54,6 +55,7 @@ class Settings(BaseSettings):
     network: Network = Network()
     rollout: Rollout = Rollout()
     webhooks: list[Webhook] = Field(default_factory=list)
+    notify: Routes = Field(default_factory=list)
     discovery: Discovery = Discovery()
     forcing: Forcing = Forcing()
     clocks: Clocks = Clocks()
@@ -169,7 +171,7 @@ def _explain(problem: Mapping[str, Any], file: Path | None) -> str:
         return place + _unknown(name, known or [*beside, *setting_names(), *Settings.model_fields])
     if problem["type"] == "model_type":
         return f"{place}{name}: this is a section. Write its settings under [{name}]"
-    if problem["type"] == "list_type":
+    if problem["type"] in ("list_type", "tuple_type"):
         return f"{place}{name}: {_AS_JSON if variable else _AS_ARRAY}"
     # The value itself is left out: it may be a secret.
     return f"{place}{name}: {problem['msg'].removeprefix('Value error, ')}"

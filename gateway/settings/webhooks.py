@@ -1,15 +1,14 @@
 """Settings for one webhook. No message here repeats a value, as the URL is often the secret."""
 
 import base64
-import re
-from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import Field, FilePath, SecretStr, field_validator
+from pydantic import FilePath, SecretStr, field_validator
 
 from gateway.durations import Seconds
 from gateway.names import Name
-from gateway.settings.section import Interval, Secret, Section
+from gateway.settings.notifications import Filters, Kinds
+from gateway.settings.section import Interval, Secret
 
 ENDS_OR_NEEDS_A_PERSON = (
     *("rollout.succeeded", "rollout.halted", "rollout.cancelled"),
@@ -30,11 +29,11 @@ def signing_key(secret: SecretStr) -> bytes:
         raise ValueError(f"what follows {_BASE64_MARK} is not base64") from None
 
 
-class Webhook(Section):
+class Webhook(Filters):
     url: Secret
     secret: Secret
     name: Name | None = None  # for the log; with one, a new URL keeps what is still to be sent
-    events: Annotated[tuple[str, ...], Field(min_length=1)] = ENDS_OR_NEEDS_A_PERSON
+    events: Kinds = ENDS_OR_NEEDS_A_PERSON
     timeout: Interval = 10.0
     retry_interval: Interval = 5.0  # the first pause, which doubles
     retry_for: Seconds = 3 * 86400.0  # a weekend
@@ -60,13 +59,5 @@ class Webhook(Section):
     @classmethod
     def _gives_a_key(cls, secret: SecretStr) -> SecretStr:
         if not signing_key(secret):
-            raise ValueError("it is empty. Make one with `openssl rand -hex 32`")
+            raise ValueError("it is empty. Make one with `echo whsec_$(openssl rand -base64 32)`")
         return secret
-
-    @field_validator("events")
-    @classmethod
-    def _are_kinds(cls, globs: tuple[str, ...]) -> tuple[str, ...]:
-        for glob in globs:
-            if not re.fullmatch(r"[a-z0-9_.*?!\[\]-]+", glob) or not {".", "*"} & set(glob):
-                raise ValueError("write kinds of event, like rollout.halted or alarm.*")
-        return globs

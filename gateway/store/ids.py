@@ -15,9 +15,9 @@ from sqlmodel import Session, col, select
 from gateway.store.schema import read_only
 from gateway.store.tables.events import EventRow, FloorRow
 
-# Ids a second, on average. The first seven tables have a counter, and the others are numbered by us.
+# Ids a second, on average. These tables have a counter, and those of `_NUMBERED` are numbered by us.
 _COUNTED = {"events": 1000, "alarms": 10} | dict.fromkeys(
-    ("rollouts", "tag_rules", "windows", "blackouts", "schedules"), 1
+    ("rollouts", "tag_rules", "windows", "blackouts", "schedules", "silences"), 1
 )
 _NUMBERED = {"revisions": 1, "archives": 1}
 _LEAST_SECONDS = 1000

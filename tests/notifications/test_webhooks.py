@@ -10,15 +10,17 @@ from datetime import UTC, datetime
 from io import StringIO
 
 import pytest
+import standardwebhooks
 import structlog
 import trustme
 from pydantic import SecretStr
 from sqlmodel import select
 
+from gateway.clock import Clock
 from gateway.errors import Invalid
 from gateway.fleet.events import About, Event
 from gateway.logs import configure_logs
-from gateway.notifications.webhook_calls import Undelivered, call, signature
+from gateway.notifications.webhook_calls import Undelivered, call, retry_after, signature
 from gateway.settings import load_settings
 from gateway.settings.webhooks import Webhook, signing_key
 from gateway.store.tables.events import CursorRow, EventRow
@@ -30,6 +32,7 @@ class Receiver:
 
     def __init__(self):
         self.status, self.calls, self.taken = 204, [], []
+        self.headers = ""
 
     async def listen(self, stack, tls=None):
         server = await stack.enter_async_context(
@@ -51,7 +54,9 @@ class Receiver:
             if self.status == 204:
                 self.taken.append(json.loads(body))
             if self.status:
-                writer.write(f"HTTP/1.1 {self.status} url-path\r\nContent-Length: 0\r\n\r\n".encode())
+                writer.write(
+                    f"HTTP/1.1 {self.status} url-path\r\n{self.headers}Content-Length: 0\r\n\r\n".encode()
+                )
             await reader.read()
         except (asyncio.IncompleteReadError, OSError):
             pass  # the gateway stopped in the middle of a call
@@ -189,3 +194,54 @@ def test_wrong_setting_is_refused_without_repeating_it(tmp_path, lines, why):
     with pytest.raises(Invalid, match=why) as raised:
         load_settings(tmp_path / "gateway.toml")
     assert "private" not in str(raised.value)
+
+
+async def test_retry_after_is_obeyed_and_410_ends_the_calls_until_a_test_passes(idle_plant):
+    class Hurried(Clock):
+        async def sleep(self, seconds):
+            if seconds == 777:
+                receiver.status = 410
+            await super().sleep(0 if seconds == 777 else seconds)
+
+    async def record(kind):
+        await plant.fleet.events.write(Event(kind, ""))
+        last = await plant.fleet.events.last_id()
+        await until(
+            lambda: any(
+                one._position >= last for one in plant.services.notifier._webhooks._senders.by_name.values()
+            )
+        )
+
+    secret = "whsec_" + base64.b64encode(bytes(range(32))).decode()
+    receiver, idle_plant.clock = await Receiver().listen(idle_plant.stack), Hurried()
+    receiver.status, receiver.headers = 429, "Retry-After: 777\r\n"
+    plant = await idle_plant.start(webhooks=[receiver.hook(name="ops", secret=secret)])
+    await until(lambda: plant.services.notifier._webhooks._senders.by_name)
+    await record("rollout.halted")
+    assert len(receiver.calls) == 2 and "webhook.disabled" in [one.kind for one in await plant.events()]
+
+    receiver.status = 204
+    await plant.start()
+    await record("rollout.paused")
+    assert len(receiver.calls) == 2 and "410" in (await plant.get("/notifications/routes"))[0]["trouble"]
+
+    assert (await plant.post("/notifications/routes/ops/test"))[0]["delivered"]
+    await record("rollout.succeeded")
+    assert receiver.kinds() == ["webhook.test", "rollout.succeeded"]
+    headers, body = receiver.calls[-1]
+    assert standardwebhooks.Webhook(secret).verify(body, headers)["type"] == "rollout.succeeded"
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [
+        ("120", 120),
+        ("Fri, 01 May 2026 00:01:30 GMT", 90),
+        ("9" * 400, 86400),
+        ("-1", 0),
+        ("soon", 0),
+        ("", 0),
+    ],
+)
+def test_retry_after_is_seconds_or_a_date(header, seconds):
+    assert retry_after(header, datetime(2026, 5, 1, tzinfo=UTC)) == seconds

@@ -10,7 +10,7 @@ from pydantic import Field
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
-from gateway.calendar.windows import Span, next_openings, openings, parse_windows
+from gateway.calendar.windows import Span, next_openings, openings
 from gateway.deployment.options import RolloutOptions, RolloutRequest
 from gateway.devices.protocols import Severity
 from gateway.errors import Conflict, Invalid, NotFound
@@ -105,13 +105,18 @@ class Schedules:
     async def serve_open_windows(self) -> None:
         for row in await self._fleet.store.read(lambda session: session.exec(select(ScheduleRow)).all()):
             now = self._fleet.clock.now()
-            open_now = openings(parse_windows(row.window), Span(now, now))
-            if open_now and not row.paused:
+            open_now = [] if row.paused else self._openings(row, self._group(row), Span(now, now))
+            if open_now:
                 try:
-                    trouble = await self._serve(row, open_now[0])
+                    troubles = [await self._serve(row, opening) for opening in open_now]
                 except (Conflict, Invalid):
                     continue  # a unit was taken or changed just now, which the next round sees
-                await self._note(row, trouble)
+                await self._note(row, max(troubles))
+
+    def _openings(self, row: ScheduleRow, group: Sequence[Unit], within: Span) -> list[Span]:
+        """A window in each unit's own zone opens once for every zone."""
+        variants = self._calendar.variants(row.window, (unit.config for unit in group))
+        return sorted({opening for windows in variants for opening in openings(windows, within)})
 
     async def _serve(self, row: ScheduleRow, opening: Span) -> str:
         """Make this opening's rollout, if one is due. Returns why it needs a person."""
@@ -265,7 +270,7 @@ class Schedules:
                 (row, self._first_start(session, row, opening, group))
                 for row, group in rows
                 if not survey(session, row, group).hold
-                for opening in openings(parse_windows(row.window), within)
+                for opening in self._openings(row, group, within)
             )
             return [(row, start) for row, start in starts if start]
 
@@ -293,7 +298,10 @@ class Schedules:
         made = select(RolloutRow.id).where(col(RolloutRow.idempotency_key).startswith(_key(row)))
 
         def read(session: Session) -> ScheduleDocument:
-            coming = next_openings(parse_windows(row.window), now, _OPENINGS_SEARCHED)
+            variants = self._calendar.variants(row.window, (unit.config for unit in group))
+            coming = sorted(
+                {one for windows in variants for one in next_openings(windows, now, _OPENINGS_SEARCHED)}
+            )
             starts = (self._first_start(session, row, opening, group) for opening in coming)
             return {
                 "name": row.name,

@@ -1,14 +1,17 @@
 """Adding, listing and removing the windows and blackout dates that hold for every rollout."""
 
+from dataclasses import asdict
 from datetime import date, datetime
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
+from gateway.calendar.ics import read_calendar
 from gateway.calendar.rules import TOPIC, Calendar, Rules, first_fit, selector_of
-from gateway.calendar.windows import DAY, check_year, parse_windows, whole_days
+from gateway.calendar.windows import DAY, check_year, parse_windows, whole_days, windows_in
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
 from gateway.deployment.states import WAITING, RolloutState
 from gateway.durations import format_duration
@@ -22,9 +25,12 @@ from gateway.names import Text, Zone
 from gateway.store.changes import changed
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.store.tables.timing import BlackoutRow, WindowRow
+from gateway.worker import Worker
 
 _LAST_ZONE = "Etc/GMT+12"  # a date that is over here is over everywhere
 _LONGEST_BLACKOUT = 366 * DAY
+_YEARS_AHEAD = 10
+_READER = Worker(niceness=10, seconds=20, idle=5)
 
 
 class NewWindow(BaseModel):
@@ -73,6 +79,33 @@ class BlackoutDocument(_Entry):
     zone: str | None
 
 
+class BlackoutImport(BaseModel):
+    file: Text = Field(default="the calendar", description="Its name, for messages.")
+    target: Text = "all"
+    zone: Zone | None = Field(default=None, description="An event's own, else as for one blackout.")
+    until: date | None = Field(default=None, description="How far repeats go. Ten years, if left out.")
+    dry_run: bool = False
+
+
+class ImportedBlackout(TypedDict):
+    id: int | None  # None for a new one in a dry run
+    action: str  # added or unchanged
+    first: date
+    last: date
+    zone: str | None
+    target: str
+    units: int
+    note: str
+
+
+class BlackoutImportDocument(TypedDict):
+    dry_run: bool
+    added: int
+    unchanged: int
+    blackouts: list[ImportedBlackout]
+    warnings: list[str]
+
+
 def _entry(row: WindowRow | BlackoutRow, units: list[Unit]) -> _Entry:
     return {
         "id": row.id,
@@ -82,6 +115,10 @@ def _entry(row: WindowRow | BlackoutRow, units: list[Unit]) -> _Entry:
         "created_at": row.created_at,
         "created_by": row.created_by,
     }
+
+
+def _blackout(row: BlackoutRow, units: list[Unit]) -> BlackoutDocument:
+    return {**_entry(row, units), "first": row.first, "last": row.last, "zone": row.zone}
 
 
 def describe_rule(row: WindowRow | BlackoutRow) -> str:
@@ -109,7 +146,9 @@ class WindowEdits:
         return [one for one in documents if one["units"] or not actor.selector]
 
     def blackouts(self, actor: Actor) -> list[BlackoutDocument]:
-        documents = (self._blackout(row, actor) for row in self._calendar.stored.blackouts)
+        rows = self._calendar.stored.blackouts
+        units = {target: self._fleet.units.matching(target, actor) for target in {row.target for row in rows}}
+        documents = (_blackout(row, units[row.target]) for row in rows)
         return [one for one in documents if one["units"] or not actor.selector]
 
     def _window(self, row: WindowRow, actor: Actor) -> WindowDocument:
@@ -121,17 +160,15 @@ class WindowEdits:
         shut_out = [one.name for one in units if not first_fit(self._calendar.rules(one.config), least, now)]
         return {**_entry(row, units), "window": row.window, "shut_out": shut_out}
 
-    def _blackout(self, row: BlackoutRow, actor: Actor) -> BlackoutDocument:
-        units = self._fleet.units.matching(row.target, actor)
-        return {**_entry(row, units), "first": row.first, "last": row.last, "zone": row.zone}
-
     def _least(self) -> float:
         """What the smallest program needs, without a soak."""
         settings = self._fleet.settings
         return needed_seconds(guessed_transfer(0, settings), 0, settings)
 
     def require_room(self, window: str) -> None:
-        if not first_fit(Rules((parse_windows(window),)), self._least(), self._fleet.clock.now()):
+        if not first_fit(
+            Rules((windows_in(window, self._fleet.settings.zone),)), self._least(), self._fleet.clock.now()
+        ):
             raise Invalid(
                 f"the window {window!r} is too short. One deployment and its rollback may take "
                 f"{format_duration(self._least())}, and its soak comes on top"
@@ -163,7 +200,60 @@ class WindowEdits:
         fields = {**new.model_dump(), "last": last, "target": self._checked(new.target)}
         row = BlackoutRow(**fields, created_at=now, created_by=actor.name)
         await self._fleet.store.write(lambda session: self._add(session, "blackout", row, actor))
-        return self._blackout(row, actor)
+        return _blackout(row, self._fleet.units.matching(row.target, actor))
+
+    async def import_blackouts(
+        self, data: bytes, how: BlackoutImport, actor: Actor
+    ) -> BlackoutImportDocument:
+        """All of the calendar's events, or none. Days that the target has already are left as they are."""
+        actor.require_whole_fleet("a blackout")
+        target, now = self._checked(how.target), self._fleet.clock.now()
+        today = now.astimezone(ZoneInfo(_LAST_ZONE)).date()
+        until = how.until or date(today.year + _YEARS_AHEAD, 12, 31)
+        check_year("until", until)
+        found = await _READER.run(
+            read_calendar, data, how.file, today, until, how.zone, self._fleet.settings.zone
+        )
+        for days in found.days:
+            check_year(how.file, days.last)
+        units = len(self._fleet.units.matching(target, actor))
+
+        def store(session: Session) -> list[ImportedBlackout]:
+            ours = (
+                row
+                for row in session.exec(select(BlackoutRow))
+                if selector_of(row.target) == selector_of(target)
+            )
+            known, listed = {(row.first, row.last, row.zone): row for row in ours}, {}
+            for days in found.days:
+                if (key := (days.first, days.last, days.zone)) in listed:
+                    continue
+                row = known.get(key) or BlackoutRow(
+                    **asdict(days), target=target, created_at=now, created_by=actor.name
+                )
+                if key not in known and not how.dry_run:
+                    self._add(session, "blackout", row, actor)
+                listed[key] = ImportedBlackout(
+                    id=row.id,
+                    action="unchanged" if key in known else "added",
+                    first=row.first,
+                    last=row.last,
+                    zone=row.zone,
+                    target=row.target,
+                    units=units,
+                    note=row.note,
+                )
+            return list(listed.values())
+
+        rows = await (self._fleet.store.read(store) if how.dry_run else self._fleet.store.write(store))
+        added = sum(row["action"] == "added" for row in rows)
+        return {
+            "dry_run": how.dry_run,
+            "added": added,
+            "unchanged": len(rows) - added,
+            "blackouts": rows,
+            "warnings": found.warnings,
+        }
 
     async def remove_window(self, id: int, actor: Actor, force: bool) -> None:
         actor.require_whole_fleet("a standing window")

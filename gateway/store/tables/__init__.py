@@ -4,6 +4,7 @@ from sqlmodel import SQLModel
 
 from gateway.store.tables import (
     access,
+    alerts,
     console,
     events,
     history,
@@ -20,6 +21,7 @@ from gateway.store.tables import (
 
 __all__ = [
     "access",
+    "alerts",
     "console",
     "events",
     "history",

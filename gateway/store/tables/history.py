@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import BigInteger, Double, Index, UniqueConstraint, text
 from sqlmodel import Field, SQLModel
 
-from gateway.store.tables.columns import json_object, serial
+from gateway.store.tables.columns import json_array, json_object, serial
 
 _NOT_CLEARED = text("cleared_at IS NULL")
 _NOT_ENDED = text("ended_at IS NULL")
@@ -50,6 +50,9 @@ class AlarmRow(SQLModel, table=True):
     acknowledged_by: str | None = None
     raised_by: str | None = None  # the person who declared an emergency
     note: str = ""
+    held_back: bool = False  # raised during a silence, and nobody has been told yet
+    unsilenced_at: datetime | None = None
+    escalated: list[str] = json_array()  # on these routes
 
 
 class Sample(SQLModel):

@@ -54,7 +54,10 @@ async def acknowledge_alarm(
     id: Annotated[int, Path(ge=0, lt=2**63)],
     note: Annotated[Text, Body(embed=True)] = "",
 ) -> Response:
-    """Record that a person has seen an alarm. It stays open until its cause is gone."""
+    """Record that a person has seen an alarm. It stays open until its cause is gone.
+
+    The first acknowledgement stands. Another person, or another note, gets 409 with who came first.
+    """
     return reply(await gateway.monitoring.alarms.log.acknowledge(id, actor, note))
 
 

@@ -2,16 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import AwareDatetime
 
 from gateway.api.auth import Operator, Viewer
-from gateway.api.replies import Id, Page, reply
+from gateway.api.replies import Id, Page, body_of, reply
 from gateway.api.services import Gateway
 from gateway.rollout.timing.schedules import NewSchedule, ScheduleDocument
 from gateway.rollout.timing.upcoming import AgendaDocument, Upcoming
 from gateway.rollout.timing.window_edits import (
     BlackoutDocument,
+    BlackoutImport,
+    BlackoutImportDocument,
     NewBlackout,
     NewWindow,
     WindowDocument,
@@ -56,6 +58,16 @@ async def list_blackouts(standing: Edits, actor: Viewer, page: Page) -> Response
 async def add_blackout(standing: Edits, actor: Operator, blackout: NewBlackout) -> Response:
     """Keep rollouts off the target's units on these days."""
     return reply(await standing.add_blackout(blackout, actor), 201)
+
+
+@router.post(
+    "/blackouts/import", response_model=BlackoutImportDocument, openapi_extra=body_of("text/calendar")
+)
+async def import_blackouts(
+    standing: Edits, actor: Operator, request: Request, how: Annotated[BlackoutImport, Query()]
+) -> Response:
+    """Add a blackout for each coming event of an .ics calendar, repeats included: all of them, or none."""
+    return reply(await standing.import_blackouts(await request.body(), how, actor))
 
 
 @router.delete("/blackouts/{id}", status_code=204)

@@ -22,6 +22,14 @@ router = APIRouter(tags=["operating"])
 _Whole = Annotated[StrictInt, Field(ge=-(2**32), le=2**32)]
 
 
+class StopRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    duration: Annotated[Seconds, Field(gt=0)] | None = Field(
+        default=None, description="For how long the stop is meant. Nothing starts the unit after it."
+    )
+
+
 class ResetRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -56,10 +64,12 @@ async def run_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
 
 
 @router.post("/units/{name}/stop", response_model=UnitDocument)
-async def stop_unit(gateway: Gateway, actor: Operator, name: str) -> Response:
-    """Stop a unit's program."""
+async def stop_unit(
+    gateway: Gateway, actor: Operator, name: str, request: StopRequest | None = None
+) -> Response:
+    """Stop a unit's program. With a duration, it raises an alarm if it still stands after that."""
     unit = gateway.fleet.units.get(name, actor)
-    await gateway.tools.controls.stop(unit, actor)
+    await gateway.tools.controls.stop(unit, actor, request.duration if request else None)
     return reply({**unit_document(unit), "mode": "stop"})
 
 

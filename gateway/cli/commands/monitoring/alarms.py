@@ -8,8 +8,9 @@ import typer
 from gateway.cli.arguments import Targets, given
 from gateway.cli.client import connect
 from gateway.cli.histories import AsCsv, Limit, Since, Until, local_time, newest, print_csv
-from gateway.cli.output import AsJson, print_json, print_table, say
+from gateway.cli.output import AsJson, print_json, print_table, say, warn
 from gateway.durations import format_duration
+from gateway.errors import Conflict
 
 app = typer.Typer()
 
@@ -60,17 +61,24 @@ def acknowledge(
     client = connect()
     unseen = client.all("/alarms", state="unacknowledged", target=targets) if targets else []
     chosen = dict.fromkeys([*(ids or ()), *(alarm["id"] for alarm in unseen)])
-    done = []
+    done, too_late = [], False
     for id in chosen:
-        done.append(alarm := client.post(f"/alarms/{id}/acknowledge", {"note": note}))
+        try:
+            done.append(alarm := client.post(f"/alarms/{id}/acknowledge", {"note": note}))
+        except Conflict as error:
+            warn(str(error))
+            too_late = True
+            continue
         if not as_json:
             say(f"{id}: acknowledged by {alarm['acknowledged_by']}. {alarm['unit']}: {alarm['message']}")
             if note.strip() not in ("", alarm["note"].strip()):
                 say(f"{id}: that was before you, so your note was not stored")
     if as_json:
         print_json(done)
-    elif not done:
+    elif not chosen:
         say("No alarm of those units waits for it.")
+    if too_late:
+        raise typer.Exit(1)
 
 
 def _percent(share: float | None) -> str:

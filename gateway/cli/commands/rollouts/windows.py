@@ -2,15 +2,18 @@
 
 from contextlib import suppress
 from datetime import UTC, date, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo
 
 import typer
 
-from gateway.calendar.windows import check_year, next_openings, parse_windows
+from gateway.calendar.ics import LARGEST_FILE
+from gateway.calendar.windows import LOCAL, check_year, next_openings, parse_windows, windows_in
 from gateway.cli.arguments import Id, given, moment, time_option
 from gateway.cli.output import AsJson, print_json, print_table, say, warn
 from gateway.durations import format_duration
+from gateway.names import check_zone
 
 if TYPE_CHECKING:
     from gateway.cli.client import Client
@@ -63,9 +66,17 @@ def next_windows(
     ] = None,
     count: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="How many.")] = 5,
     as_json: AsJson = False,
+    local_zone: Annotated[
+        str | None, typer.Option("--zone", metavar="ZONE", help="The unit's zone, for a window in `local`.")
+    ] = None,
 ) -> None:
     """Show when a window is open, starting with an opening that is under way. Needs no gateway."""
-    windows = parse_windows(window)
+    if local_zone is None and any(one.zone == LOCAL for one in parse_windows(window)):
+        raise typer.BadParameter("this window is in each unit's own zone. Name one", param_hint="--zone")
+    try:
+        windows = windows_in(window, check_zone(local_zone or "UTC"))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--zone") from None
     zone = ZoneInfo(windows[0].zone)
     spans = next_openings(windows, _after(after, zone.key), count)
     local = [
@@ -172,6 +183,34 @@ def add_blackout(
     body = given(first=first, last=last, target=_one(to), zone=zone, note=note)
     added = _gateway().post("/blackouts", body)
     print_json(added) if as_json else _print_blackouts([added])
+
+
+@blackout.command("import")
+def import_blackouts(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A calendar, as an .ics file.")],
+    to: Target = None,
+    zone: Annotated[str | None, typer.Option(help="[default: the event's, else as for `add`]")] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", callback=_date, help="How far repeats go.  [default: ten years]"),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be added.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Add a blackout for each coming event of a calendar: all of them, or none."""
+    with file.open("rb") as opened:
+        data = opened.read(LARGEST_FILE + 1)
+    name = "".join(letter if letter.isprintable() else "?" for letter in file.name)
+    params = given(file=name, target=_one(to), zone=zone, until=until, dry_run=dry_run)
+    result = _gateway().request("POST", "/blackouts/import", content=data, params=params).json()
+    for warning in result["warnings"]:
+        warn(warning)
+    if as_json:
+        print_json(result)
+        return
+    _print_blackouts(result["blackouts"])
+    counts = "{added} added, {unchanged} there already".format(**result)
+    say(f"Dry run: {counts}. Nothing was stored." if dry_run else f"{counts}.")
 
 
 @blackout.command("list")

@@ -45,9 +45,17 @@ def run(name: UnitName, as_json: AsJson = False) -> None:
 
 
 @app.command()
-def stop(name: UnitName, as_json: AsJson = False) -> None:
+def stop(
+    name: UnitName,
+    as_json: AsJson = False,
+    duration: Annotated[
+        str | None,
+        duration_option("--for", help="Raise an alarm if it still stands then. It is not started."),
+    ] = None,
+) -> None:
     """Stop a unit's program. This is no emergency stop."""
-    _act(name, "stop", "stopped", as_json)
+    done = f"stopped. It raises an alarm if it still stands in {duration}" if duration else "stopped"
+    _act(name, "stop", done, as_json, given(duration=duration) or None)
 
 
 @app.command()

@@ -161,7 +161,34 @@ def _record() -> None:
     )
 
 
+def _alerts() -> None:
+    op.add_column("alarms", sa.Column("held_back", sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.add_column("alarms", sa.Column("unsilenced_at", sqlmodel.UTCDateTime(), nullable=True))
+    op.add_column("alarms", sa.Column("escalated", sa.JSON(), nullable=False, server_default="[]"))
+    op.create_table(
+        "silences",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        sa.Column("target", sa.String(), nullable=True),
+        sa.Column("code", sa.String(), nullable=True),
+        sa.Column("alarm_id", sa.BigInteger(), nullable=True),
+        sa.Column("unit_id", sa.Integer(), nullable=True),
+        sa.Column("selector", sa.String(), nullable=True),
+        sa.Column("note", sa.String(), nullable=False),
+        sa.Column("created_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("created_by", sa.String(), nullable=False),
+        sa.Column("ends_at", sqlmodel.UTCDateTime(), nullable=False),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "should_run",
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), primary_key=True),
+        sa.Column("stopped_until", sqlmodel.UTCDateTime(), nullable=True),
+        sa.Column("stopped_by", sa.String(), nullable=False),
+    )
+
+
 def upgrade() -> None:
+    _alerts()
     _devices()
     _revisions_and_assignments()
     _parameters()
