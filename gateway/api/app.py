@@ -13,6 +13,7 @@ from starlette.routing import Router
 
 from gateway.access.refusals import SUMMARY_INTERVAL, Refusals
 from gateway.api.auth import describe_roles
+from gateway.api.examples import add_examples
 from gateway.api.http.auditing import Auditing
 from gateway.api.http.bodies import BodyGuard
 from gateway.api.http.proxies import prefix_of
@@ -52,6 +53,7 @@ def describe_api() -> bytes:
     for operations in document["paths"].values():
         for operation in operations.values():
             describe_roles(operation)
+            add_examples(operation, document["components"]["schemas"])
     return json.dumps(document).encode()
 
 

@@ -138,6 +138,7 @@ async def test_revoking_lists_what_goes_on_and_a_person_is_one_whichever_token_t
     await ana.post(
         "/schedules", json={"name": "weekly", "project": "small", "to": ["press"], "window": WINDOW}
     )
+    assert (await ana.post(f"/rollouts/{id}/approve")).status_code == 403
     assert (await ben.post(f"/rollouts/{id}/approve")).is_success
 
     assert f"rollout {id} (approved), scheduled" in (await plant.cli("token", "revoke", "laptop")).stdout

@@ -35,7 +35,7 @@ async def chromium():
 
 
 @asynccontextmanager
-async def page_of(browser, url, **options):
+async def page_of(browser, url, *others, **options):
     """Uncaught errors, breaches of the Content-Security-Policy and requests to other hosts all count."""
     defaults = {"viewport": {"width": 1280, "height": 900}, "locale": "en-GB", "timezone_id": "UTC"}
     context = await browser.new_context(base_url=url, **defaults | options)
@@ -49,7 +49,8 @@ async def page_of(browser, url, **options):
     page.on("console", logged)
     page.on("pageerror", lambda error: errors.append(error.stack))
     page.on(
-        "request", lambda request: request.url.startswith((url, f"blob:{url}")) or errors.append(request.url)
+        "request",
+        lambda request: request.url.startswith((url, f"blob:{url}", *others)) or errors.append(request.url),
     )
     try:
         yield page

@@ -174,7 +174,11 @@ async def verify_audit_log(
     return reply(await verify_audit(store, expect))
 
 
-@router.get("/audit/export", response_class=StreamingResponse)
+@router.get(
+    "/audit/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {one: {} for one in _MEDIA_TYPES.values()}}},
+)
 async def export_audit(
     store: AuditStore, wanted: Wanted, format: Literal["jsonl", "csv"] = "jsonl"
 ) -> Response:

@@ -1,10 +1,9 @@
 // Links to files. The browser would drop a refusal in silence, so the page fetches the file itself.
 
 import { h } from "./dom.js";
+import { saveReply } from "./forms/files.js";
 import { announce } from "./outcomes.js";
 import { sentence } from "./words.js";
-
-const KEPT = 60_000; // until the browser has surely saved it
 
 /**
  * @param {string} address
@@ -18,10 +17,7 @@ async function save(address, name) {
     const problem = await response.json().catch(() => ({}));
     throw new Error(problem.detail ?? `the gateway answered ${response.status}`);
   }
-  const given = response.headers.get("Content-Disposition")?.match(/filename="?([^";]+)/)?.[1];
-  const href = URL.createObjectURL(await response.blob());
-  h("a", { href, download: name ?? given ?? true }).click();
-  setTimeout(() => URL.revokeObjectURL(href), KEPT);
+  await saveReply(response, name);
 }
 
 /**

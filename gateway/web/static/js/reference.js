@@ -2,6 +2,7 @@
 
 import { fill, h } from "./dom.js";
 import { themeButton } from "./theme.js";
+import { tokenField, trial } from "./trial.js";
 import * as ui from "./widgets.js";
 import { capital, counted, grouped } from "./words.js";
 
@@ -89,21 +90,7 @@ function typeOf(schema, seen = []) {
   return objectsIn(schema).length ? folded(text, () => fieldsOf(schema, seen)) : text;
 }
 
-function example({ method, route, requestBody, security }) {
-  const [type] = Object.keys(requestBody?.content ?? {});
-  const parts = [
-    `curl${method === "GET" ? "" : ` -X ${method}`}`,
-    security && '-H "Authorization: Bearer $XMGW_TOKEN"',
-    type && `-H "Content-Type: ${type}" --data-binary @FILE`,
-    new URL(`.${route}`, location).href.replace(/%7B(\w+)%7D/g, (_, name) => name.toUpperCase()),
-  ];
-  return h("pre", parts.filter(Boolean).join(" "));
-}
-
 function operation(one) {
-  const role = Object.values(one.security?.[0] ?? {})
-    .flat()
-    .at(-1);
   const bodies = ({ content = {} }) => Object.entries(content);
   const columns = [
     ["Status", ([status]) => h("code", status)],
@@ -115,7 +102,7 @@ function operation(one) {
     ],
   ];
   const content = () => [
-    example(one),
+    trial(api, one),
     one.parameters && [h("h3", "Parameters"), entryTable(one.parameters, [])],
     one.requestBody &&
       bodies(one.requestBody).map(([type, { schema }]) => [h("h3", `Body: ${type}`), fieldsOf(schema, [])]),
@@ -126,9 +113,9 @@ function operation(one) {
     h("b", one.method),
     h("code", one.route),
     h("span", prose(one.description ?? one.summary)),
-    h("span.chip", role ?? "public"),
+    h("span.chip", one["x-permission"] ?? "public"),
   ];
-  return folded(summary, content, { class: "operation" });
+  return folded(summary, content, { class: "operation", id: one.operationId });
 }
 
 const operations = Object.entries(api.paths).flatMap(([route, methods]) =>
@@ -173,7 +160,7 @@ fill(
       about: `Version ${api.info.version}, ${counted(operations.length, "route")}. Lists are paged by a Link header. Errors are RFC 9457 problem details.`,
       actions: h("a.button", { href: "openapi.json" }, "openapi.json"),
     }),
-    h(".toolbar", ui.searchBox("Find a route", "", show)),
+    h(".toolbar.trial", ui.searchBox("Find a route", "", show), tokenField),
     body,
   ),
 );

@@ -32,8 +32,8 @@ export function save(name, content) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** The file that a reply holds, under the name that it gives. @type {(response: Response) => Promise<void>} */
-export async function saveReply(response) {
-  const name = response.headers.get("Content-Disposition")?.match(/filename="(.+)"/)?.[1];
-  save(name ?? "download", await response.blob());
+/** The file that a reply holds, by default under the name that it gives. @type {(response: Response, name?: string) => Promise<void>} */
+export async function saveReply(response, name) {
+  const given = response.headers.get("Content-Disposition")?.match(/filename="?([^";]+)/)?.[1];
+  save(name ?? given ?? "download", await response.blob());
 }
