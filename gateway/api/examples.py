@@ -11,7 +11,7 @@ Json = dict[str, Any]
 _VALUES: Json = {
     "to": ["example"],
     "tag": "W4:000",
-    "values": {"W4:000": 25},
+    "values": {"start_level": 180},
     "window": "sat,sun 22:00-04:00 Europe/Berlin",
     "reason": "say why",
     "sha256": "0" * 64,
@@ -24,6 +24,7 @@ _BODIES: Json = {
     "edit_unit": {"labels": {"area": "east"}},
     "import_inventory": "name,host,model,enabled\nexample-2,127.0.0.2,XM-14-DT,false\n",
     "store_profile": 'name = "example"\n\n[tags]\nlevel = "holding:0"\n',
+    "force_values": {"values": {"W4:000": 25}, "duration": "1m"},
     "set_tag_rule": {"target": "example", "name": "W4:000", "record": True},
     "create_token": {"name": "example", "roles": ["viewer"]},
 }
@@ -60,3 +61,5 @@ def add_examples(operation: Json, schemas: Json) -> None:
             content["example"] = _BODIES[operation["operationId"]]
         elif media_type == "application/json":
             content["example"] = _value("", content["schema"], schemas)
+        else:
+            content["x-file"] = "fleet.zip" if operation["operationId"].endswith("folder") else "project.zip"

@@ -4,9 +4,10 @@ import io
 import re
 
 import pytest
-from openpyxl import load_workbook
+from openpyxl import Workbook, load_workbook
 from playwright.async_api import expect
 
+from tests.api.callers import caller
 from tests.programs import small
 from tests.support import until
 from tests.web.browser import button, card, page_of, sign_in, usable
@@ -80,6 +81,7 @@ async def test_first_run_leads_from_a_spreadsheet_and_a_search_to_a_rollout(idle
     await expect(page.locator("textarea[name=to]")).to_have_value("all")
 
 
+@pytest.mark.lengthy
 async def test_units_are_added_edited_exported_and_retired_with_errors_at_their_fields(idle_plant, page):
     plant = idle_plant
     await sign_in(page, plant)
@@ -129,6 +131,7 @@ async def test_units_are_added_edited_exported_and_retired_with_errors_at_their_
     assert [unit["name"] for unit in await plant.get("/units")] == ["held", "other"]
 
 
+@pytest.mark.lengthy
 async def test_forces_rules_windows_schedules_tokens_and_the_audit_log(idle_plant, page):
     plant = idle_plant
     await plant.running(LONG)
@@ -201,3 +204,74 @@ async def test_forces_rules_windows_schedules_tokens_and_the_audit_log(idle_plan
     await button(page, "Download a backup").click()
     await downloaded(page, button(dialog, "Download"))
     await until(lambda: plant.get("/audit", action="data.backed_up"))
+
+
+@pytest.mark.lengthy
+async def test_upkeep_of_a_unit_a_dropped_workbook_and_what_each_role_is_offered(idle_plant, page):
+    plant = idle_plant
+    await plant.running("press")
+    await page.set_viewport_size({"width": 1280, "height": 900})
+    await sign_in(page, plant, "/units/press")
+    for opener, verb, shown in [
+        ("Diagnose", "Diagnose", "Diagnosis of press"),
+        ("Set the clock", "Set the clock", "Outcome"),
+        ("Fetch its archive", "Fetch the archive", "Outcome"),
+    ]:
+        dialog = await fill(page, opener, verb)
+        await expect(dialog.last).to_contain_text(shown)
+        await usable(page, opener)
+        await page.keyboard.press("Escape")
+    await fill(page, "Change its address", "Show the plan", Address="127.0.0.999")
+    await expect(dialog.locator(".field-error:visible")).to_contain_text("127.0.0.999")
+    await fill(page, None, "Show the plan", Address="127.0.0.1")
+    await expect(page.get_by_role("heading", name="Move press to 127.0.0.1?")).to_be_visible()
+    await usable(page, "address")
+    await page.keyboard.press("Escape")
+    await fill(page, "Reset", "Reset press")
+    await expect(dialog.locator(".field-error:visible")).to_have_text("Choose one.")
+    await dialog.get_by_label("Kind").select_option("warm")
+    await fill(page, None, "Reset press")
+    await until(lambda: plant.get("/audit", action="unit.reset", outcome="done"))
+
+    book, data = Workbook(), io.BytesIO()
+    for sheet, name in [(book.active, "first"), (book.create_sheet("West"), "second")]:
+        sheet.append(["name", "host", "model", "enabled"])
+        sheet.append([name, "127.0.0.1", "XM-14-DT", False])
+    book.save(data)
+    await page.goto("/#/add")
+    await page.get_by_text("Drop a CSV or Excel file here").wait_for()
+    await page.evaluate(
+        """(bytes) => {
+          const dataTransfer = new DataTransfer();
+          dataTransfer.items.add(new File([new Uint8Array(bytes)], "units.xlsx"));
+          document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+        }""",
+        list(data.getvalue()),
+    )
+    await page.get_by_label("Sheet", exact=False).and_(page.locator("input")).fill("West")
+    await page.keyboard.press("Enter")
+    await button(page, "Import 1 unit").wait_for()
+    await plant.post(
+        "/units", {"name": "second", "host": "127.0.0.1", "model": "XM-17-ADT", "enabled": False}
+    )
+    await button(page, "Import 1 unit").click()
+    await expect(page.get_by_text("The fleet has changed since the preview")).to_be_visible()
+    assert (await plant.unit("second"))["model"] == "XM-17-ADT"
+    await usable(page, "workbook")
+
+    await plant.post("/windows", {"window": "sat 22:00-04:00 UTC"})
+    for role, offered in [("auditor", []), ("publisher", []), ("operator", ["Add a window", "Add a rule"])]:
+        link = await (await caller(plant, role, role)).post("/session/links")
+        await page.goto(link.json()["url"])
+        await expect(page.locator(".who")).to_have_text(role)
+        seen = []
+        for route, title in [
+            ("/rollouts/windows", "Windows"),
+            ("/tags", "Rules"),
+            ("/profiles", "Modbus devices"),
+        ]:
+            await page.goto(f"/#{route}")
+            await card(page, title).wait_for()
+            seen += await card(page, title).locator("header button").all_inner_texts()
+        assert seen == offered
+        await expect(page.get_by_role("link", name="Audit log")).to_have_count(int(role == "auditor"))

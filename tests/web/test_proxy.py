@@ -69,6 +69,7 @@ async def test_addresses_bear_the_prefix_only_from_a_trusted_proxy(plant, outsid
     assert direct.links["next"]["url"].startswith("/api/v1/tokens?")
 
 
+@pytest.mark.lengthy
 async def test_person_signs_in_and_sends_requests_from_the_reference(
     plant, provider, outside, browser, tmp_path
 ):

@@ -30,7 +30,7 @@ const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 function curl({ method, security, responses, requestBody }, { address, headers, body }) {
   const types = Object.keys(responses[200]?.content ?? {});
   const isFile = responses[200] && !types.some((type) => READABLE.test(type));
-  const file = body instanceof File ? body.name : "project.zip";
+  const file = body instanceof File ? body.name : requestBody?.content[headers["Content-Type"]]["x-file"];
   return [
     `curl${method === "GET" ? "" : ` -X ${method}`} ${quoted(address)}`,
     types.includes("text/event-stream") && "--no-buffer",
