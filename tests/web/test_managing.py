@@ -79,6 +79,12 @@ async def test_first_run_leads_from_a_spreadsheet_and_a_search_to_a_rollout(idle
     await expect(page.get_by_text("Each PLC is adopted or blank")).to_be_visible()
     await page.get_by_role("link", name="Plan a rollout").click()
     await expect(page.locator("textarea[name=to]")).to_have_value("all")
+    await button(page, "Dry run").click()
+    await page.get_by_role("button", name=re.compile("^Start small@1")).click()
+    await until(lambda: plant.get("/rollouts"))
+    await page.goto("/#/")
+    await expect(card(page, "Units")).to_be_visible()
+    await expect(card(page, "First steps")).to_have_count(0)
 
 
 @pytest.mark.lengthy

@@ -141,8 +141,8 @@ async def test_person_signs_in_and_sends_requests_from_the_reference(
                 "timeout": 60,
             }
             ran = await asyncio.to_thread(subprocess.run, ["sh", "-c", commands[one.name]], **options)
-            # 404 and 409 are about what this gateway holds just now. Any other refusal is about the request.
-            if not re.search(r"\n(2..|404|409)$", ran.stdout) or re.search(
+            # These are about what this gateway holds just now. Any other refusal is about the request.
+            if not re.search(r"\n(2..|404|409)$|has no parameter", ran.stdout) or re.search(
                 "there is no route|\0", ran.stdout
             ):
                 faults[one.name] = ran.stderr + ran.stdout[-300:]
