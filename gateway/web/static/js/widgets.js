@@ -68,15 +68,17 @@ export const facts = (pairs) =>
 /** Each column is [heading, cell(item), class]. */
 export function table(columns, items, keyOf) {
   const head = columns.map(([title, , kind]) =>
-    title.nodeName === "TH" ? title : h("th", { scope: "col", class: kind }, title),
+    title.nodeName === "TH" ? title : h(title ? "th" : "td", { scope: title ? "col" : null, class: kind }, title),
   );
   const row = (item) =>
     h(
       "tr",
       { "data-key": keyOf?.(item) },
-      columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))),
+      columns.map(([title, cell, kind]) =>
+        h("td", { class: kind, "data-label": title.textContent ?? title }, h("div", cell(item))),
+      ),
     );
-  return h(".scrolls", { tabindex: 0 }, h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
+  return h(".scrolls", h("table.rows", h("thead", h("tr", head)), h("tbody", items.map(row))));
 }
 
 export const field = (label, control, hint) =>

@@ -1,13 +1,16 @@
 // One rollout: its waves as they fill in, each unit's step and reason, and what a person can do to it.
 
-import { get, may, path, post, url } from "../api.js";
-import { h, patch } from "../dom.js";
+import { can, get, path, post, url } from "../api.js";
+import { fill, h, patch } from "../dom.js";
+import { downloadLink } from "../downloads.js";
 import { confirmPlan } from "../plan.js";
+import { cautions, wholePlan } from "../plans/whole.js";
+import { changeText } from "../plans/wording.js";
 import { badge, stateText, toneOf } from "../states.js";
 import { tileMap } from "../tiles.js";
 import * as ui from "../widgets.js";
-import { capital, counted, durationText, grouped, secondText, sentence } from "../words.js";
-import { progressBar, subjectOf, tallies } from "./rollouts.js";
+import { capital, counted, durationText, grouped, localTimes, secondText, sentence } from "../words.js";
+import { plannedFor, progressBar, subjectOf, tallies } from "./rollouts.js";
 
 const ROWS = 50;
 const STEPS = ["preflight", "stop", "transfer", "verify", "resume", "soak", "commit"];
@@ -15,8 +18,7 @@ const ENDED = ["succeeded", "halted", "cancelled"];
 
 // Each is [the states that allow it, what it does].
 const CONTROLS = {
-  approve: [["awaiting_approval"], "The next wave goes ahead. Its units are stopped for their download."],
-  resume: [["paused"], "The rollout goes on. Its units are stopped for their download."],
+  resume: [["paused"], "The rollout goes on by its plan, and may stop its next units at once."],
   pause: [["scheduled", "running"], "No further unit is stopped. Deployments under way go on to their end."],
   cancel: [
     ["scheduled", "awaiting_approval", "running", "paused"],
@@ -24,28 +26,61 @@ const CONTROLS = {
   ],
 };
 
+function revert({ id }, units) {
+  const named = units ? `Revert ${units[0]}` : `Revert rollout ${id}`;
+  confirmPlan({
+    title: `${named}?`,
+    text: "A new rollout gives these units back what they held before.",
+    verb: named,
+    options: ["ignore_windows", "emergency"],
+    send: (dryRun, extra) => post(`/rollouts/${id}/revert`, { units, ...extra }, { dry_run: dryRun }),
+  });
+}
+
+function retry({ id }) {
+  confirmPlan({
+    title: `Retry rollout ${id}?`,
+    text: "A new rollout goes to the units that this one failed on or never reached.",
+    verb: `Retry rollout ${id}`,
+    send: (dryRun, extra) => post(`/rollouts/${id}/retry`, extra, { dry_run: dryRun }),
+  });
+}
+
+function cancelUnit({ id }, unit, reload) {
+  ui.confirm({
+    title: `Cancel ${unit} in rollout ${id}?`,
+    content: [
+      h("p", "It is left as it is, and is free for another rollout. The other units go on as planned."),
+      ui.field("Reason", h("input", { name: "reason", maxlength: 255 })),
+    ],
+    verb: `Cancel ${unit}`,
+    act: (form) => post(`/rollouts/${id}/cancel`, { units: [unit], reason: form.get("reason") }).then(reload),
+  });
+}
+
+function unitControl(rollout, { unit, state }, reload) {
+  const control = (verb, onclick) => ui.button(verb, onclick, { "aria-label": `${verb} ${unit}` });
+  if (state === "deployed" && rollout.kind !== "address") return control("Revert", () => revert(rollout, [unit]));
+  const waits = ["pending", "deferred"].includes(state) && !rollout.ending;
+  return waits && control("Cancel", () => cancelUnit(rollout, unit, reload));
+}
+
 function controls(rollout, reload) {
   const { id, state, counts } = rollout;
   const control = ([verb, [, text]]) => {
-    const goesOn = verb === "approve" || verb === "resume";
+    const goesOn = verb === "resume";
     const ask = () =>
       ui.confirm({
         title: `${capital(verb)} rollout ${id}?`,
         content: [
           h("p", h("strong", subjectOf(rollout)), `. ${text}`),
+          goesOn && rollout.plan && cautions(rollout.plan),
           ui.field("Reason", h("input", { name: "reason", maxlength: 255 })),
         ],
         verb: `${capital(verb)} rollout ${id}`,
         act: (form) => post(`/rollouts/${id}/${verb}`, { reason: form.get("reason") }).then(reload),
       });
     return ui.button(capital(verb), ask, { class: goesOn && "primary", "data-key": verb });
-  };
-  const sequel = (verb, text) => {
-    const send = (dryRun) => post(`/rollouts/${id}/${verb}`, undefined, { dry_run: dryRun });
-    const named = `${capital(verb)} rollout ${id}`;
-    return ui.button(capital(verb), () => confirmPlan({ title: `${named}?`, text, verb: named, send }), {
-      "data-key": verb,
-    });
   };
   if (!ENDED.includes(state)) {
     return (
@@ -59,9 +94,10 @@ function controls(rollout, reload) {
   if (!may("operate")) return false;
   const unfinished = tallies(rollout).some(([outcome]) => !["deployed", "unchanged"].includes(outcome));
   return [
-    unfinished &&
-      sequel("retry", "A new rollout goes to the units that this one failed on or never reached."),
-    counts.deployed > 0 && sequel("revert", "A new rollout gives these units back what they held before."),
+    unfinished && ui.button("Retry", () => retry(rollout), { "data-key": "retry" }),
+    counts.deployed > 0 &&
+      rollout.kind !== "address" &&
+      ui.button("Revert", () => revert(rollout), { "data-key": "revert" }),
   ];
 }
 
@@ -96,7 +132,16 @@ export const DEPLOYMENT_COLUMNS = [
       one.state === "running" && one.rolling_back ? badge("rolled_back", "Rolling back") : badge(one.state),
   ],
   ["Step", steps],
-  ["Reason", (one) => capital(one.reason)],
+  [
+    "Reason",
+    (one) => [
+      capital(localTimes(one.reason)),
+      one.value_changes.length > 0 && h("small", one.value_changes.map(changeText).join(", ")),
+      Object.keys(one.retained_lost).length > 0 &&
+        h("small", `Retained values that were lost: ${Object.keys(one.retained_lost).join(", ")}`),
+    ],
+    "prose",
+  ],
   ["Standstill", (one) => one.standstill > 0 && durationText(one.standstill), "number"],
 ];
 
@@ -106,16 +151,28 @@ function about(rollout) {
     ["Note", options.note],
     ["Targets", rollout.targets.slice(0, 20).join(" + ") + (rollout.targets.length > 20 ? " …" : "")],
     ["Created", [ui.when(rollout.created_at), ` by ${rollout.created_by}`]],
-    ["Planned for", !rollout.started_at && ui.when(rollout.start_at)],
+    ["Planned for", plannedFor(rollout)],
+    ["Retry of", rollout.retries !== null && ui.rolloutLink(rollout.retries)],
+    [
+      "Followed by",
+      rollout.followed_by.length > 0 &&
+        rollout.followed_by.map((one) =>
+          h("p", ui.rolloutLink(one.id), `, a ${one.kind}: ${stateText(one.state).toLowerCase()}`),
+        ),
+    ],
     ["Started", ui.when(rollout.started_at)],
     ["Ended", ui.when(rollout.ended_at)],
-    ["Approved", rollout.approvals.map((one) => `wave ${one.wave} by ${one.by}`).join(", ")],
+    ["Approved", rollout.approvals.map((one) => `${options.approval === "waves" ? `wave ${one.wave} ` : ""}by ${one.person ?? one.by}`).join(", ")],
     ["Window", options.window],
-    ["Soak", durationText(options.soak)],
     ["Mode afterwards", options.mode],
-    ["Interlocks", options.require.join("; ")],
-    ["Soak checks", options.check.join("; ")],
-    ["On a failure", `${options.on_failure}, tolerating ${options.tolerate}`],
+    ...(rollout.plan
+      ? []
+      : [
+          ["Soak", durationText(options.soak)],
+          ["Interlocks", options.require.join("; ")],
+          ["Soak checks", options.check.join("; ")],
+          ["On a failure", `${options.on_failure}, tolerating ${options.tolerate}`],
+        ]),
   ]);
 }
 
@@ -126,8 +183,9 @@ function waves(rollout) {
 }
 
 export async function rolloutPage(view, id) {
-  const body = h(".stack");
+  const [body, plan] = [h(".stack"), h("div")];
   let rollout;
+  let drawn; // the digest of the plan on the page
 
   function set(changes) {
     view.remember({ page: "", ...changes });
@@ -145,6 +203,7 @@ export async function rolloutPage(view, id) {
       ["Wave", (one) => one.wave, "number"],
       ["Unit", (one) => ui.unitLink(one.unit), "name"],
       ...DEPLOYMENT_COLUMNS,
+      ...(can("operate") ? [["", (one) => unitControl(rollout, one, reload), "end"]] : []),
     ];
     const states = [...new Set([...tallies(rollout).map(([one]) => one), ...(state ? [state] : [])])];
     const filter = ui.select(
@@ -164,15 +223,17 @@ export async function rolloutPage(view, id) {
         : rollout.kind === "revision"
           ? ui.revisionLink(rollout)
           : subjectOf(rollout);
-    const report = h(
-      "a.button",
-      {
-        href: url(`/rollouts/${rollout.id}/report`, { format: "csv" }),
-        download: true,
-        "data-key": "report",
-      },
-      "Report",
-    );
+    const report = downloadLink("Report", url(`/rollouts/${rollout.id}/report`, { format: "csv" }));
+    const review =
+      rollout.awaiting &&
+      ui.linkButton(
+        `/approvals/${id}`,
+        ...(rollout.awaiting.may_approve ? ["Review and approve", "primary"] : ["See what waits"]),
+      );
+    if (rollout.plan && rollout.plan.digest !== drawn) {
+      drawn = rollout.plan.digest;
+      fill(plan, ui.card("Plan", wholePlan(rollout.plan, { bare: true })));
+    }
     patch(
       body,
       ui.heading(`Rollout ${rollout.id}`, {
@@ -181,13 +242,15 @@ export async function rolloutPage(view, id) {
           badge(rollout.state),
           h("span", subject, ` to ${counted(rollout.deployments.length, "unit")}`),
         ],
-        actions: [report, (may("operate") || may("approve")) && controls(rollout, reload)],
+        actions: [report, review, can("operate") && controls(rollout, reload)],
       }),
       h(
         "div",
         { role: "status" },
         rollout.reason && ui.notice(rollout.ending ?? rollout.state, sentence(rollout.reason)),
       ),
+      rollout.plan ? cautions({ ...rollout.plan, warnings: ENDED.includes(rollout.state) ? [] : rollout.plan.warnings }) : h("div"),
+      h("div", rollout.unproven && ui.notice("warning", "The program is unproven: no unit ran it during its soak.")),
       h(
         ".columns.wide-first",
         ui.card("Waves", [progressBar(rollout), waves(rollout), h("footer.legend", legend)]),
@@ -204,5 +267,5 @@ export async function rolloutPage(view, id) {
 
   const reload = view.follow(["rollout"], load, { only: (changed) => String(changed.id) === id, gap: 500 });
   await load();
-  return body;
+  return [body, plan];
 }

@@ -1,9 +1,10 @@
 // A new rollout. Only a request that has just had its dry run can be started.
 
-import { get, list, may, path, post } from "../api.js";
+import { can, get, list, path, post } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { live } from "../live.js";
-import { FLAGS, changesNothing, planView } from "../plan.js";
+import { hindranceOf, planView } from "../plan.js";
+import { FLAGS } from "../plans/wording.js";
 import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { ZONE, compare, counted } from "../words.js";
@@ -124,7 +125,7 @@ function targetField(view) {
 export async function rolloutFormPage(view) {
   const title = ui.heading("New rollout", { trail: [["/rollouts", "Rollouts"]] });
   const projects = await list("/projects");
-  if (!may("plan"))
+  if (!can("plan"))
     return [
       title,
       h(".card", ui.empty("A rollout needs the operator role", "Sign in with a token that has it.")),
@@ -151,10 +152,11 @@ export async function rolloutFormPage(view) {
     fill(revision);
     const { revisions } = await get(path`/projects/${project.value}`);
     const options = revisions
+      .filter((one) => !one.withdrawn)
       .toReversed()
       .map((one) => [one.revision, [one.revision, one.note].filter(Boolean).join(": ")]);
     const absent = chosen && !options.some(([number]) => String(number) === chosen);
-    patch(revision, ui.choices(absent ? [["", `There is no revision ${chosen}`], ...options] : options, chosen));
+    patch(revision, ui.choices(absent ? [["", `Revision ${chosen} is withdrawn, or does not exist`], ...options] : options, chosen));
   }
 
   function forget() {
@@ -166,14 +168,14 @@ export async function rolloutFormPage(view) {
     const key = crypto.getRandomValues(new Uint32Array(4)).join("-"); // a second click makes no second rollout
     const failures = h("div");
     const onsubmit = ui.submitting(failures, async () => {
-      go(`/rollouts/${(await post("/rollouts", request, {}, { "Idempotency-Key": key })).id}`);
+      go(`/rollouts/${(await post("/rollouts", { ...request, plan: plan.plan.digest }, {}, { "Idempotency-Key": key })).id}`);
     });
     const start = `Start ${plan.title} on ${counted(plan.deployments.length, "unit")}`;
-    const idle = changesNothing(plan);
+    const hindrance = hindranceOf(plan);
     const footer = h(
       "footer.actions",
-      ui.quiet(idle ? "This would change no unit." : "Nothing has been changed yet."),
-      h("button.primary", { disabled: idle }, start),
+      ui.quiet(hindrance ?? "Nothing has been changed yet."),
+      h("button.primary", { disabled: Boolean(hindrance) }, start),
     );
     fill(result, ui.card("Dry run", h("form.stack", { onsubmit }, planView(plan), failures, footer)));
     result.scrollIntoView({ block: "nearest" });

@@ -1,12 +1,14 @@
 // The list of rollouts, and how any page names one and sums it up.
 
-import { list, may } from "../api.js";
+import { can, list } from "../api.js";
 import { h, patch } from "../dom.js";
+import { live } from "../live.js";
 import { badge, stateText, toneOf } from "../states.js";
 import * as ui from "../widgets.js";
 import { revisionText } from "../words.js";
 
 const ROWS = 50;
+const SOON = 5000;
 const ORDER = [
   "deployed",
   "unchanged",
@@ -26,7 +28,12 @@ export const subjectOf = (rollout) =>
     revert: `Revert of rollout ${rollout.reverts}`,
     restore: "Restore of a baseline",
     address: "Change of address",
+    parameters: "Change of parameters",
+    replace: "Replacement of a unit",
   })[rollout.kind] ?? revisionText(rollout);
+
+/** When its next unit may begin under all windows and blackouts, if that is still ahead. */
+export const plannedFor = ({ next_start: time }) => Date.parse(time) > live.now() + SOON && ui.when(time);
 
 export const tallies = ({ counts }) =>
   ORDER.filter((state) => counts[state]).map((state) => [state, counts[state]]);
@@ -40,10 +47,11 @@ export function progressBar(rollout) {
 
 export const rolloutsHeading = (tab) => [
   ui.heading("Rollouts", {
-    actions: may("plan") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
+    actions: can("plan") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
   }),
   ui.tabs(tab, [
     ["/rollouts", "List"],
+    ["/approvals", "Approvals"],
     ["/rollouts/calendar", "Calendar"],
     ["/rollouts/windows", "Windows"],
     ["/rollouts/schedules", "Schedules"],
@@ -59,7 +67,10 @@ export async function rolloutsPage(view) {
       .join(", ");
   const columns = [
     ["Rollout", (rollout) => ui.rolloutLink(rollout.id), "name"],
-    ["State", (rollout) => badge(rollout.state)],
+    [
+      "State",
+      (rollout) => [badge(rollout.state), plannedFor(rollout) && h("small", "Planned for ", plannedFor(rollout))],
+    ],
     [
       "What",
       (rollout) => [

@@ -34,7 +34,9 @@ function restore({ name, program }) {
     text: `${name} gets its baseline, ${revisionText(program)}, again. It is stopped for the download.`,
     consent: drifted && `Overwrite the program that ${name} holds now. It cannot be brought back.`,
     verb: `Restore ${name}`,
-    send: (dryRun) => post(path`/units/${name}/restore`, { allow_no_rollback: drifted }, { dry_run: dryRun }),
+    options: ["ignore_windows", "emergency"],
+    send: (dryRun, extra) =>
+      post(path`/units/${name}/restore`, { allow_no_rollback: drifted, ...extra }, { dry_run: dryRun }),
   });
 }
 
