@@ -114,11 +114,11 @@ class Plant:
         await self.unit_with(name, online=True)
         return sim
 
-    async def running(self, *names, source=None, **config):
-        """Units that run revision 1 of the project `small` as their baseline, with their history cleared."""
+    async def running(self, *names, source=None, project="small", **config):
+        """Units that run revision 1 of the project as their baseline, with their history cleared."""
         sims = [await self.add(name, **config) for name in names]
-        await self.push(source or small())
-        rollout = await self.roll_out("small@1", to=list(names), mode="run", waves="100%", soak=0)
+        await self.push(source or small(), project)
+        rollout = await self.roll_out(f"{project}@1", to=list(names), mode="run", waves="100%", soak=0)
         assert rollout["state"] == "succeeded", rollout
         for sim in sims:
             sim.history.clear()

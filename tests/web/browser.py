@@ -4,12 +4,15 @@ import os
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+import pytest
 from playwright.async_api import async_playwright, expect
 
+from gateway.fleet.actors import GATEWAY
 from tests.support import missing, program
 
 expect.set_options(timeout=30_000)
 
+SHARING = pytest.mark.asyncio(loop_scope="module")
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
 ARGUMENTS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
@@ -63,6 +66,14 @@ async def sign_in(page, plant, route="/"):
     await page.goto((await plant.post("/session/links"))["url"])
     await expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
     await page.goto(f"/#{route}")
+
+
+async def sign_in_as(page, plant, name, role, route="/"):
+    _, token = await plant.services.tokens.create(name, role, GATEWAY)
+    await page.goto("about:blank")
+    assert (await page.request.post(f"{plant.url}/api/v1/session", data={"token": token})).ok
+    await page.goto(f"/#{route}")
+    return token
 
 
 async def assert_accessible(page):

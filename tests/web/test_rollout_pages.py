@@ -73,7 +73,8 @@ async def test_rollout_is_approved_paused_resumed_cancelled_and_reverted(plant, 
         await expect(dialog).to_have_count(0)
         await expect(state).to_contain_text(outcome)
 
-    await do("Approve", 2, "small@2")
+    await page.get_by_role("link", name="Review and approve").click()
+    await button(page, "Approve wave 1, 1 unit").click()
     await expect(page.locator(".tile").first).to_have_attribute("title", "press-1: Deployed")
     await expect(state).to_contain_text("Awaiting approval")
     await do("Cancel", 2, "Cancelled")

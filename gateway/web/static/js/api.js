@@ -9,8 +9,6 @@ export const session = { user: null, onEnd: () => {} };
 export const may = (permission, fleet) =>
   session.user.permissions.includes(permission) && !(fleet && session.user.selector);
 
-export const can = (permission) => session.user.permissions.includes(permission);
-
 export class Problem extends Error {
   constructor(status, detail, errors = []) {
     super(detail);

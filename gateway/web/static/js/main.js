@@ -12,6 +12,7 @@ import { tagsPage } from "./manage/tags.js";
 import { schedulesPage, windowsPage } from "./manage/timing.js";
 import { announce } from "./outcomes.js";
 import { alarmsPage, countAlarms } from "./pages/alarms.js";
+import { approvalPage, approvalsPage, countApprovals } from "./pages/approvals.js";
 import { calendarPage } from "./pages/calendar.js";
 import { diffPage } from "./pages/diff.js";
 import { eventsPage } from "./pages/events.js";
@@ -53,6 +54,8 @@ const ROUTES = [
   ["/rollouts/windows", "Rollouts", windowsPage],
   ["/rollouts/schedules", "Rollouts", schedulesPage],
   ["/rollouts/*", "Rollouts", rolloutPage],
+  ["/approvals", "Rollouts", approvalsPage],
+  ["/approvals/*", "Rollouts", approvalPage],
   ["/alarms", "Alarms", alarmsPage],
   ["/events", "Events", eventsPage],
   ["/forces", "Manage", forcesPage],
@@ -73,7 +76,7 @@ const navigation = h("nav.sections", { "aria-label": "Sections" });
 const connection = h("span.connection");
 const banner = h(".banner", { role: "alert" });
 const failures = new Map();
-let [view, frame, section, alarms] = [null, null, "", []];
+let [view, frame, section, alarms, approvals] = [null, null, "", [], 0];
 
 function showNavigation() {
   const worst = alarms.some((alarm) => alarm.severity === "fault") ? "fault" : "warning";
@@ -81,9 +84,13 @@ function showNavigation() {
   const entry = ([name, route]) =>
     h(
       "a",
-      { href: `#${route}`, "aria-current": name === section && "page" },
+      {
+        href: name === "Rollouts" && approvals ? "#/approvals" : `#${route}`,
+        "aria-current": name === section && "page",
+      },
       name,
       name === "Alarms" && count,
+      name === "Rollouts" && approvals > 0 && badge("awaiting_approval", `${approvals} to approve`),
     );
   patch(navigation, Object.entries(SECTIONS).map(entry));
 }
@@ -199,6 +206,11 @@ function showConsole(user) {
   live.start();
   frame?.leave();
   frame = new View("", () => {});
+  approvals = 0;
+  countApprovals(frame, (found) => {
+    approvals = found;
+    showNavigation();
+  });
   countAlarms(frame, (found) => {
     alarms = found;
     showNavigation();

@@ -1,6 +1,6 @@
 // A dry run, as the rollout form and the confirmations show it.
 
-import { can } from "./api.js";
+import { may } from "./api.js";
 import { h } from "./dom.js";
 import { wholePlan } from "./plans/whole.js";
 import { FLAGS, adviceText } from "./plans/wording.js";
@@ -23,7 +23,7 @@ export const planView = (dryRun) =>
 function optionsView(names, chosen, stale) {
   const control = (name) =>
     name === "emergency"
-      ? can("emergency") &&
+      ? may("emergency") &&
         ui.field(
           "Emergency, and its reason",
           h("input", { "data-option": name, maxlength: 255, value: chosen[name] }),

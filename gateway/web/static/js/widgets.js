@@ -78,7 +78,7 @@ export function table(columns, items, keyOf) {
         h("td", { class: kind, "data-label": title.textContent ?? title }, h("div", cell(item))),
       ),
     );
-  return h(".scrolls", h("table.rows", h("thead", h("tr", head)), h("tbody", items.map(row))));
+  return h(".scrolls", { tabindex: 0 }, h("table.rows", h("thead", h("tr", head)), h("tbody", items.map(row))));
 }
 
 export const field = (label, control, hint) =>

@@ -21,22 +21,12 @@ import * as ui from "../widgets.js";
 
 const ROWS = 50;
 
-/** @type {(columns: Column[], items: Json[], key?: Listing["key"]) => HTMLElement} */
-export function records(columns, items, key) {
-  const table = ui.table(columns, items, key);
-  table.classList.add("records");
-  table.removeAttribute("tabindex"); // it wraps, so there is nothing to scroll
-  // On a narrow screen a row becomes a block, and each cell shows its column's title.
-  for (const cell of table.querySelectorAll("td")) cell.dataset.title = columns[cell.cellIndex][0];
-  return table;
-}
-
-/** `records`, a page at a time. @type {(columns: Column[], items: Json[], rows?: number) => HTMLElement} */
+/** A table, a page at a time. @type {(columns: Column[], items: Json[], rows?: number) => HTMLElement} */
 export function pagedRecords(columns, items, rows = ROWS) {
   const body = h("div");
   const turn = (/** @type {number} */ page) => {
     const [shown, pager] = ui.paged(items, page, rows, turn);
-    patch(body, records(columns, shown), pager);
+    patch(body, ui.table(columns, shown), pager);
   };
   turn(0);
   return body;
@@ -52,7 +42,7 @@ export async function listCard(view, { title, route, query, events, columns, key
     const [shown, pager] = ui.paged(items, page, ROWS, show);
     /** @type {Column[]} */
     const last = actions ? [["Actions", (item) => h(".actions", actions(item, reload)), "row-actions"]] : [];
-    patch(body, items.length ? [records([...columns, ...last], shown, key), pager] : ui.empty(...empty));
+    patch(body, items.length ? [ui.table([...columns, ...last], shown, key), pager] : ui.empty(...empty));
   }
 
   async function load() {

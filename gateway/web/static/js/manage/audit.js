@@ -4,7 +4,7 @@ import { get, list, send, url } from "../api.js";
 import { h, patch } from "../dom.js";
 import { saveReply } from "../forms/files.js";
 import { apiForm, formBlock, formDialog } from "../forms/form.js";
-import { records, reporting } from "../forms/lists.js";
+import { reporting } from "../forms/lists.js";
 import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { capital, sentence } from "../words.js";
@@ -83,7 +83,9 @@ export async function auditPage(view) {
     );
     patch(
       body,
-      entries.length ? [records(COLUMNS, entries, (entry) => entry.id), pager] : ui.empty("No entry matches"),
+      entries.length
+        ? [ui.table(COLUMNS, entries, (/** @type {{id: number}} */ entry) => entry.id), pager]
+        : ui.empty("No entry matches"),
     );
   }
 

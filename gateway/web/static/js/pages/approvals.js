@@ -1,6 +1,6 @@
 // The rollouts that wait for an approval, and the page on which one is given.
 
-import { can, get, list, path, post } from "../api.js";
+import { get, list, may, path, post } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { announce } from "../outcomes.js";
 import { wholePlan } from "../plans/whole.js";
@@ -45,7 +45,7 @@ export function countApprovals(view, found) {
   }
   /** @param {Rollout} rollout */
   const only = (rollout) => isMine(rollout) !== ids.has(rollout.id);
-  if (can("approve")) view.follow(["rollout"], load, { only, gap: 500 });
+  if (may("approve")) view.follow(["rollout"], load, { only, gap: 500 });
 }
 
 /** @param {Rollout} rollout */
@@ -76,10 +76,16 @@ export async function approvalsPage(view) {
   async function load() {
     const all = await waiting();
     const [mine, others] = [all.filter(isMine), all.filter((one) => !isMine(one))];
-    const why = ["Why not you", (/** @type {Rollout} */ one) => sentence(one.awaiting?.why_not || "it is ending")];
+    const why = [
+      "Why not you",
+      (/** @type {Rollout} */ one) => sentence(one.awaiting?.why_not || "it is ending"),
+    ];
     patch(
       body,
-      ui.card("Waiting for you", mine.length ? ui.table(COLUMNS, mine) : ui.empty("Nothing waits for your approval")),
+      ui.card(
+        "Waiting for you",
+        mine.length ? ui.table(COLUMNS, mine) : ui.empty("Nothing waits for your approval"),
+      ),
       others.length > 0 && ui.card("Waiting for someone else", ui.table([...COLUMNS, why], others)),
     );
   }
@@ -94,7 +100,9 @@ export async function approvalsPage(view) {
  */
 function rest({ plan, deployments }) {
   if (!plan) return ui.notice("warning", "An earlier release made this rollout, so it has no plan to show.");
-  const left = new Set(deployments.filter((one) => ["pending", "deferred"].includes(one.state)).map((one) => one.unit));
+  const left = new Set(
+    deployments.filter((one) => ["pending", "deferred"].includes(one.state)).map((one) => one.unit),
+  );
   const done = deployments.filter((one) => !left.has(one.unit));
   const states = [...new Set(done.map((one) => one.state))].map((state) =>
     badge(state, `${done.filter((one) => one.state === state).length} ${stateText(state).toLowerCase()}`),
@@ -149,7 +157,12 @@ export async function approvalPage(view, id) {
           ["/approvals", "Approvals"],
           [route, `Rollout ${id}`],
         ],
-        about: h("span", subjectOf(shown), `, asked for by ${shown.created_by} on `, ui.when(shown.created_at)),
+        about: h(
+          "span",
+          subjectOf(shown),
+          `, asked for by ${shown.created_by} on `,
+          ui.when(shown.created_at),
+        ),
       }),
       awaiting && ui.notice("awaiting_approval", reason && `${sentence(reason)} `, awaiting.text),
       !awaiting?.may_approve && ui.notice("info", refusal),
@@ -168,7 +181,9 @@ export async function approvalPage(view, id) {
       scrollTo(0, 0);
       document.querySelector("main")?.focus({ preventScroll: true });
     });
-    const what = now.awaiting ? "The plan above is no longer the one that waits." : "It no longer waits for this approval.";
+    const what = now.awaiting
+      ? "The plan above is no longer the one that waits."
+      : "It no longer waits for this approval.";
     fill(decision);
     patch(news, ui.notice("warning", h("p", h("strong", what)), again));
   }

@@ -1,6 +1,6 @@
 // One rollout: its waves as they fill in, each unit's step and reason, and what a person can do to it.
 
-import { can, get, path, post, url } from "../api.js";
+import { get, may, path, post, url } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { downloadLink } from "../downloads.js";
 import { confirmPlan } from "../plan.js";
@@ -91,7 +91,6 @@ function controls(rollout, reload) {
         .map(control)
     );
   }
-  if (!may("operate")) return false;
   const unfinished = tallies(rollout).some(([outcome]) => !["deployed", "unchanged"].includes(outcome));
   return [
     unfinished && ui.button("Retry", () => retry(rollout), { "data-key": "retry" }),
@@ -203,7 +202,7 @@ export async function rolloutPage(view, id) {
       ["Wave", (one) => one.wave, "number"],
       ["Unit", (one) => ui.unitLink(one.unit), "name"],
       ...DEPLOYMENT_COLUMNS,
-      ...(can("operate") ? [["", (one) => unitControl(rollout, one, reload), "end"]] : []),
+      ...(may("operate") ? [["", (one) => unitControl(rollout, one, reload), "end"]] : []),
     ];
     const states = [...new Set([...tallies(rollout).map(([one]) => one), ...(state ? [state] : [])])];
     const filter = ui.select(
@@ -242,7 +241,7 @@ export async function rolloutPage(view, id) {
           badge(rollout.state),
           h("span", subject, ` to ${counted(rollout.deployments.length, "unit")}`),
         ],
-        actions: [report, review, can("operate") && controls(rollout, reload)],
+        actions: [report, review, may("operate") && controls(rollout, reload)],
       }),
       h(
         "div",

@@ -1,6 +1,6 @@
 // A new rollout. Only a request that has just had its dry run can be started.
 
-import { can, get, list, path, post } from "../api.js";
+import { get, list, may, path, post } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { live } from "../live.js";
 import { hindranceOf, planView } from "../plan.js";
@@ -125,7 +125,7 @@ function targetField(view) {
 export async function rolloutFormPage(view) {
   const title = ui.heading("New rollout", { trail: [["/rollouts", "Rollouts"]] });
   const projects = await list("/projects");
-  if (!can("plan"))
+  if (!may("plan"))
     return [
       title,
       h(".card", ui.empty("A rollout needs the operator role", "Sign in with a token that has it.")),

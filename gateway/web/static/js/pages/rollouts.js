@@ -1,6 +1,6 @@
 // The list of rollouts, and how any page names one and sums it up.
 
-import { can, list } from "../api.js";
+import { list, may } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
 import { badge, stateText, toneOf } from "../states.js";
@@ -47,7 +47,7 @@ export function progressBar(rollout) {
 
 export const rolloutsHeading = (tab) => [
   ui.heading("Rollouts", {
-    actions: can("plan") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
+    actions: may("plan") && ui.linkButton("/rollouts/new", "New rollout", "primary"),
   }),
   ui.tabs(tab, [
     ["/rollouts", "List"],

@@ -51,7 +51,12 @@ export function changesView(plan, open) {
     const entries = diff ? [...diff.tags, ...diff.settings] : [];
     return h(
       ".stack.close.change",
-      h("h3", key.replace("->", "→").replace(/^no known/, capital), " ", ui.quiet(counted(units.length, "unit"))),
+      h(
+        "h3",
+        key.replace("->", "→").replace(/^no known/, capital),
+        " ",
+        ui.quiet(counted(units.length, "unit")),
+      ),
       ui.facts([
         ["Changes", sentence(change.summary)],
         ["Outputs that it can affect", outputsText(change)],

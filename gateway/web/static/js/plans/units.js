@@ -69,7 +69,8 @@ const remarks = (row) => [
  */
 export function unitsTable(rows, plan) {
   /** @param {Row} row */
-  const weight = (row) => (row.forecast?.outcome === "refused" ? 0 : rows.length > ROWS && row.starts ? 1 : 2);
+  const weight = (row) =>
+    row.forecast?.outcome === "refused" ? 0 : rows.length > ROWS && row.starts ? 1 : 2;
   const sorted = rows.toSorted((a, b) => weight(a) - weight(b));
   /** @type {([string, (row: Row) => unknown, string?] | false)[]} */
   const columns = [

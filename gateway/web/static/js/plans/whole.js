@@ -32,7 +32,9 @@ export function cautions({ overrides, differences, warnings }) {
 function sent(revision) {
   const { scenarios, pushed_by: by, note } = revision;
   const passed = scenarios.filter((one) => one.passed).length;
-  const tests = scenarios.length ? `${passed} of ${counted(scenarios.length, "scenario")} passed` : "no scenarios";
+  const tests = scenarios.length
+    ? `${passed} of ${counted(scenarios.length, "scenario")} passed`
+    : "no scenarios";
   return h("p", h("b", revisionText(revision)), `, pushed by ${by}; ${tests}`, note && h("small", note));
 }
 
@@ -79,7 +81,10 @@ export function wholePlan(plan, { forecasts = [], seconds, rungs = false, bare =
     ),
     ui.facts([
       ["Sends", plan.revisions.map(sent)],
-      ["Starts", !bare && going.length > 0 && [startText(times[0] ?? null, plan), ui.quiet(` (times in ${ZONE})`)]],
+      [
+        "Starts",
+        !bare && going.length > 0 && [startText(times[0] ?? null, plan), ui.quiet(` (times in ${ZONE})`)],
+      ],
       ["Windows", windows],
       ["Blackouts", blackouts],
       ["Approval", APPROVALS[plan.approval] + (plan.second_person ? ", by a second person" : "")],

@@ -8,16 +8,20 @@ import { sentence, valueText } from "../words.js";
  */
 export const FLAGS = {
   allow_no_rollback: ["Overwrite programs that cannot be restored", "Such a program is lost for good."],
-  allow_retain_change: ["Allow retentive slots to pass to other tags", "A tag may start with another's value."],
+  allow_retain_change: [
+    "Allow retentive slots to pass to other tags",
+    "A tag may start with another's value.",
+  ],
   allow_shared_mqtt: ["Allow units to share MQTT settings"],
   ignore_windows: ["Ignore standing windows and blackout dates"],
   second_person: ["Someone else must approve"],
+  carry_retained: ["Put back retained values that the download loses"],
   store_source: ["Leave the .xmprj on each unit"],
 };
 
 /** @param {string} text */
 export const adviceText = (text) =>
-  sentence(text).replace(/pass --([a-z-]+)/i, (flag, name) => {
+  sentence(text).replace(/pass --([a-z-]+)/i, (/** @type {string} */ flag, /** @type {string} */ name) => {
     const [label] = FLAGS[name.replaceAll("-", "_")] ?? [];
     return label ? `${flag[0] === "P" ? "Tick" : "tick"} “${label}”` : flag;
   });

@@ -3,7 +3,7 @@
 import { may, path, post } from "../api.js";
 import { h } from "../dom.js";
 import { formDialog } from "../forms/form.js";
-import { records, reporting } from "../forms/lists.js";
+import { pagedRecords, reporting } from "../forms/lists.js";
 import { confirmPlan } from "../plan.js";
 import { badge } from "../states.js";
 import * as ui from "../widgets.js";
@@ -66,7 +66,7 @@ const diagnose = (name) =>
     verb: "Diagnose",
     async act() {
       const { checks } = await post(path`/units/${name}/doctor`);
-      const content = records(
+      const content = pagedRecords(
         [
           ["Check", (one) => capital(one.check)],
           ["Result", (one) => badge(one.result)],
@@ -98,8 +98,8 @@ const changeAddress = (name) =>
     title: `Give ${name} another address`,
     verb: "Show the plan",
     async act(network) {
-      const send = (/** @type {boolean} */ dryRun) =>
-        post(path`/units/${name}/address`, { network }, { dry_run: dryRun });
+      const send = (/** @type {boolean} */ dryRun, extra = {}) =>
+        post(path`/units/${name}/address`, { network, ...extra }, { dry_run: dryRun });
       await send(true); // so that a wrong value is shown at its field
       confirmPlan({
         title: `Move ${name} to ${network.address}?`,
