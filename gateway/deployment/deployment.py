@@ -225,7 +225,7 @@ class Deployment:
         self._require_window()
 
         def declare(session: Session) -> None:
-            if self.fleet.clock.uptime() - self._found.looked_at > _STALE_INTENT:
+            if step is Step.STOP and self.fleet.clock.uptime() - self._found.looked_at > _STALE_INTENT:
                 raise Withdrawn("the database was slow, so it is looked at again")
             rollout = session.get_one(RolloutRow, record.rollout_id)
             going = rollout.state == RolloutState.RUNNING and not rollout.ending

@@ -34,10 +34,10 @@ from gateway.devices.protocols import (
     Unreachable,
     Unreadable,
 )
-from gateway.differences import describe, differences
+from gateway.differences import describe, differences, shown
 from gateway.errors import GatewayError, Unavailable
 from gateway.fleet.needs import Basics, HasPoller, HasPrograms, HasProjects
-from gateway.fleet.parameters.pending import held_values, pending_values
+from gateway.fleet.parameters.pending import held_values, pending_values, wanted_values
 from gateway.fleet.projects.images import ImageValues, load_image
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import ProgramState, Unit
@@ -144,6 +144,12 @@ class Preflight:
         if (project := found.previous_project) is None:
             raise Refusal("this release cannot read the source of its program")
         found.project = project
+        wanted = wanted_values(unit.program, unit.config.parameters)
+        for one in goal.online if goal.kind is Kind.PARAMETERS else ():
+            if (now := wanted.get(one["name"])) != one["wanted"]:
+                raise Refusal(
+                    f"the plan showed {describe([one])}, and now {shown(now)} is wanted. Apply it anew"
+                )
         await self._require_no_force(unit)
         if unit.driver is not device.driver:
             unit.require_driver().close()  # it may serve only one Modbus connection

@@ -15,6 +15,7 @@ DAEMON = (
     "scale",
     "silence",
     "rollout",
+    "parameters",
     "stop",
     "failover",
     "availability",

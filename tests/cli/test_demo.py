@@ -37,7 +37,7 @@ async def test_demo_tells_its_story_keeps_running_and_ignores_the_users_own_gate
             demo.kill()
 
     counts = [rollout["counts"] for rollout in rollouts]
-    assert counts == [{"rolled_back": 1, "skipped": 7}, {"deployed": 4}, {"deployed": 8}]
-    assert {one["verified"] for one in rollouts[2]["deployments"]} == {"checksum", "read_back"}
+    assert counts == [{"deployed": 4}, {"rolled_back": 1, "skipped": 7}, {"deployed": 4}, {"deployed": 8}]
+    assert {one["verified"] for one in rollouts[3]["deployments"]} == {"checksum", "read_back"}
     assert re.search(r"east-1 +XM-14-DT +127.0.0.1 +ok +run +pump-station@1", told)
     assert not (tmp_path / "real").exists()

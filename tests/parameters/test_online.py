@@ -40,8 +40,10 @@ async def test_values_reach_running_units_in_waves_and_a_revert_writes_the_old_o
 
     dry = await apply(plant, dry_run=True)
     assert [(one["unit"], one["would_stop"]) for one in dry["deployments"]] == [("a", False), ("b", False)]
+    assert dry["plan"]["counts"]["stops"] == 0 and not dry["plan"]["warnings"]
+    assert {"name": "start_level", "held": 180, "wanted": 250} in dry["plan"]["units"][0]["parameters"]
     assert not any(sim.history for sim in sims)
-    rollout = await apply(plant)
+    rollout = await apply(plant, plan=dry["plan"]["digest"])
 
     assert rollout["state"] == "succeeded" and [one["wave"] for one in rollout["deployments"]] == [1, 2]
     cells = (
@@ -56,6 +58,7 @@ async def test_values_reach_running_units_in_waves_and_a_revert_writes_the_old_o
     assert await values_of(plant, "a") == (250, 250, 250, "in_sync")
     await plant.start()
     assert (await plant.unit_with("a", state="in_sync"))["pending"] == []
+    assert (await plant.start_rollout(dry_run=True))["plan"]["counts"]["stops"] == 0
     assert set(states(await plant.roll_out(to=["a", "b"])).values()) == {"unchanged"}
     assert (await apply(plant))["id"] is None
 

@@ -35,7 +35,7 @@ async def test_a_retentive_set_point_takes_or_stays_pending_with_the_reason(plan
 
     dry = await apply(plant, dry_run=True)
     assert "cannot be relied on to change start_level" in dry["plan"]["warnings"][0]
-    rollout = await apply(plant)
+    rollout = await apply(plant, plan=dry["plan"]["digest"])
 
     unit = await plant.unit_with("a", state="in_sync")
     if not keeps:
@@ -148,7 +148,9 @@ async def test_a_spare_takes_a_units_place_with_one_download(plant, keeps, elsew
 
     dry = await plant.post("/units/a/replace", request, dry_run=True)
     assert dry["ok"] and "snapshot that is" in dry["plan"]["warnings"][0] and not spare.history
-    rollout = await plant.settled(await plant.post("/units/a/replace", request))
+    rollout = await plant.post("/units/a/replace", {**request, "approval": "start"})
+    await plant.post(f"/rollouts/{rollout['id']}/approve", {"plan": rollout["plan"]["digest"]})
+    rollout = await plant.settled(rollout)
 
     assert rollout["state"] == "succeeded", rollout["deployments"]
     assert (spare.host, spare.running, len(spare.history.starts)) == ("127.15.0.1", True, 1)

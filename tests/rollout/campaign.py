@@ -1,4 +1,4 @@
-"""`make campaign`: deployments with seeded faults, firmware quirks and real kills of the gateway.
+"""`make campaign`: downloads and online writes with seeded faults, firmware quirks and real kills.
 
 The seed fixes what is injected. Where a kill lands also depends on the machine's timing.
 """
@@ -13,10 +13,12 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from compiler.model.addresses import DataType
 from gateway.simulator.xm.quirks import Quirks
 from tests.deployment.oracle import digest_held, disagreement
 from tests.plant import ProcessPlant
-from tests.programs import overflowing, small
+from tests.programs import small
+from tests.support import until
 
 FILES = ("mcode", "ccode", "mqtt")
 COMMON_STEPS = ("login", "details", "stop", "run", "poll")
@@ -26,7 +28,15 @@ STEPS = {
         "complete",
     ),
     "modbus": ("profile", "begin", "stage", "read_back", "switch"),
+    "online": ("modbus", "modbus_write", "modbus_write"),
 }
+SET_POINTS = {"low": "W4:010", "high": "W4:012"}
+ONLINE = {
+    "tags": """Low = { address = "W4:010", initial = "$low", retentive = true }
+High = { address = "W4:012", type = "DWORD", initial = "$high", retentive = true }""",
+    "more": "\n".join(f"[parameters.{name}]\ndefault = 1\nonline = true" for name in SET_POINTS),
+}
+MUST_BE_NONE = ("wrong records", "mixed programs started", "machines disturbed by a write")
 
 
 def firmware(chance):
@@ -38,6 +48,7 @@ def firmware(chance):
         restart_seconds=chance.uniform(0.05, 0.5),
         mode_after_download=chance.choice(["stopped", "stopped", "former", "run"]),
         mode_after_power_cut=chance.choice(["stopped", "former", "run"]),
+        download_keeps_retained=chance.random() < 0.5,
     )
 
 
@@ -59,16 +70,58 @@ def plan_faults(chance, sim, transport):
     return injections
 
 
+def set_points(sim):
+    kinds = {"low": DataType.WORD, "high": DataType.DWORD}
+    return {name: sim.read(address, kinds[name]) for name, address in SET_POINTS.items()}
+
+
+async def write_disagreement(plant, sim, deployment, old, new):
+    await plant.unit_with(sim.name, online=True, activity=None)
+    found, state = set_points(sim), deployment["state"]
+    if "the old values or the new" in deployment["reason"]:
+        right = all(value in (old[name], new[name]) for name, value in found.items())
+    else:
+        right = found == (new if state == "deployed" else old)
+    return None if right else f"recorded as {state}, from {old} to {new}, but it reads {found}"
+
+
+async def held_disagreement(plant, sim):
+    """Whatever happened, a unit that is in sync must come to be shown with the values that it has."""
+    if (await plant.unit(sim.name))["program"]["state"] != "in_sync":
+        return None
+
+    async def held():
+        return {one["name"]: one["held"] for one in await plant.get("/parameters", target=sim.name)}
+
+    async def right():
+        return await held() == set_points(sim)
+
+    try:
+        await until(right, 15)
+    except AssertionError:
+        return f"it reads {set_points(sim)}, but is shown holding {await held()}"
+    return None
+
+
 async def one_round(plant, chance, number, transports, counts):
-    good = (await plant.push(small(100 + number)))["revision"]
-    bad = (await plant.push(overflowing(200 + number)))["revision"]
-    before, rollouts, injections = {}, {}, []
+    good = (await plant.push(small(100 + number, **ONLINE)))["revision"]
+    bad = (await plant.push(small(200 + number, logic="Sum = Mark * 60000;", **ONLINE)))["revision"]
+    before, rollouts, injections, writes = {}, {}, [], {}
     for name, sim in plant.sims.items():
         unit = await plant.unit_with(name, online=True)
         before[name] = None if unit["program"]["stranded"] else digest_held(sim)
         sim.history.clear()
+        if before[name] and unit["program"]["state"] == "in_sync" and chance.random() < 0.35:
+            new = {"low": chance.randrange(2, 60000), "high": chance.randrange(2**17, 2**31)}
+            writes[name] = set_points(sim), new
+            await plant.post("/parameters", {"to": [name], "values": new})
     for name, sim in plant.sims.items():
-        injections += plan_faults(chance, sim, transports[name])
+        injections += plan_faults(chance, sim, "online" if name in writes else transports[name])
+        if name in writes:
+            check = ["Low == 0"] * (chance.random() < 0.25)
+            request = {"to": [name], "soak": 0.5, "check": check}
+            rollouts[name] = await plant.post("/parameters/apply", request)
+            continue
         revision = bad if chance.random() < 0.25 else good
         rollouts[name] = await plant.start_rollout(f"small@{revision}", [name], mode="run", soak=0.5)
     for _ in range(chance.choice([0, 1, 1, 2])):
@@ -83,7 +136,15 @@ async def one_round(plant, chance, number, transports, counts):
         sim.faults.clear()
     for name, deployment in deployments.items():
         sim = plant.sims[name]
-        wrong = await disagreement(plant, sim, deployment, before[name])
+        if name in writes:
+            wrong = await write_disagreement(plant, sim, deployment, *writes[name])
+            wrong = wrong or (None if digest_held(sim) == before[name] else "its program has changed")
+            disturbed = [one for one in sim.history if one.commanded and one.kind != "write"]
+            counts.update(["online writes", f"online writes {deployment['state']}"])
+            counts["machines disturbed by a write"] += bool(disturbed or sim.forces)
+        else:
+            wrong = await disagreement(plant, sim, deployment, before[name])
+        wrong = wrong or await held_disagreement(plant, sim)
         counts.update(["deployments", deployment["state"]])
         counts["recovered after a kill"] += deployment["recoveries"] > 0
         counts["wrong records"] += wrong is not None
@@ -93,14 +154,14 @@ async def one_round(plant, chance, number, transports, counts):
 
 
 async def campaign(folder, deployments, units, seed):
-    chance, counts = random.Random(seed), Counter({"wrong records": 0, "mixed programs started": 0})
+    chance, counts = random.Random(seed), Counter(dict.fromkeys(MUST_BE_NONE, 0))
     transports = {f"u{number:03}": ("tftp", "modbus")[number % 3 == 2] for number in range(units)}
     async with ProcessPlant(folder) as plant:
         poll = {"interval": 0.5, "drift_interval": 2, "backoff_cap": 0.5}
-        await plant.start(poll=poll, rollout={"restart_timeout": 4})
+        await plant.start(poll=poll, rollout={"restart_timeout": 4}, parameters={"online": True})
         for name, transport in transports.items():
             await plant.register(await plant.simulate(name, seed=chance.getrandbits(8)), transport=transport)
-        await plant.push(small())
+        await plant.push(small(**ONLINE))
         assert (await plant.roll_out(mode="run", waves="100%", soak=0))["state"] == "succeeded"
         for number in range(-(-deployments // units)):
             for sim in plant.sims.values():
@@ -122,7 +183,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         counts = asyncio.run(campaign(Path(folder), options.deployments, options.units, options.seed))
     print(json.dumps({"seed": options.seed, "seconds": round(time.monotonic() - began), **counts}, indent=2))
-    return int(any(counts[name] for name in ("wrong records", "mixed programs started", "errors in the log")))
+    return int(any(counts[name] for name in (*MUST_BE_NONE, "errors in the log")))
 
 
 if __name__ == "__main__":

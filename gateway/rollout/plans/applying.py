@@ -9,7 +9,6 @@ from compiler.model.project import Project
 from gateway.deployment.options import ValueOptions
 from gateway.deployment.states import RolloutState
 from gateway.deployment.values.checks import SWITCHED_OFF
-from gateway.deployment.values.images import download_warnings
 from gateway.differences import Difference
 from gateway.errors import Invalid
 from gateway.fleet.documents import state_document
@@ -101,9 +100,6 @@ def _consider(
         return
     if changes.keys() <= online and not allowed:
         found.note(unit, f"it is stopped for a download, because {SWITCHED_OFF}")
-    slots = {tag.slot for tag in project.tags if tag.slot}
-    for warning in download_warnings(project, changes.values(), slots, modbus=allowed):
-        found.note(unit, warning)
 
 
 def _add_drift(

@@ -42,6 +42,7 @@ class PlannedUnit(TypedDict):
     new_address: str | None
     device: dict[str, Any]  # what else decides where the image goes, and what it holds
     unchanged: bool
+    online: bool  # its values are written over Modbus, and it gets no download
     stops: bool
     starts: bool  # it stands now, or may, and will run afterwards
     can_roll_back: bool

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 from sqlmodel import Session, col, select
 
@@ -12,15 +13,17 @@ from compiler.model.project import Parameter, Project
 from gateway.calendar.rules import Calendar, Rules, first_fit
 from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import readable_project
+from gateway.deployment.states import Kind
+from gateway.deployment.values.images import download_warnings, for_today
 from gateway.devices.protocols import Mode
-from gateway.differences import Shown
+from gateway.differences import Difference, Shown, differences
 from gateway.errors import TooLarge
 from gateway.fleet.documents import state_document
 from gateway.fleet.needs import HasProjects
 from gateway.fleet.parameters.edits import Edit, read_edits
 from gateway.fleet.parameters.pending import held_values
 from gateway.fleet.programs import read_programs
-from gateway.fleet.projects.images import load_image
+from gateway.fleet.projects.images import ImageValues, load_image
 from gateway.fleet.projects.revisions import label_of
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.fleet.unit_config import DEVICE, UnitConfig
@@ -45,6 +48,7 @@ from gateway.worker import VIEWS
 
 _CHANGES_KEPT = 16
 _AT_ONCE = 500
+_SIDES: tuple[Literal["held", "wanted"], ...] = ("held", "wanted")
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,12 +62,20 @@ class Place:
     needed: float
     image_id: int | None  # sent instead of a revision
     within: Rules | None = None  # the windows of an earlier plan, which hold too
+    online: Sequence[Difference] = ()  # written instead of a download
 
     @classmethod
     def of(
-        cls, unit: Unit, wave: int, needed: float, image_id: int | None, within: Rules | None = None
+        cls,
+        unit: Unit,
+        wave: int,
+        needed: float,
+        image_id: int | None,
+        within: Rules | None = None,
+        online: Sequence[Difference] | None = None,
     ) -> "Place":
-        return cls(unit.id, unit.config, Mode(state_document(unit)["mode"]), wave, needed, image_id, within)
+        mode = Mode(state_document(unit)["mode"])
+        return cls(unit.id, unit.config, mode, wave, needed, image_id, within, online or ())
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +105,12 @@ class _Facts:
     revisions: dict[int, RevisionRow]
     edits: dict[int, dict[str, Edit]]
     wanted: dict[int, int]  # by unit, the revision
+    kind: str
     projects: dict[tuple[int, str], Project | None] = field(default_factory=dict)
+
+    def is_built(self, place: Place) -> bool:
+        """Whether it gets a new image, with the values that are wanted of it."""
+        return not place.image_id or (self.kind == Kind.PARAMETERS and not place.online)
 
     def held(self, place: Place) -> int | None:
         """The revision that it is known to hold."""
@@ -116,7 +133,7 @@ def _read_facts(session: Session, subject: Subject) -> _Facts:
         for place in places
     }
     revisions = {id: session.get_one(RevisionRow, id) for id in sorted(set(wanted.values()))}
-    return _Facts(programs, images, revisions, read_edits(session, wanted), wanted)
+    return _Facts(programs, images, revisions, read_edits(session, wanted), wanted, subject.kind)
 
 
 def _wanted(parameter: Parameter, project: Project, given: Mapping[str, str]) -> Shown:
@@ -129,13 +146,21 @@ def _wanted(parameter: Parameter, project: Project, given: Mapping[str, str]) ->
 
 
 def _values(place: Place, facts: _Facts) -> list[PlannedValue]:
-    held = held_values(facts.programs[place.id]) if facts.held(place) else {}
+    program = facts.programs[place.id]
+    held = held_values(program) if facts.held(place) or facts.kind == Kind.REPLACE else {}
     project, revision = (
         facts.projects.get((facts.wanted[place.id], place.config.model)),
         facts.revisions[facts.wanted[place.id]],
     )
-    if place.image_id:
+    if place.online:
+        wanted = held | {one["name"]: one["wanted"] for one in place.online}
+        held |= {one["name"]: one["held"] for one in place.online}
+    elif place.image_id and not facts.is_built(place):
         wanted = facts.images[place.image_id].parameters or dict.fromkeys(revision.parameters)
+        if program.baseline and program.baseline.image_id == place.image_id:
+            wanted = wanted | {
+                name: one.value for name, one in program.values.items() if one.value is not None
+            }
     elif project:
         wanted = {one.name: _wanted(one, project, place.config.parameters) for one in project.parameters}
     else:
@@ -155,12 +180,27 @@ def _revision(row: RevisionRow) -> PlannedRevision:
 
 
 def _warnings(units: Sequence[PlannedUnit], orders: StoredOptions) -> Iterable[str]:
-    going = [one for one in units if not one["unchanged"]]
+    going = [one for one in units if not (one["unchanged"] or one["online"] or orders.spare)]
     if names := [one["unit"] for one in going if not one["can_roll_back"] and one["state"] != "blank"]:
         fate = "it is lost for good" if orders.allow_no_rollback else "preflight will refuse to overwrite it"
         yield f"{some_names(names)}: the present program cannot be restored, so {fate}"
     if going and orders.mode != "run" and (orders.mode == "stop" or not any(one["stops"] for one in going)):
         yield "no unit will run the program in its soak, so it stays unproven"
+
+
+def _value_warnings(
+    subject: Subject, facts: _Facts, values: Mapping[int, list[PlannedValue]], *, modbus: bool
+) -> list[str]:
+    """A machine must not be stopped for a value that the download may leave as it is, unannounced."""
+    found: dict[str, list[str]] = {}
+    for place in subject.places:
+        project = facts.projects.get((facts.wanted[place.id], place.config.model))
+        if project and not place.online and facts.programs[place.id].state is not ProgramState.BLANK:
+            changes = differences(*({one["name"]: one[side] for one in values[place.id]} for side in _SIDES))
+            slots = {tag.slot for tag in project.tags if tag.slot} if changes else set()
+            for warning in download_warnings(project, changes, slots, modbus=modbus):
+                found.setdefault(warning, []).append(place.config.name)
+    return [f"{some_names(names)}: {warning}" for warning, names in found.items()]
 
 
 def finished(plan: RolloutPlan, warnings: Sequence[str]) -> RolloutPlan:
@@ -209,8 +249,9 @@ class Drawer:
             }
             change = await self._change(held, wanted, model, sorted(set[str]().union(*edited.values())))
             changes.update(dict.fromkeys(edited, change))
-            if held and not subject.orders.new_address and not (change["diff"] or {}).get("blocks"):
-                same = [place for place in places if not edited[place.id]]
+            moves = subject.orders.new_address or subject.orders.spare
+            if held and not moves and not (change["diff"] or {}).get("blocks"):
+                same = [place for place in places if not (edited[place.id] or place.online)]
                 unchanged |= (
                     await self._unchanged(same, facts, facts.projects[wanted, model]) if same else set()
                 )
@@ -251,9 +292,13 @@ class Drawer:
             for place in places:
                 config, baseline = place.config, facts.programs[place.id].baseline
                 assert baseline is not None
-                with suppress(Damaged):  # preflight says so
+                with suppress(Damaged, ValueError):  # preflight says so
                     held = load_image(session, baseline.image_id)
                     wanted = load_image(session, place.image_id) if place.image_id else None
+                    if baseline.revision_id == facts.wanted[place.id]:  # with the set points written since
+                        stored = ImageValues.stored(session.get_one(ImageRow, baseline.image_id))
+                        held = for_today(held, stored, project, facts.programs[place.id].values)[0]
+                        wanted = held if place.image_id == baseline.image_id else wanted
                     candidates[place.id] = Candidate(
                         held,
                         wanted,
@@ -286,7 +331,7 @@ class Drawer:
             key, calendars[key] = planned_calendar(rules)
             earliest = first_fit(rules, place.needed, max(now, orders.at or now))
             units.append(_unit(place, orders, facts, values[place.id], place.id in unchanged, key, earliest))
-            revision, built = facts.revisions[facts.wanted[place.id]], not place.image_id
+            revision, built = facts.revisions[facts.wanted[place.id]], facts.is_built(place)
             terms[place.id] = terms_of(
                 place.config,
                 facts.programs[place.id],
@@ -311,7 +356,8 @@ class Drawer:
             "units": units,
         }
         pushers = {row.person or row.created_by: label_of(row) for row in facts.revisions.values()}
-        return Drawing(finished(plan, subject.warnings), terms, pushers, facts.edits)
+        doubts = _value_warnings(subject, facts, values, modbus=self._fleet.settings.parameters.online)
+        return Drawing(finished(plan, [*subject.warnings, *doubts]), terms, pushers, facts.edits)
 
 
 def _unit(
@@ -340,17 +386,18 @@ def _unit(
         "wanted": {
             "project": revision.project,
             "revision": revision.number,
-            "image_sha256": image.sha256 if image else None,
+            "image_sha256": image.sha256 if image and not facts.is_built(place) else None,
         },
         "parameters": values,
         "address": config.host,
         "new_address": orders.new_address.address if orders.new_address else None,
         "device": {**{name: getattr(config, name) for name in DEVICE}, "mac": program.mac},
         "unchanged": unchanged,
+        "online": bool(place.online),
         # A mode that nobody knows counts both ways.
-        "stops": not unchanged and place.mode is not Mode.STOP,
+        "stops": not (unchanged or place.online) and place.mode is not Mode.STOP,
         "starts": not unchanged and orders.mode == "run" and place.mode is not Mode.RUN,
-        "can_roll_back": bool(facts.held(place) or (baseline and program.stranded)),
+        "can_roll_back": not orders.spare and bool(facts.held(place) or (baseline and program.stranded)),
         "earliest": earliest.isoformat() if earliest else None,
         "calendar": calendar,
         "change": "",

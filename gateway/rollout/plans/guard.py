@@ -46,7 +46,7 @@ class Guard:
         lines = [
             line for one in configs for line in broken_terms(self._planned["terms"], one, self._unit.program)
         ]
-        if self._head["signed"]:
+        if self._head["signed"] and not found.online:
             lines += self._surprises(found)
         if lines:
             self.unseen = [f"{self._unit.name}: {line}" for line in dict.fromkeys(lines)]

@@ -24,6 +24,8 @@ def overrides_of(orders: StoredOptions) -> list[Override]:
     if new := orders.new_address:
         parts = (f"{name} {value}" for name, value in new if value and name != "address")
         found["new_address"] = ", ".join((f"the unit gets the new address {new.address}", *parts))
+    if spare := orders.spare:
+        found["spare"] = f"the device {spare.mac}, now at {spare.host}, takes the place of {spare.old_mac}"
     if orders.on_failure == "continue":
         found["on_failure"] = "--on-failure continue: it goes on, however many units fail"
     elif str(orders.tolerate) != "0":

@@ -60,6 +60,7 @@ class Plan:
                 self.needed,
                 draft.images.get(unit.id),
                 (within or {}).get(unit.id),
+                draft.online.get(unit.id),
             )
             for unit in draft.units
         ]

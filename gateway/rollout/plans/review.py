@@ -37,7 +37,7 @@ log = structlog.get_logger()
 
 _ROUND = 5.0
 _OPEN = select(RolloutRow.id).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
-_PLACES = ("unit_id", "wave", "needed", "wanted_image_id", "calendar")
+_PLACES = ("unit_id", "wave", "needed", "wanted_image_id", "calendar", "online_values")
 
 
 class Needs(HasUnits, HasProjects, Protocol): ...
@@ -129,7 +129,7 @@ class Review:
             unseen = await self._fleet.store.read_long(lambda s: self._unseen(s, id, head, orders))
         if asking or unseen:
             places = [
-                Place.of(by_id[r.unit_id], r.wave, r.needed, r.wanted_image_id)
+                Place.of(by_id[r.unit_id], r.wave, r.needed, r.wanted_image_id, online=r.online_values)
                 for r in rows
                 if r.unit_id in by_id
             ]

@@ -82,6 +82,7 @@ def _settings(folder: Path, broker_port: int) -> Settings:
         "xm": {"pause_scale": 0.1},
         "network": {"allow": ["127.0.0.0/8"]},
         "forcing": {"enabled": True},
+        "parameters": {"online": True},
         "metrics": {"open": True},
     }
     return Settings(**settings)  # type: ignore[arg-type]

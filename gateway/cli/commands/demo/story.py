@@ -20,6 +20,7 @@ from gateway.errors import GatewayError
 
 _PROJECTS = {Model.XM14DT: "pump-station", Model.XM17ADT: "pump-station-17"}
 _PATIENCE = 20.0
+_START_DELAY = "W4:010"
 
 
 def _example(name: str) -> dict[str, bytes]:
@@ -29,6 +30,18 @@ def _example(name: str) -> dict[str, bytes]:
         package / "examples" if (package / "examples").is_dir() else package.parent / "config" / "examples"
     )
     return dict(read_source(folder / name))
+
+
+def _station(model: Model) -> dict[str, bytes]:
+    """The example for this model, with a start delay that can be changed while it runs."""
+    source = _example("pump-station")
+    for old, new in (
+        (Model.XM14DT, model),
+        ("[parameters.start_delay]", "[parameters.start_delay]\nonline = true"),
+        ('initial = "$start_delay"', 'initial = "$start_delay", retentive = true'),
+    ):
+        source["project.toml"] = source["project.toml"].replace(old.encode(), new.encode())
+    return source
 
 
 def _expect(happened: object, what: str) -> None:
@@ -46,6 +59,7 @@ class Story:
             await self._post("/units", registration)
         await self._first_rollouts()
         await self._defective_rollout()
+        await self._set_point()
         await self._fleet()
         await self._outputs()
 
@@ -74,9 +88,7 @@ class Story:
 
     async def _first_rollouts(self) -> None:
         for model, name in _PROJECTS.items():
-            source = _example("pump-station")
-            source["project.toml"] = source["project.toml"].replace(Model.XM14DT.encode(), model.encode())
-            label = await self._push(name, source, f"for the {model}")
+            label = await self._push(name, _station(model), f"for the {model}")
             waves = "1,50%,100%" if model is Model.XM14DT else "1,100%"
             rollout = await self._roll_out(label, model, mode="run", soak=1, waves=waves)
             _expect(rollout["state"] == "succeeded", f"rollout {rollout['id']} succeeded")
@@ -89,7 +101,7 @@ class Story:
         before = {name: unit.files for name, unit in units.items()}
         for unit in units.values():
             unit.history.clear()
-        source = _example("pump-station") | _example("pump-station-defect")
+        source = _station(Model.XM14DT) | _example("pump-station-defect")
         label = await self._push(
             _PROJECTS[Model.XM14DT], source, "counts 24 hours in seconds, in a 16-bit word"
         )
@@ -106,6 +118,21 @@ class Story:
         touched = [name for name, unit in units.items() if unit.history.touched]
         _expect(touched == [canary["unit"]], "the other units were never touched")
         say(f"The soak caught it. {canary['unit']} runs its old program again, and no other was touched.\n")
+
+    async def _set_point(self) -> None:
+        east = [unit for name, unit in self._stage.units.items() if name.startswith("east")]
+        for unit in east:
+            unit.history.clear()
+        edited = await self._post("/parameters", {"to": ["area=east"], "values": {"start_delay": 35}})
+        first = edited["changes"][0]
+        say(f"Pending on {edited['changed']} units: start_delay {first['held']} -> {first['wanted']}.")
+        started = await self._post("/parameters/apply", {"to": ["area=east"], "soak": 0.5, "waves": "1,100%"})
+        rollout = await asyncio.to_thread(follow, self._client, started)
+        _expect(rollout["state"] == "succeeded", f"rollout {rollout['id']} succeeded")
+        _expect(all(unit.read(_START_DELAY) == 35 for unit in east), "each unit has the new set point")
+        undisturbed = all(unit.running and unit.history == unit.history.writes for unit in east)
+        _expect(undisturbed, "the set point changed without a stop")
+        say(f"Rollout {rollout['id']} wrote the new set point over Modbus. No pump was stopped.\n")
 
     async def _fleet(self) -> None:
         deadline = asyncio.get_running_loop().time() + _PATIENCE

@@ -101,6 +101,7 @@ def _values(unit: dict[str, Any]) -> str:
 def print_units(plan: Plan) -> None:
     def row(one: dict[str, Any]) -> tuple[object, ...]:
         machine = "STARTED" if one["starts"] else "stopped" if one["stops"] else "as it is"
+        machine = "not stopped" if one.get("online") else machine
         return (
             one["unit"],
             one["wave"],
