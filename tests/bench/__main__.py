@@ -8,7 +8,7 @@ import uvloop
 
 from gateway.limits import raise_file_limit
 
-SCRIPTS = ("compiler", "runtime", "onboarding", "publishing")  # these print their own figures
+SCRIPTS = ("compiler", "runtime", "onboarding", "folder", "publishing")  # these print their own figures
 DAEMON = (
     "modbus",
     "polling",

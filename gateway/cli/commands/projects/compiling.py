@@ -17,12 +17,15 @@ from compiler.codes.mqtt import is_configured
 from compiler.inspection import describe_file
 from compiler.load import Loaded, load
 from compiler.model.diagnostics import CompileError, Diagnostic
+from compiler.model.models import parse_model
 from compiler.model.parameters import with_parameters, with_stand_ins
 from compiler.model.project import Dialect, Project
 from compiler.model.settings import NO_NETWORK, octets, parse_ip
 from compiler.overview import counts_of, diagnostic_tags
-from compiler.readers.source import read_source, source_name
+from compiler.readers.source import Source, collect_source, read_source, source_name
 from compiler.writers.secrets import SECRETS_FILE
+from gateway.cli.commands.projects.several import First, More, check_several, is_several
+from gateway.cli.junit import Case, JUnit, write_junit
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, save, say, warn
 from gateway.errors import GatewayError, Invalid
 
@@ -80,8 +83,29 @@ def _refuse(error: CompileError, as_json: bool) -> typer.Exit:
     return typer.Exit(1)
 
 
+def collected(path: Path) -> Source:
+    """The source, with a warning for whatever was left out of it."""
+    found = collect_source(path)
+    _show(Diagnostic("left-out", "warning", text) for text in found.left_out)
+    return found.source
+
+
+def _for_model(loaded: Loaded, model: str | None) -> Loaded:
+    """A project for several models compiles to other files for each."""
+    if model is None and loaded.others:
+        warn(f"warning: these files are for the {loaded.project.model}. Choose another with --model")
+    try:
+        wanted = loaded.project.model if model is None else parse_model(model)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--model") from None
+    for project in loaded.projects:
+        if project.model is wanted:
+            return replace(loaded, project=project, others=())
+    raise Invalid(f"--model: the project is for the {' and '.join(one.model for one in loaded.projects)}")
+
+
 def _load(source: Path, use: Use | None, dialect: Dialect | None) -> Loaded:
-    return load(read_source(source), source_name(source), use=use, dialect=dialect or Dialect.CURRENT)
+    return load(collected(source), source_name(source), use=use, dialect=dialect or Dialect.CURRENT)
 
 
 def _form(project: Project, dialect: Dialect | None, binary: bool) -> tuple[Dialect, bool]:
@@ -123,6 +147,7 @@ def _summary(loaded: Loaded, dialect: Dialect, binary: bool) -> dict[str, Any]:
         "kind": loaded.kind,
         "used": list(loaded.files),
         "model": project.model if project.configured else None,
+        "models": [one.model for one in loaded.projects if one.configured],
         "dialect": dialect,
         "binary": binary,
         "parameters": [parameter.name for parameter in project.parameters],
@@ -137,7 +162,7 @@ def _print_summary(summary: dict[str, Any], *more: tuple[str, object]) -> None:
         [
             ("project", summary["name"]),
             ("source", f"{summary['kind']}: {', '.join(summary['used'])}"),
-            ("model", summary["model"]),
+            ("model", ", ".join(summary["models"])),
             ("dialect", f"{summary['dialect']}{', binary' * summary['binary']}"),
             ("parameters", ", ".join(summary["parameters"])),
             *more,
@@ -186,6 +211,7 @@ def compile_source(
     secrets: Annotated[
         Path | None, typer.Option(help="A file with the [secrets] that the project names.")
     ] = None,
+    model: Annotated[str | None, typer.Option(help="For a project with several. Default: its first.")] = None,
 ) -> None:
     """Compile a project to Mcode.bin, Ccode.bin and MQTT_CNF.txt.
 
@@ -195,7 +221,7 @@ def compile_source(
     given = {key: value for key, value in given.items() if value is not None}
     warnings: tuple[Diagnostic, ...] = ()
     try:
-        loaded = _load(source, use, dialect)
+        loaded = _for_model(_load(source, use, dialect), model)
         warnings = loaded.warnings
         project = with_parameters(loaded.project, parameter_values(loaded.project, settings or []))
         dialect, binary = _form(project, dialect, binary)
@@ -238,25 +264,41 @@ def _with_network(project: Project, given: dict[str, Any], dialect: Dialect, bin
 
 @app.command()
 def check(
-    source: SourcePath,
+    source: First,
     dialect: DialectOption = None,
     binary: BinaryOption = False,
     strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
     use: UseOption = None,
     as_json: AsJson = False,
+    more: More = None,
+    junit: JUnit = None,
 ) -> None:
-    """List a project's errors, warnings and memory use. Nothing is written."""
+    """List a project's errors, warnings and memory use, or check several projects or a fleet folder."""
+
+    def build(loaded: Loaded) -> None:
+        # What the dialect refuses shows only in building. Parameters keep their stand-in values for that.
+        for project in loaded.projects:
+            _files(with_stand_ins(project), *_form(project, dialect, binary))
+
+    def report(errors: Iterable[Diagnostic]) -> None:
+        failures, notes = list(map(str, errors)), list(map(str, warnings))
+        write_junit(junit, [Case(source_name(source), "check", str(source), failures, notes)])
+
+    if is_several(source, more):
+        paths, chosen = [source, *(more or ())], dialect or Dialect.CURRENT
+        check_several(paths, build, use, chosen, strict=strict, junit=junit, as_json=as_json)
+        return
     warnings: tuple[Diagnostic, ...] = ()
     try:
         loaded = _load(source, use, dialect)
         warnings = loaded.warnings
-        dialect, binary = _form(loaded.project, dialect, binary)
-        # What the dialect refuses shows only in building. Parameters keep their stand-in values for that.
-        _files(with_stand_ins(loaded.project), dialect, binary)
+        build(loaded)
     except CompileError as error:
+        report(error.diagnostics)
         raise _refuse(CompileError(error.diagnostics, error.warnings or warnings), as_json) from None
+    report(warnings if strict else ())
     counts = counts_of(loaded.project)
-    summary: dict[str, Any] = _summary(loaded, dialect, binary)
+    summary: dict[str, Any] = _summary(loaded, *_form(loaded.project, dialect, binary))
     summary |= {"ok": not (strict and warnings), "counts": asdict(counts)}
     _show(warnings)
     if as_json:
