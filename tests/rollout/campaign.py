@@ -106,11 +106,12 @@ async def held_disagreement(plant, sim):
 async def one_round(plant, chance, number, transports, counts):
     good = (await plant.push(small(100 + number, **ONLINE)))["revision"]
     bad = (await plant.push(small(200 + number, logic="Sum = Mark * 60000;", **ONLINE)))["revision"]
-    before, rollouts, injections, writes = {}, {}, [], {}
+    before, rollouts, injections, writes, earlier = {}, {}, [], {}, {}
     for name, sim in plant.sims.items():
         unit = await plant.unit_with(name, online=True)
         before[name] = None if unit["program"]["stranded"] else digest_held(sim)
         sim.history.clear()
+        earlier[name] = sim.files.get("Mcode.bin"), set_points(sim)
         if before[name] and unit["program"]["state"] == "in_sync" and chance.random() < 0.35:
             new = {"low": chance.randrange(2, 60000), "high": chance.randrange(2**17, 2**31)}
             writes[name] = set_points(sim), new
@@ -142,6 +143,12 @@ async def one_round(plant, chance, number, transports, counts):
             disturbed = [one for one in sim.history if one.commanded and one.kind != "write"]
             counts.update(["online writes", f"online writes {deployment['state']}"])
             counts["machines disturbed by a write"] += bool(disturbed or sim.forces)
+        elif deployment["state"] == "rolled_back" and before[name]:
+            # A rollback's image starts with the set points that were written since the baseline's download.
+            sent = digest_held(sim) == deployment["previous_sha256"]
+            wrong = await disagreement(plant, sim, deployment, digest_held(sim) if sent else before[name])
+            if not wrong and (sim.files["Mcode.bin"], set_points(sim)) != earlier[name]:
+                wrong = f"rolled back, but not to its logic with {earlier[name][1]}: {set_points(sim)}"
         else:
             wrong = await disagreement(plant, sim, deployment, before[name])
         wrong = wrong or await held_disagreement(plant, sim)
