@@ -24,6 +24,9 @@ _BODIES: Json = {
     "edit_unit": {"labels": {"area": "east"}},
     "import_inventory": "name,host,model,enabled\nexample-2,127.0.0.2,XM-14-DT,false\n",
     "store_profile": 'name = "example"\n\n[tags]\nlevel = "holding:0"\n',
+    "import_blackouts": "BEGIN:VCALENDAR\nBEGIN:VEVENT\nDTSTART;VALUE=DATE:20001225\nRRULE:FREQ=YEARLY\n"
+    "SUMMARY:Holiday\nEND:VEVENT\nEND:VCALENDAR\n",
+    "add_silence": {"target": "example", "duration": "1h", "note": "say why"},
     "force_values": {"values": {"W4:000": 25}, "duration": "1m"},
     "set_tag_rule": {"target": "example", "name": "W4:000", "record": True},
     "create_token": {"name": "example", "roles": ["viewer"]},

@@ -172,6 +172,16 @@ async def test_forces_rules_windows_schedules_tokens_and_the_audit_log(idle_plan
     await fill(page, "Add a window", "Add the window", Window="sat 22:00-04:00 UTC")
     await fill(page, "Add a blackout", "Add the blackout", First_day="2099-01-01", Units=LONG)
     await expect(card(page, "Blackouts")).to_contain_text("2099-01-01")
+    event = b"BEGIN:VEVENT\nDTSTART;VALUE=DATE:20990501\nSUMMARY:May Day\nEND:VEVENT"
+    file = {
+        "name": "a.ics",
+        "mimeType": "text/calendar",
+        "buffer": b"BEGIN:VCALENDAR\n%b\nEND:VCALENDAR" % event,
+    }
+    await page.locator("input[type=file]").set_input_files(file)
+    await fill(page, None, "Preview", Until="2099-12-31")
+    await button(page, "Add 1 blackout").click()
+    await expect(card(page, "Blackouts")).to_contain_text("May Day")
     await usable(page, "windows")
     await page.get_by_role("link", name="Schedules").click()
     schedule = {"Name": LONG, "Project": "small", "Units": "all", "Window": "sat 22:00-02:00 UTC"}

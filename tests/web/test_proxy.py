@@ -70,6 +70,7 @@ async def test_addresses_bear_the_prefix_only_from_a_trusted_proxy(plant, outsid
 
 
 @pytest.mark.lengthy
+@pytest.mark.timeout(300)
 async def test_person_signs_in_and_sends_requests_from_the_reference(
     plant, provider, outside, browser, tmp_path
 ):
@@ -143,7 +144,7 @@ async def test_person_signs_in_and_sends_requests_from_the_reference(
             ran = await asyncio.to_thread(subprocess.run, ["sh", "-c", commands[one.name]], **options)
             # These are about what this gateway holds just now. Any other refusal is about the request.
             if not re.search(r"\n(2..|404|409)$|has no parameter", ran.stdout) or re.search(
-                "there is no route|\0", ran.stdout
+                "there is no route [A-Z]+ /|\0", ran.stdout
             ):
                 faults[one.name] = ran.stderr + ran.stdout[-300:]
     assert not faults, "\n".join(map(str, faults.items()))

@@ -118,6 +118,8 @@ const wordFor = (option, look) =>
 export const CONTROLS = {
   text: typed(withinLength),
   number: typed(numberIn),
+  // A number, or a name that stands for one.
+  figure: typed((text, schema) => (/^[-+.\d]/.test(text) ? numberIn(text, schema) : text)),
   duration: typed(String, (value) => (typeof value === "number" ? durationText(value) : value)),
   date: typed(String, String, "date"),
   moment: (...given) => ({

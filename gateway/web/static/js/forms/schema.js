@@ -4,7 +4,7 @@ import { Problem } from "../api.js";
 
 /**
  * @typedef {Record<string, any>} Json
- * @typedef {"text" | "number" | "duration" | "switch" | "choice" | "choices" | "lines" | "pairs" | "date"
+ * @typedef {"text" | "number" | "figure" | "duration" | "switch" | "choice" | "choices" | "lines" | "pairs" | "date"
  *   | "moment" | "json"} Kind
  * @typedef {{name: string, kind: Kind, required: boolean, schema: Json, options: any[]}} Field
  */
@@ -44,7 +44,8 @@ function kindOf(api, schema) {
     return item.enum ? ["choices", item.enum] : [item.type === "object" ? "json" : "lines"];
   }
   if (schema.type === "object") return [schema.properties ? "json" : "pairs"];
-  return [schema.anyOf?.[0].type === "number" && schema.examples ? "duration" : "text"];
+  if (schema.anyOf?.[0].type === "number") return [schema.examples ? "duration" : "figure"];
+  return ["text"];
 }
 
 /** @type {(api: Json, name: string, raw: Json, required: boolean) => Field} */

@@ -2,6 +2,7 @@
 
 import { list, may, path, post, remove } from "../api.js";
 import { h } from "../dom.js";
+import { filePicker } from "../forms/files.js";
 import { formDialog } from "../forms/form.js";
 import { askingButton, listCard, madeBy } from "../forms/lists.js";
 import { rolloutsHeading } from "../pages/rollouts.js";
@@ -9,6 +10,7 @@ import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { counted, nameText, sentence, ZONE } from "../words.js";
 import { TARGET } from "./heading.js";
+import { daysOf, importBlackouts } from "./holidays.js";
 
 /** @import {Json} from "../forms/schema.js" */
 
@@ -102,8 +104,6 @@ export async function windowsPage(view) {
     actions: editable ? removeWindow : undefined,
     tools: (reload) => editable && ui.button("Add a window", () => addWindow(reload)),
   });
-  const days = (/** @type {Json} */ one) =>
-    one.first === one.last ? one.first : `${one.first} to ${one.last}`;
   const blackouts = listCard(view, {
     title: "Blackouts",
     route: "/blackouts",
@@ -111,7 +111,7 @@ export async function windowsPage(view) {
     key: (one) => one.id,
     empty: ["No blackouts"],
     columns: [
-      ["Days", (one) => [days(one), h("small", one.zone)]],
+      ["Days", (one) => [daysOf(one), h("small", one.zone)]],
       ["Units", unitsOf],
       ["Note", (one) => one.note],
       ["Added by", madeBy],
@@ -120,12 +120,16 @@ export async function windowsPage(view) {
       ? (one, reload) =>
           askingButton(
             "Remove",
-            `${days(one)} for ${one.target}`,
+            `${daysOf(one)} for ${one.target}`,
             "Rollouts may then stop these units on those days.",
             () => remove(`/blackouts/${one.id}`).then(reload),
           )
       : undefined,
-    tools: (reload) => editable && ui.button("Add a blackout", () => addBlackout(reload)),
+    tools: (reload) =>
+      editable && [
+        ui.button("Add a blackout", () => addBlackout(reload)),
+        filePicker("Import a calendar", ".ics", (file) => importBlackouts(file, reload)),
+      ],
   });
   return [rolloutsHeading("Windows"), await Promise.all([windows, blackouts])];
 }
