@@ -126,6 +126,7 @@ async def test_calls_are_signed_retried_in_order_and_survive_a_restart_with_no_s
 async def test_each_webhook_chooses_its_kinds_and_a_broken_one_holds_up_no_other(plant):
     alarms, usual, refusing, silent = [await Receiver().listen(plant.stack) for _ in range(4)]
     refusing.status, silent.status, record = 400, None, plant.fleet.events.write
+    await plant.register(await plant.simulate("a"), enabled=False)
     await record(Event("alarm.raised", "before there was a webhook"))
     await reload(
         plant,
