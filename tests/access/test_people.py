@@ -14,6 +14,7 @@ from gateway.settings.oidc import Group
 from tests.access.provider import GROUPS, running_provider
 from tests.api.callers import MovedClock, anonymous, caller
 from tests.api.operations import WINDOW
+from tests.postgres import database_url, postgres  # noqa: F401
 from tests.support import XMGW, clean_environment, xmgw
 
 
@@ -127,7 +128,12 @@ async def test_groups_give_roles_for_a_while_and_tokens_outlive_the_provider(pla
     assert await rights(everywhere) == "the sign-in of ana has expired"
 
 
-async def test_revoking_lists_what_goes_on_and_a_person_is_one_whichever_token_they_use(plant, provider):
+async def test_revoking_lists_what_goes_on_and_a_person_is_one_whichever_token_they_use(
+    idle_plant,
+    provider,
+    database_url,  # noqa: F811
+):
+    plant = await idle_plant.start(oidc=provider.settings, database_url=database_url)
     await plant.running("press")
     ana = await signed_in(plant, provider, "ana", "it")
     made = (await ana.post("/tokens", json={"name": "script", "roles": ["publisher", "operator"]})).json()
@@ -158,6 +164,7 @@ async def test_revoking_lists_what_goes_on_and_a_person_is_one_whichever_token_t
     await plant.post("/people/ana/allow")
     assert (await provider.sign_in(anonymous(plant), "ana")).status_code == 201
     assert (await script.get("/units")).status_code == 401
+    assert re.search(r"ana +allowed +admin of all +1 ", (await plant.cli("person", "list")).stdout)
 
 
 async def test_publisher_plans_but_starts_nothing_and_roles_add_up(plant):

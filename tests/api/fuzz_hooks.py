@@ -24,7 +24,7 @@ def _make_real(name, case, dice):
     )
     real = {"name": thing, "number": 1, "id": dice // 4 % 3 + 1}
     for key in case.path_parameters or ():
-        case.path_parameters[key] = real[key]
+        case.path_parameters[key] = real.get(key, case.path_parameters[key])
     for part in (case.query, case.body):
         if isinstance(part, dict):
             part.update({key: _KNOWN[key] for key in part if key in _KNOWN and dice // 12 % 4})
@@ -42,7 +42,7 @@ def _pin(name, case):
         body["network"].update(address=SPARE["host"], host=SPARE["host"])
     elif name == "import_inventory":
         case.query = {**(case.query or {}), "dry_run": "true"}
-    elif name == "revoke_token" and (case.path_parameters or {}).get("name") == "admin":
+    elif name.startswith("revoke_") and (case.path_parameters or {}).get("name") == "admin":
         case.path_parameters["name"] = "a"
 
 

@@ -40,9 +40,17 @@ class Operation:
             "params": {k: v for k, v in values.items() if k in self.queries},
         }
         if self.description.get("requestBody", {}).get("required"):
-            body = _bodies(unit)[self.name]
+            body = _bodies(unit).get(self.name) or self._example(unit)
             request["content" if isinstance(body, bytes) else "json"] = body
         return request
+
+    def _example(self, unit):
+        """The document's own, for this unit and no dry run."""
+        (content,) = self.description["requestBody"]["content"].values()
+        if isinstance(example := content["example"], str):
+            return example.encode()
+        body = json.loads(json.dumps(example).replace('"example"', json.dumps(unit)))
+        return {name: value for name, value in body.items() if name != "dry_run"}
 
 
 def _bodies(unit):

@@ -3,6 +3,7 @@ from tests.programs import small
 
 # back_up_units finds no archive on this unit, and the others never change anything.
 NO_CHANGE = {"diff_source", "plan_folder", "back_up_units", "export_selection"}
+NO_CHANGE |= {"apply_parameters", "accept_live_values"}  # its project has no parameters
 # After these the unit is held, restarting, disabled or gone.
 LAST = ["start_rollout", "pause_rollout", "resume_rollout", "cancel_rollout", "approve_rollout"]
 LAST += ["change_address", "restore_unit", "reset_unit", "import_inventory", "remove_unit"]
