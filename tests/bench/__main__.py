@@ -17,6 +17,7 @@ DAEMON = (
     "rollout",
     "parameters",
     "stop",
+    "reports",
     "failover",
     "availability",
     "startup",

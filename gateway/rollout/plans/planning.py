@@ -31,6 +31,7 @@ from gateway.rollout.plans.openings import planned_rules
 from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
 from gateway.rollout.plans.review import Needs, Review
 from gateway.rollout.plans.waves import plan_waves
+from gateway.rollout.withdrawal import rollback_warnings
 from gateway.store.changes import changed
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -170,7 +171,10 @@ class Planner:
         return drawn
 
     async def create(self, draft: ResolvedRequest, actor: Actor, key: str | None = None) -> int:
-        plan = await self.plan(draft)
+        # Whoever may see the rollout reads these, so they name no unit.
+        reader = replace(actor, selector="all")
+        earlier = await self._fleet.store.read(lambda s: rollback_warnings(s, draft.revision_id, reader))
+        plan = await self.plan(replace(draft, warnings=[*draft.warnings, *earlier]))
         drawing = await self._drawer.draw(plan.subject())
         if draft.plan and (digest := draft.plan.strip().lower()) != drawing.plan["digest"]:
             packed = self._shown.get(digest)
