@@ -10,6 +10,7 @@ from functools import lru_cache
 from gateway.spreadsheet import safe_cell
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_PLAIN = re.compile(r"\w[\w:.+-]{0,99}", re.ASCII)
 _LONGEST_CELL = 32_767
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
@@ -56,6 +57,8 @@ def _frame(title: str) -> dict[str, str]:
 
 
 def _cell(value: object) -> str:
+    if type(value) is str and _PLAIN.fullmatch(value):  # a digest, a number or a time
+        return f'<c s="1" t="inlineStr"><is><t>{value}</t></is></c>'
     if not (text := safe_cell(value)):
         return "<c/>"
     escaped = html.escape(_NOT_XML.sub("\ufffd", text[:_LONGEST_CELL]), quote=False)

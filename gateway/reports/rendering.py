@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
+from operator import itemgetter
 from typing import Any, Literal
 
 import orjson
@@ -51,16 +52,15 @@ def _items(items: Sequence[Any]) -> str:
 _AS_TEXT: dict[type, Callable[[Any], str]] = {dict: _pairs, list: _items, int: str}
 
 
-def cell(value: object) -> str:
-    if type(value) is str:
-        return value
-    return "" if not value else _AS_TEXT[type(value)](value)
+def _text(value: object) -> str:
+    return _AS_TEXT[type(value)](value)
 
 
 def _rows(sheet: Sheet, columns: Sequence[str]) -> Iterator[list[str]]:
+    chosen = itemgetter(*columns)
     for part in sheet.parts:
         for document in orjson.loads(b"[%b]" % part):
-            yield [cell(document[name]) for name in columns]
+            yield [one if type(one) is str else _text(one) if one else "" for one in chosen(document)]
 
 
 def _page(sheet: Sheet) -> Iterator[str]:

@@ -26,11 +26,12 @@ from gateway.store.tables.units import UnitRow
 from gateway.worker import Worker
 
 MOST_CHANGES = 200_000
+_ASK_LESS = "Ask for a shorter time, or fewer units"
 _AT_ONCE = 1000
 _CHANGE_COLUMNS = tuple(Change.__annotations__)
 _CHANGES_MAIN = ("time", "unit", "kind", "project", "revision", "by", "approved_by", "entry")
 _HOLDINGS_MAIN = ("unit", "state", "project", "revision", "since", "mac", "firmware")
-_RENDERER = Worker(niceness=10, idle=10)
+_RENDERER = Worker(niceness=5, idle=10)
 
 
 class Needs(HasUnits, HasProjects, Protocol): ...
@@ -43,7 +44,10 @@ class Made:
 
     async def parts(self, format: Format) -> list[bytes]:
         if format != "json":
-            return [await _RENDERER.run(render, self.sheet, format)]
+            try:
+                return [await _RENDERER.run(render, self.sheet, format)]
+            except TooLarge:
+                raise TooLarge(f"this box cannot make so large a report as {format}. {_ASK_LESS}") from None
         between = [piece for part in self.sheet.parts for piece in (b",", part)]
         return [b"[", *between[1:], b"]"]
 
@@ -150,9 +154,7 @@ class Reports:
             for rows in session.connection().execute(ordered).partitions():
                 documents = [document for id, document in rows if ids is None or id in ids]
                 if (count := count + len(documents)) > MOST_CHANGES:
-                    raise TooLarge(
-                        f"that is over {MOST_CHANGES:,} changes. Ask for a shorter time, or fewer units"
-                    )
+                    raise TooLarge(f"that is over {MOST_CHANGES:,} changes. {_ASK_LESS}")
                 parts.append(",".join(documents).encode())
             return parts
 
