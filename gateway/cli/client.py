@@ -85,8 +85,9 @@ class Client:
             arguments["params"] = {name: value for name, value in params.items() if value is not None}
         try:
             with self._http.stream(method, path, **arguments) as response:
-                # A web server at the wrong address may answer every path with a page.
-                if response.status_code >= 300 or "text/html" in response.headers.get("content-type", ""):
+                # A web server at the wrong address may answer every path with a page. A report has a head.
+                page = "text/html" in response.headers.get("content-type", "")
+                if response.status_code >= 300 or (page and "x-audit-head" not in response.headers):
                     raise self._refusal(response)
                 yield response
         except UnicodeEncodeError as error:

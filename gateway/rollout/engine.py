@@ -163,7 +163,7 @@ class Engine:
                 finally:
                     deployment.close()
             if guard.unseen:
-                await self._planner.review.send_back(rollout.id, guard.unseen)
+                await self._planner.review.send_back(rollout.id, guard.unseen, unit.id)
         except (LeaseLost, Unavailable):
             await self._fleet.clock.sleep(_PAUSE_AFTER_ERROR)
         except Exception:

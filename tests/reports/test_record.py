@@ -78,7 +78,8 @@ async def test_a_units_whole_life_can_be_read_after_it_is_renamed_retired_and_pr
     table = list(csv.reader(io.StringIO((await file("csv")).decode())))
     sheet = openpyxl.load_workbook(io.BytesIO(await file("xlsx"))).active
     assert [[cell or "" for cell in row] for row in sheet.values] == table and f"'{NOTE}" in table[2]
-    page, verdict = (await file("html")).decode(), await plant.get("/audit/verify")
+    page = (await plant.cli("report", "changes", "--format", "html")).stdout
+    verdict = await plant.get("/audit/verify")
     assert verdict["intact"] and verdict["head"] in page and "&lt;b&gt;Kühlung" in page and "<b>" not in page
 
     limited = (await plant.post("/tokens", {"name": "l", "role": "viewer", "selector": "line=1"}))["token"]

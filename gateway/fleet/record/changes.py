@@ -133,7 +133,10 @@ def add_deployment(session: Session, change: Change, row: Any, held: Mapping[str
     if row.plan:
         summary = row.plan["summary"]
         change["plan"] = approvals[-1].get("plan") if approvals else summary["digest"]
-        change["overrides"] = [one["name"] for one in summary["overrides"]]
+        change["overrides"] = [
+            f"{name}={options[name]}" if name in ("mode", "on_failure", "tolerate") else name
+            for name in (one["name"] for one in summary["overrides"])
+        ]
     else:
         change["overrides"] = [
             name for name in options if name.startswith(("allow_", "ignore_")) and options[name]

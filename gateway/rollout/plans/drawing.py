@@ -1,6 +1,6 @@
 """Draws a plan from what the gateway knows. No unit is asked, so a dry run and a start draw the same one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -17,7 +17,7 @@ from gateway.deployment.states import Kind
 from gateway.deployment.values.images import download_warnings, for_today
 from gateway.devices.protocols import Mode
 from gateway.differences import Difference, Shown, differences
-from gateway.errors import TooLarge
+from gateway.errors import TooLarge, Unavailable
 from gateway.fleet.documents import state_document
 from gateway.fleet.needs import HasProjects
 from gateway.fleet.parameters.edits import Edit, read_edits
@@ -44,10 +44,12 @@ from gateway.rollout.plans.overrides import overrides_of
 from gateway.rollout.plans.terms import Terms, terms_of
 from gateway.store.files import Damaged
 from gateway.store.tables.projects import ImageRow, RevisionRow
-from gateway.worker import VIEWS
+from gateway.worker import Worker
 
 _CHANGES_KEPT = 16
 _AT_ONCE = 500
+# Its own, and not niced: an emergency revert must not wait behind someone's listing.
+_COMPARER = Worker(seconds=30, idle=10)
 _SIDES: tuple[Literal["held", "wanted"], ...] = ("held", "wanted")
 
 
@@ -88,6 +90,7 @@ class Subject:
     revision_id: int | None
     places: Sequence[Place]
     warnings: Sequence[str] = ()
+    changing: Collection[int] = ()  # units whose preflight has found that their image differs
 
 
 @dataclass(slots=True)
@@ -96,6 +99,8 @@ class Drawing:
     terms: dict[int, Terms]  # by unit
     pushers: dict[str, str]  # by person, the revision
     edits: dict[int, dict[str, Edit]]  # by unit: who last changed each field
+    online: dict[int, list[Difference]]  # by unit: what is written instead of a download
+    doubts: list[str]  # among its warnings
 
 
 @dataclass(slots=True)
@@ -155,6 +160,12 @@ def _values(place: Place, facts: _Facts) -> list[PlannedValue]:
     if place.online:
         wanted = held | {one["name"]: one["wanted"] for one in place.online}
         held |= {one["name"]: one["held"] for one in place.online}
+        if project and facts.kind == Kind.PARAMETERS:  # one may have been edited since
+            names = {one["name"] for one in place.online}
+            given = place.config.parameters
+            wanted |= {
+                one.name: _wanted(one, project, given) for one in project.parameters if one.name in names
+            }
     elif place.image_id and not facts.is_built(place):
         wanted = facts.images[place.image_id].parameters or dict.fromkeys(revision.parameters)
         if program.baseline and program.baseline.image_id == place.image_id:
@@ -251,7 +262,11 @@ class Drawer:
             changes.update(dict.fromkeys(edited, change))
             moves = subject.orders.new_address or subject.orders.spare
             if held and not moves and not (change["diff"] or {}).get("blocks"):
-                same = [place for place in places if not (edited[place.id] or place.online)]
+                same = [
+                    place
+                    for place in places
+                    if not (edited[place.id] or place.online or place.id in subject.changing)
+                ]
                 unchanged |= (
                     await self._unchanged(same, facts, facts.projects[wanted, model]) if same else set()
                 )
@@ -274,13 +289,9 @@ class Drawer:
         if new is None or (held and old is None):
             return {"summary": "not known: this release cannot read a source", "diff": None, "outputs": None}
         try:
-            change = await VIEWS.run(change_between, old, new, parameters)
-        except TooLarge:
-            change = {
-                "summary": "not known: the programs are too large to compare",
-                "diff": None,
-                "outputs": None,
-            }
+            change = await _COMPARER.run(change_between, old, new, parameters)
+        except (TooLarge, Unavailable):  # no reason to refuse a revert
+            return {"summary": "not known: the programs could not be compared", "diff": None, "outputs": None}
         if len(self._changes) >= _CHANGES_KEPT:
             self._changes.clear()
         self._changes[key] = change
@@ -311,7 +322,10 @@ class Drawer:
             return candidates
 
         candidates = await self._fleet.store.read_long(read)
-        verdicts = await VIEWS.run(already_held, project, list(candidates.values()))
+        try:
+            verdicts = await _COMPARER.run(already_held, project, list(candidates.values()))
+        except (TooLarge, Unavailable):
+            return set()  # the plan then shows a stop that may not be needed
         return {id for id, same in zip(candidates, verdicts, strict=True) if same}
 
     def _compose(
@@ -324,7 +338,7 @@ class Drawer:
     ) -> Drawing:
         orders, now = subject.orders, self._fleet.clock.now()
         calendars: dict[str, PlannedCalendar] = {}
-        units, terms = [], {}
+        units, terms, online = [], {}, {}
         for place in sorted(subject.places, key=lambda place: place.wave):
             today = self._calendar.rules(place.config, orders.window, standing=not orders.ignore_windows)
             rules = under_both(today, place.within)
@@ -332,10 +346,17 @@ class Drawer:
             earliest = first_fit(rules, place.needed, max(now, orders.at or now))
             units.append(_unit(place, orders, facts, values[place.id], place.id in unchanged, key, earliest))
             revision, built = facts.revisions[facts.wanted[place.id]], facts.is_built(place)
+            written = [one["name"] for one in place.online]
+            if written:
+                online[place.id] = [
+                    Difference(name=one["name"], held=one["held"], wanted=one["wanted"])
+                    for one in values[place.id]
+                    if one["name"] in written
+                ]
             terms[place.id] = terms_of(
                 place.config,
                 facts.programs[place.id],
-                revision.parameters if built else (),
+                revision.parameters if built else written if subject.kind == Kind.PARAMETERS else (),
                 named=built and revision.uses_mqtt,
             )
         plan: RolloutPlan = {
@@ -357,7 +378,9 @@ class Drawer:
         }
         pushers = {row.person or row.created_by: label_of(row) for row in facts.revisions.values()}
         doubts = _value_warnings(subject, facts, values, modbus=self._fleet.settings.parameters.online)
-        return Drawing(finished(plan, [*subject.warnings, *doubts]), terms, pushers, facts.edits)
+        return Drawing(
+            finished(plan, [*subject.warnings, *doubts]), terms, pushers, facts.edits, online, doubts
+        )
 
 
 def _unit(

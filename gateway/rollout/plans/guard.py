@@ -56,6 +56,7 @@ class Guard:
         """Machines are stopped and started all week, so only what they show at their turn counts."""
         planned = self._planned or {}
         surprises = {
+            "it would get a download": planned["unchanged"],
             "it would be stopped": found.mode is Mode.RUN and not planned["stops"],
             "it would be started": self._starts_it and found.mode is not Mode.RUN and not planned["starts"],
             "it could not be rolled back": planned["can_roll_back"] and found.previous is None,

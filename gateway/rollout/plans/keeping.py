@@ -30,6 +30,7 @@ class Head(TypedDict):
     asking: bool  # that approval is still to come
     signed: bool  # a person has approved it, or started it by its digest
     authors: dict[str, str]  # by person, their part in it
+    changing: list[int]  # units that a plan showed as unchanged, and whose preflight found otherwise
     notices: list[str]  # warnings that came with the request
 
 
@@ -96,7 +97,8 @@ def keep(session: Session, rollout: RolloutRow, drawing: Drawing, now: datetime,
         "wave": former["wave"] if former else 1,
         "asking": former["asking"] if former else False,
         "signed": False,
-        "authors": _authors(rollout, drawing),
+        "authors": {**(former["authors"] if former else {}), **_authors(rollout, drawing)},
+        "changing": former["changing"] if former else [],
         "notices": former["notices"] if former else [],
     }
     rollout.plan = {**head, **fields}
@@ -105,6 +107,7 @@ def keep(session: Session, rollout: RolloutRow, drawing: Drawing, now: datetime,
             "rollout": rollout.id,
             "of_unit": unit["unit_id"],
             "calendar": unit["calendar"],
+            "online_values": drawing.online.get(unit["unit_id"]),
             "planned": {"terms": drawing.terms[unit["unit_id"]], **_expectations(unit)},
         }
         for unit in plan["units"]

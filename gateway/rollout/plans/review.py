@@ -70,7 +70,7 @@ def _merged(old: RolloutPlan, drawing: Drawing, waiting: set[int], left: set[int
         "calendars": {**old["calendars"], **new["calendars"]},
     }
     terms = {id: drawing.terms[id] for id in fresh}
-    return replace(drawing, plan=finished(plan, head["notices"]), terms=terms)
+    return replace(drawing, plan=finished(plan, [*head["notices"], *drawing.doubts]), terms=terms)
 
 
 class Review:
@@ -101,10 +101,13 @@ class Review:
         """Before a person lets it go on. A paused one is judged too."""
         await self._check(id, again=True)
 
-    async def send_back(self, id: int, unseen: list[str]) -> None:
-        await self._check(id, again=True, unseen=unseen)
+    async def send_back(self, id: int, unseen: list[str], unit_id: int) -> None:
+        """The unit came as far as its stop, so the new plan cannot show it as unchanged."""
+        await self._check(id, again=True, unseen=unseen, changing=[unit_id])
 
-    async def _check(self, id: int, *, again: bool, unseen: Sequence[str] = ()) -> None:
+    async def _check(
+        self, id: int, *, again: bool, unseen: Sequence[str] = (), changing: Sequence[int] = ()
+    ) -> None:
         def read(session: Session) -> tuple[RolloutRow | None, Sequence[Any]]:
             rollout = session.get(RolloutRow, id)
             going = rollout and rollout.state not in ENDED and not rollout.ending
@@ -134,10 +137,13 @@ class Review:
                 if r.unit_id in by_id
             ]
             title = head["summary"]["title"] if head else ""
+            changing = [*(head["changing"] if head else ()), *changing]
             drawing = await self._drawer.draw(
-                Subject(rollout.kind, title, orders, rollout.revision_id, places)
+                Subject(rollout.kind, title, orders, rollout.revision_id, places, changing=changing)
             )
-            if not await self._fleet.store.write(lambda s: self._take(s, rollout, drawing, list(unseen))):
+            if not await self._fleet.store.write(
+                lambda s: self._take(s, rollout, drawing, list(unseen), changing)
+            ):
                 return
         self._seen[id] = whole, signs
 
@@ -155,7 +161,14 @@ class Review:
                     shut_out.append(unit.name)
         return lines + [f"{some_names(shut_out)}: the windows of the plan are gone"] * bool(shut_out)
 
-    def _take(self, session: Session, judged: RolloutRow, drawing: Drawing, unseen: list[str]) -> bool:
+    def _take(
+        self,
+        session: Session,
+        judged: RolloutRow,
+        drawing: Drawing,
+        unseen: list[str],
+        changing: Sequence[int],
+    ) -> bool:
         """False if the rollout has moved on since it was judged."""
         rollout, now = session.get_one(RolloutRow, judged.id), self._fleet.clock.now()
         head, asking = head_of(rollout), rollout.state == RolloutState.AWAITING_APPROVAL
@@ -177,7 +190,7 @@ class Review:
         same_terms = all((stored[id] or {}).get("terms") == terms for id, terms in drawing.terms.items())
         if asking and same_terms and drawing.plan["digest"] == head["summary"]["digest"]:
             return True
-        summary = keep(session, rollout, drawing, now)["summary"]
+        summary = keep(session, rollout, drawing, now, changing=list(changing))["summary"]
         if not asking:
             lines = summary["differences"] or unseen
             wave = max(1, rollout.wave, rollout.approved_wave)

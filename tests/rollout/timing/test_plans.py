@@ -5,6 +5,8 @@ import json
 import pytest
 
 from gateway.fleet.actors import GATEWAY, Actor, Role
+from gateway.rollout.plans.drawing import Drawer
+from tests.parameters.lift import apply, lift
 from tests.plant import states
 from tests.programs import image_of, overflowing, small
 
@@ -173,6 +175,55 @@ async def test_last_look_before_the_stop_catches_what_nothing_else_did(plant, mo
     assert rollout["state"] == "awaiting_approval" and not sim.history.touched
     await approve(plant.http, rollout)
     assert (await plant.settled(rollout))["state"] == "succeeded"
+
+
+async def test_unit_shown_as_unchanged_is_not_stopped_unasked_and_is_asked_about_once(plant, monkeypatch):
+    (sim,) = await plant.running("a")
+    await plant.push(small(1, tags='Spare = { address = "W4:020", initial = 5 }'))
+
+    async def all_same(_drawer, places, *_):
+        return {place.id for place in places}
+
+    monkeypatch.setattr(Drawer, "_unchanged", all_same)
+    shown = await approve(plant.http, await plant.start_rollout(approval="start"))
+
+    rollout = await plant.settled(shown)
+    assert "a: is stopped no -> yes" in rollout["reason"] and not sim.history.touched
+    await approve(plant.http, rollout)
+    assert (await plant.settled(rollout))["state"] == "succeeded"
+
+
+async def test_values_written_online_and_a_spare_obey_the_same_rules(plant):
+    await plant.start(parameters={"online": True})
+    (sim,) = await plant.running("a", source=lift("online"))
+    await plant.start(rollout={"second_person": True})
+    editor, lead = await token(plant, "editor"), await token(plant, "lead")
+    await edit(plant, "a", parameters={"start_level": "399"})
+    await approve(lead, await apply(plant, at="2027-03-02T22:00Z", note="CR-9"))
+
+    await editor.post("/parameters", json={"to": ["a"], "values": {"start_level": 299}})
+    rollout = await plant.get("/rollouts/2")
+    assert "start_level 399 -> 299" in rollout["reason"]
+    await approve(editor, rollout, 403)
+    await approve(lead, rollout)
+    await plant.clock.go_to("2027-03-02T22:00Z")
+    assert (await plant.settled(rollout))["state"] == "succeeded"
+    assert sim.read("W4:001") == 299 and not sim.history.stops
+
+    await plant.post("/windows", {"window": "sun 01:00-02:00 UTC"})
+    sim.replace_hardware()
+    await plant.unit_with("a", state="unknown")
+    request = {"mode": "run", "soak": 0, "emergency": "burnt out"}
+    assert (await plant.settled(await plant.post("/units/a/replace", request)))["state"] == "succeeded"
+
+    written, replaced = [one for one in await plant.get("/reports/changes") if one["rollout"] in (2, 3)]
+    assert (written["parameters"]["start_level"], written["approved_by"]) == (299, ["lead"])
+    assert replaced["note"] == "emergency: burnt out"
+    entries = {one["id"]: one["detail"] for one in await plant.get("/audit", target="a")}
+    assert "start_level 180 -> 299" in entries[written["entry"]] and "CR-9" in entries[written["entry"]]
+    (held,) = await plant.get("/reports/holdings")
+    assert (held["state"], held["mac"], held["parameters"]["start_level"]) == ("in_sync", sim.mac, 299)
+    assert any("burnt out" in one["message"] for one in await plant.get("/alarms"))
 
 
 async def test_emergency_goes_at_once_and_only_another_person_closes_its_alarm(plant):

@@ -41,7 +41,10 @@ def print_rollout(rollout: Rollout) -> None:
     ending = f", about to be {rollout['ending']}" if rollout["ending"] else ""
     plan, awaiting = rollout.get("plan"), rollout.get("awaiting")
     followers = (f"{one['kind']} {one['id']} ({one['state']})" for one in rollout.get("followed_by", ()))
-    approvals = (f"{one.get('person', one['by'])} (wave {one['wave']})" for one in rollout["approvals"])
+    by_wave = rollout["options"]["approval"] == "waves"
+    approvals = (
+        one.get("person", one["by"]) + f" (wave {one['wave']})" * by_wave for one in rollout["approvals"]
+    )
     if plan:
         print_overrides(plan)
     print_fields(
