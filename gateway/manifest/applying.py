@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sqlmodel import Session
 
+from gateway.deployment.options import ValueOptions
 from gateway.deployment.states import Kind
 from gateway.errors import Conflict, GatewayError
 from gateway.fleet.actors import Actor
@@ -17,7 +18,7 @@ from gateway.manifest.assignment_changes import compare_assignments
 from gateway.manifest.comparison import Comparison
 from gateway.manifest.document import Asked, FolderPlan
 from gateway.manifest.files import InZip
-from gateway.manifest.folder import Folder, read_folder
+from gateway.manifest.folder import FolderReader
 from gateway.manifest.lagging import obstacle
 from gateway.manifest.mistakes import Mistakes
 from gateway.manifest.revision_changes import Wanted, compare_revisions
@@ -26,13 +27,15 @@ from gateway.manifest.sending import Sender, Sending, options_for
 from gateway.manifest.snapshot import mark_of, read_snapshot
 from gateway.manifest.unit_changes import compare_units
 from gateway.monitoring.rules import TagRules
-from gateway.rollout.plans.document import short_digest
+from gateway.rollout.plans.applying import sendable
+from gateway.rollout.plans.document import short_digest, some_names
 from gateway.rollout.plans.resolving import ResolvedRequest
 from gateway.rollout.rollouts import Rollouts
 from gateway.rollout.timing.window_edits import WindowEdits
 from gateway.rollout.withdrawal import rollback_warnings
 
 _FIRST_CONTACT = 5.0  # seconds, beside one poll interval
+_TARGETS_KEPT = 100  # an exported assignment may name thousands of units
 _LOOK_EVERY = 0.05
 
 
@@ -78,15 +81,14 @@ class Folders:
         """All that may take long without the registry: reading the files, and compiling."""
         actor.require_whole_fleet("a fleet folder")
         fleet, mistakes = self.fleet, Mistakes()
-
-        def read() -> Folder:
-            return read_folder(InZip(packed), mistakes, fleet.profiles.by_name)
-
-        folder = await asyncio.to_thread(read)
+        reader = FolderReader(await asyncio.to_thread(InZip, packed), mistakes)
+        await asyncio.to_thread(reader.read_all_but_units)
         comparison = Comparison(
-            folder, await fleet.store.read(mark_of), asked, actor, fleet.clock.now(), mistakes
+            reader.folder, await fleet.store.read(mark_of), asked, actor, fleet.clock.now(), mistakes
         )
-        return comparison, await compare_revisions(comparison, fleet)
+        units = asyncio.to_thread(reader.read_units, fleet.profiles.by_name)
+        wanted, _ = await asyncio.gather(compare_revisions(comparison, fleet), units)
+        return comparison, wanted
 
     async def _compare(
         self, comparison: Comparison, wanted: dict[str, Wanted]
@@ -177,20 +179,33 @@ class Folders:
             names = {unit.name for unit in going}
             sending.document["units"] = [one for one in sending.document["units"] if one["unit"] in names]
             try:
-                if going:
-                    options, revision = options_for(group, [unit.config for unit in going]), sending.revision
-                    draft = ResolvedRequest(
-                        Kind.REVISION,
-                        revision.label,
-                        going,
-                        options,
-                        revision.id,
-                        targets=group.entry.to[:100],
-                    )
+                if going and (draft := await self._request(sending, going)).units:
                     sending.document["id"] = await self.rollouts.planner.create(draft, actor)
             except GatewayError as error:
                 plan["failures"].append(f"{group.place}: no rollout was made: {error}")
         plan["rollouts"][:] = [one for one in plan["rollouts"] if one["id"]]
+
+    async def _request(self, sending: Sending, units: list[Unit]) -> ResolvedRequest:
+        revision, targets = sending.revision, sending.group.entry.to[:_TARGETS_KEPT]
+        options = options_for(sending.group, [unit.config for unit in units])
+        if sending.document["kind"] == Kind.REVISION:
+            return ResolvedRequest(
+                Kind.REVISION, revision.label, units, options, revision.id, targets=targets
+            )
+        found = await sendable(self.fleet, units, ValueOptions(**options.model_dump()))
+        promised = {one["unit"] for one in sending.document["units"] if one["online"]}
+        if names := [one.name for one in found.units if one.name in promised and one.id not in found.online]:
+            raise Conflict(f"{some_names(names)} would now have to stop, which the plan did not show")
+        return ResolvedRequest(
+            Kind.PARAMETERS,
+            "pending values",
+            found.units,
+            options,
+            images=found.images,
+            targets=targets,
+            online=found.online,
+            warnings=found.warnings,
+        )
 
     async def _programs_once_seen(self, units: list[Unit]) -> dict[int, Program]:
         """A new unit with someone's program on it would fail its preflight, and halt the others' rollout."""

@@ -45,6 +45,7 @@ class FolderDeployment(TypedDict):
     wave: int
     held: str | None  # NAME@REVISION
     stops: bool  # true also where its mode is not known
+    online: bool  # its values are written without a download
     mode: str
     earliest: datetime | None
     parameters: list[Difference]
@@ -52,6 +53,7 @@ class FolderDeployment(TypedDict):
 
 class FolderRollout(TypedDict):
     id: int | None  # once it is made
+    kind: str  # revision, or parameters for units that hold it already
     revision: str
     place: str
     options: dict[str, Any]  # those that are not the defaults

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
 import tomlkit
@@ -11,6 +11,7 @@ import tomlkit
 from compiler.readers.source import holds_secrets, pack_source
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
+from gateway.fleet.documents import state_document
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.projects.revisions import label_of
 from gateway.fleet.unit import Program
@@ -52,9 +53,12 @@ async def export_folder(fleet: Fleet, actor: Actor) -> bytes:
             projects[name] = row
             files |= {f"projects/{name}/{path}": data for path, data in source.items()}
     names = {row.id: row.project if projects.get(row.project) is row else label_of(row) for row in revisions}
+    drifted = {unit.id for unit in units if state_document(unit)["value_drift"]}
 
     def write() -> bytes:
-        assignments = list(_assignments({unit.id: unit.config for unit in units}, stored, names, notes))
+        assignments = list(
+            _assignments({unit.id: unit.config for unit in units}, stored, names, drifted, notes)
+        )
         content = {
             "units": _UNITS,
             "profiles": list(profiles),
@@ -84,7 +88,11 @@ def _entry(target: str, **fields: object) -> dict[str, object]:
 
 
 def _assignments(
-    units: Mapping[int, UnitConfig], stored: Snapshot, names: Mapping[int, str], notes: list[str]
+    units: Mapping[int, UnitConfig],
+    stored: Snapshot,
+    names: Mapping[int, str],
+    drifted: Set[int],
+    notes: list[str],
 ) -> Iterator[dict[str, Any]]:
     """Only what holds already, or is on its way: applying the folder must not stop a machine."""
     groups: dict[tuple[int, str], list[UnitConfig]] = defaultdict(list)
@@ -98,7 +106,7 @@ def _assignments(
         coming = (
             id in stored.assigned and attempt and attempt.is_open and concerns(attempt, program, revision_id)
         )
-        if coming or is_settled(config, program, revision_id):
+        if coming or (is_settled(config, program, revision_id) and id not in drifted):
             groups[revision_id, json.dumps(options, sort_keys=True)].append(config)
         else:
             left_out.append(config.name)

@@ -66,7 +66,7 @@ class ListedProfile:
 class Folder:
     units: dict[str, ListedUnit] = field(default_factory=dict)
     lists_units: bool = False  # otherwise it leaves the registry to others
-    whole: bool = True  # every unit could be read, so a target that matches none is a mistake
+    whole: bool = False  # every unit could be read, so a target that matches none is a mistake
     profiles: dict[str, ListedProfile] = field(default_factory=dict)
     projects: dict[str, ListedProject | None] = field(default_factory=dict)  # None: it cannot be read
     assignments: list[Placed[AssignEntry]] = field(default_factory=list)
@@ -75,13 +75,11 @@ class Folder:
     tags: list[Placed[TagEntry]] = field(default_factory=list)
 
 
-def read_folder(files: Files, mistakes: Mistakes, known: Mapping[str, Profile] = BUILT_IN) -> Folder:
-    """`known` are the profiles that need not be in it."""
-    reader = _Reader(files, mistakes)
-    with mistakes.at(Place(FILE)):
-        reader.read(Document(FILE, files.read(FILE), Report()), known)
-        return reader.folder
-    return Folder(whole=False)
+def read_folder(files: Files, mistakes: Mistakes) -> Folder:
+    reader = FolderReader(files, mistakes)
+    reader.read_all_but_units()
+    reader.read_units(BUILT_IN)
+    return reader.folder
 
 
 def _advice(key: str, keys: list[str]) -> str:
@@ -89,13 +87,32 @@ def _advice(key: str, keys: list[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"the keys are {', '.join(keys)}"
 
 
-class _Reader:
+class FolderReader:
+    """In two steps, so that the projects can be compiled while a long list of units is read."""
+
     def __init__(self, files: Files, mistakes: Mistakes) -> None:
         self.folder = Folder()
         self._files, self._mistakes = files, mistakes
+        self._root: Section | None = None
 
-    def read(self, document: Document, known: Mapping[str, Profile]) -> None:
-        root, folder = document.root, self.folder
+    def read_all_but_units(self) -> None:
+        with self._mistakes.at(Place(FILE)):
+            self._root = Document(FILE, self._files.read(FILE), Report()).root
+            self._read(self._root)
+
+    def read_units(self, known: Mapping[str, Profile]) -> None:
+        """`known` are the profiles that need not be in the folder."""
+        if self._root is not None:
+            shared, self._mistakes = self._mistakes, Mistakes()  # the projects may add theirs meanwhile
+            self._units(
+                self._root, {**known, **{name: one.profile for name, one in self.folder.profiles.items()}}
+            )
+            for error in self._root.report.errors:
+                self._mistakes.add(error.place or Place(FILE), error.message)
+            shared.take(self._mistakes)
+
+    def _read(self, root: Section) -> None:
+        folder = self.folder
         keys = list(FleetFile.model_fields)
         if not root.data:
             self._mistakes.add(Place(FILE, 1), 'the file is empty. Start it with units = "units.csv"')
@@ -103,14 +120,11 @@ class _Reader:
             if key.lower() not in keys:
                 self._mistakes.add(root.place(key), f"there is no key {key}; {_advice(key, keys)}")
         self._profiles(root)
-        self._units(root, {**known, **{name: one.profile for name, one in folder.profiles.items()}})
         self._projects(root.table("projects"))
         folder.assignments = self._entries(root, "assign", AssignEntry, self._check_assignment)
         folder.windows = self._entries(root, "window", WindowEntry, _check_window)
         folder.blackouts = self._entries(root, "blackout", BlackoutEntry, _check_blackout)
         folder.tags = self._entries(root, "tag", TagEntry, lambda tag: parse_selector(tag.target))
-        for error in document.report.errors:
-            self._mistakes.add(error.place or Place(FILE), error.message)
 
     def _parsed(self, section: Section, kind: type[M]) -> M | None:
         fields: dict[str, Any] = {key.lower(): value for key, value in section.data.items()}

@@ -1,7 +1,11 @@
 """Whether an assigned unit needs a rollout, and whether it may be given one. Pure functions."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 from gateway.deployment.states import Kind, State
-from gateway.fleet.parameters.pending import pending_values
+from gateway.differences import shown
+from gateway.fleet.parameters.pending import as_held, pending_values
 from gateway.fleet.unit import Program, ProgramState
 from gateway.fleet.unit_config import UnitConfig
 from gateway.manifest.snapshot import Attempt
@@ -20,7 +24,7 @@ def is_settled(config: UnitConfig, program: Program, revision_id: int | None) ->
 
 def concerns(attempt: Attempt, program: Program, revision_id: int | None) -> bool:
     """Whether that deployment sent this revision, or the values for it."""
-    if attempt.kind == "parameters":
+    if attempt.kind == Kind.PARAMETERS:
         return holds(program, revision_id)
     return attempt.kind == Kind.REVISION and attempt.revision_id == revision_id
 
@@ -34,6 +38,18 @@ def obstacle(program: Program, allow_no_rollback: bool) -> str | None:
     # One that has never answered may be blank. Its preflight will tell.
     if program.state is ProgramState.UNKNOWN and program.mac and not allow_no_rollback:
         return "it runs a program that could not be restored. Adopt it, or set allow_no_rollback"
+    return None
+
+
+def value_drift(config: UnitConfig, drifted: Iterable[Mapping[str, Any]]) -> str | None:
+    """A value that was changed at the machine, unless the folder has taken it over."""
+    for one in drifted:
+        name, live = one["name"], one["live"]
+        if name not in config.parameters or as_held(config.parameters[name], live) != live:
+            return (
+                f"{name} was changed to {shown(live)} at the machine. Put that value in the folder, "
+                "or run `xmgw param apply --overwrite-drift`"
+            )
     return None
 
 

@@ -21,6 +21,10 @@ class Mistakes:
     def add(self, place: Place, message: str) -> None:
         self._found[f"{place}: {shortened(message)}"] = place.file, place.line or 0
 
+    def take(self, others: "Mistakes") -> None:
+        self._found |= others._found
+        self.warnings.extend(others.warnings)
+
     def warn(self, place: Place, message: str) -> None:
         self.warnings.append(f"{place}: {shortened(message)}")
 

@@ -94,7 +94,7 @@ async def _new_revision(
         wanted.row, _ = fleet.projects.add(session, name, accepted, actor, push)
 
     wanted = await fleet.store.read(judge)
-    comparison.mistakes.warnings += (
+    comparison.mistakes.warnings.extend(
         f"{listed.folder if one['file'] else f'{name}: '}{one['text'].replace('warning: ', '', 1)}"
         for one in accepted.warnings
     )

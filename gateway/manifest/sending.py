@@ -16,6 +16,7 @@ from gateway.deployment.estimates import guessed_transfer, needed_seconds
 from gateway.deployment.gates import bind
 from gateway.deployment.options import RolloutOptions, StoredOptions
 from gateway.deployment.preflight import readable_project
+from gateway.deployment.states import Kind
 from gateway.devices.protocols import Mode
 from gateway.differences import Difference, Shown, differences
 from gateway.durations import format_duration
@@ -31,8 +32,9 @@ from gateway.fleet.unit_config import UnitConfig
 from gateway.manifest.assigning import Group, check_group
 from gateway.manifest.comparison import Comparison
 from gateway.manifest.document import FolderDeployment, FolderRollout, ProgramDiff, WaitingRollout
-from gateway.manifest.lagging import concerns, earlier_failure, is_settled, obstacle
+from gateway.manifest.lagging import concerns, earlier_failure, holds, is_settled, obstacle, value_drift
 from gateway.manifest.revision_changes import Wanted
+from gateway.rollout.plans.applying import online_names
 from gateway.rollout.plans.comparing import Candidate, already_held
 from gateway.rollout.plans.document import some_names
 from gateway.rollout.plans.overrides import overrides_of
@@ -118,9 +120,10 @@ class Sender:
             check_group(group, edited, projects, self._places, mistakes)
             if going and len(mistakes) == before:
                 await self._check_interlocks(group, going)
-                self.sendings.append(
-                    Sending(group, revision, await self._show(group, revision, going, projects))
-                )
+                for values_only in (False, True):
+                    if part := [one for one in going if holds(one.program, revision.id) == values_only]:
+                        document = await self._show(group, revision, part, projects, values_only)
+                        self.sendings.append(Sending(group, revision, document))
                 self._comparison.needs.setdefault(Permission.OPERATE, "a rollout")
 
     def _is_edited(self, config: UnitConfig) -> bool:
@@ -137,7 +140,12 @@ class Sender:
             if attempt and attempt.is_open and revision.id and concerns(attempt, program, revision.id):
                 self._waiting[attempt.rollout, attempt.rollout_state] += 1
                 continue
-            if not config.enabled or is_settled(config, program, revision.id):
+            drift = (
+                value_drift(config, state_document(unit)["value_drift"])
+                if unit and program.baseline
+                else None
+            )
+            if not config.enabled or (is_settled(config, program, revision.id) and not drift):
                 continue
             lagging.add(config.name)
             if attempt and attempt.is_open:
@@ -145,8 +153,10 @@ class Sender:
                     f"it is part of rollout {attempt.rollout}. Apply again once that has ended, or cancel it"
                 )
                 comparison.hold_back(config.name, why)
-            elif reason := obstacle(program, group.entry.allow_no_rollback) or earlier_failure(
-                config, program, attempt, revision.id, revision.label
+            elif (
+                reason := obstacle(program, group.entry.allow_no_rollback)
+                or drift
+                or earlier_failure(config, program, attempt, revision.id, revision.label)
             ):
                 comparison.hold_back(config.name, reason)
             else:
@@ -195,7 +205,12 @@ class Sender:
         return unchanged
 
     async def _show(
-        self, group: Group, revision: Wanted, going: Sequence[Going], projects: Sequence[Project]
+        self,
+        group: Group,
+        revision: Wanted,
+        going: Sequence[Going],
+        projects: Sequence[Project],
+        values_only: bool,
     ) -> FolderRollout:
         settings, now, configs = self._fleet.settings, self._comparison.now, [one.config for one in going]
         options = options_for(group, configs)
@@ -208,6 +223,12 @@ class Sender:
         calendar = StoredRules((), ()) if options.ignore_windows else self._calendar
         values = {one.config.name: _value_changes(one, projects[0]) for one in going}
         unchanged = await self._unchanged(revision, going, projects, values)
+        writable = online_names(projects[0], options, allowed=values_only and settings.parameters.online)
+        online = (
+            {name for name, its in values.items() if its and all(one["name"] in writable for one in its)}
+            if values_only
+            else set()
+        )
         units: list[FolderDeployment] = []
         for one in sorted(going, key=lambda one: waves[one.config.name]):
             name, mode = one.config.name, one.mode
@@ -217,7 +238,8 @@ class Sender:
                     "unit": name,
                     "wave": waves[name],
                     "held": one.held[1] if one.held else None,
-                    "stops": name not in unchanged and mode is not Mode.STOP,
+                    "stops": name not in unchanged and name not in online and mode is not Mode.STOP,
+                    "online": name in online,
                     "mode": mode,
                     "earliest": first_fit(rules, needed, options.at or now),
                     "parameters": values[name],
@@ -231,6 +253,7 @@ class Sender:
         second_person = options.second_person or settings.rollout.second_person
         return {
             "id": None,
+            "kind": Kind.PARAMETERS if values_only else Kind.REVISION,
             "revision": revision.label,
             "place": str(group.place),
             "options": group.entry.options,

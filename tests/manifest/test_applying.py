@@ -6,6 +6,7 @@ import json
 from compiler.readers.source import pack_source
 from gateway.manifest.files import unpacked
 from tests.manifest.folders import LIMIT, applied, changes, folder, held_back, send
+from tests.parameters.lift import lift, values_of
 from tests.plant import states
 from tests.programs import BOTH, EXAMPLES, for_both, image_of, small, write_files
 
@@ -129,6 +130,25 @@ async def test_a_revision_that_was_rolled_back_is_not_sent_again(plant):
 
     assert states(rollout["ended"]) == {"a": "rolled_back", "b": "skipped"}
     assert not again["rollouts"] and held_back(again).keys() == {"a", "b"}
+
+
+async def test_a_value_that_can_be_written_stops_nothing_and_a_change_at_the_machine_stays(plant):
+    await plant.start(parameters={"online": True})
+    source = lift("online")
+    sims = written, changed = await plant.running("a", "b", source=source)
+    changed.write("W4:001", 210)
+    await plant.unit_with("b", value_drift=[{"name": "start_level", "held": 180, "wanted": 180, "live": 210}])
+    files = folder(sims, limits={"a": 250, "b": 250}, source=source)
+    files["units.csv"] = files["units.csv"].replace(b"limit", b"start_level")
+    files["fleet.toml"] = files["fleet.toml"].replace(b'mode = "run"', b"")
+    plan = await applied(plant, files)
+
+    assert [(one["unit"], one["online"], one["stops"]) for one in plan["rollouts"][0]["units"]] == [
+        ("a", True, False)
+    ]
+    assert "changed to 210" in held_back(plan)["b"] and not written.history.stops
+    assert [(await values_of(plant, name))[1] for name in "ab"] == [250, 180]
+    assert (await send(plant, "plan", await exported(plant)))["empty"]
 
 
 async def test_a_refusal_in_the_last_step_stores_nothing(plant):

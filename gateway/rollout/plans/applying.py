@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing_extensions import TypedDict
 
 from compiler.model.project import Project
-from gateway.deployment.options import ValueOptions
+from gateway.deployment.options import RolloutOptions, ValueOptions
 from gateway.deployment.states import RolloutState
 from gateway.deployment.values.checks import SWITCHED_OFF
 from gateway.differences import Difference
@@ -74,11 +74,16 @@ async def sendable(fleet: HasProjects, units: Sequence[Unit], how: ValueOptions)
     return found
 
 
+def online_names(project: Project, options: RolloutOptions, *, allowed: bool) -> set[str]:
+    """The parameters that can be written without a stop."""
+    return {one.name for one in project.parameters if one.online and allowed and options.mode == "keep"}
+
+
 def _consider(
     unit: Unit, program: Program, project: Project, how: ValueOptions, found: Sendable, *, allowed: bool
 ) -> None:
     online = {one.name for one in project.parameters if one.online}
-    may_write = online if allowed and how.mode == "keep" and not how.download else set()
+    may_write = online_names(project, how, allowed=allowed and not how.download)
     changes: dict[str, Difference] = {}
     for one in pending_values(program, unit.config.parameters):
         did_not_take = "reason" in one and one["held"] is not None

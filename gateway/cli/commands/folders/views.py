@@ -38,6 +38,8 @@ def _deployment(one: dict[str, Any], approval: str) -> str:
         when = "once approved" if approval != "none" else f"after wave {one['wave'] - 1}"
     if one["stops"]:
         fate = "STOPS" if one["mode"] == "run" else "STOPS if it runs"
+    elif one["online"]:
+        fate = "written without a stop"
     else:
         fate = "stands already" if one["mode"] == "stop" else "holds this image, keeps running"
     values = describe(one["parameters"])
@@ -49,7 +51,8 @@ def _deployment(one: dict[str, Any], approval: str) -> str:
 
 def _rollout(rollout: dict[str, Any]) -> _Section:
     units = rollout["units"]
-    title = f"Rollout {rollout['id'] or 'of'}{':' * bool(rollout['id'])} {rollout['revision']}"
+    what = "values for " * (rollout["kind"] == "parameters") + rollout["revision"]
+    title = f"Rollout {rollout['id'] or 'of'}{':' * bool(rollout['id'])} {what}"
     title += f" to {_count(len(units), 'unit')} ({rollout['place']})"
     width = max(len(one["unit"]) for one in units)
     lines = [f"! {text}" for text in rollout["overrides"]]
