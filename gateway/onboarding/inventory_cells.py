@@ -54,15 +54,11 @@ def without_effect(column: Column, profile: Profile | None, cells: Cells, presen
     if profile:
         idle = field in _ONLY_XM or (field == "drift_interval" and profile.family is not Family.MCP4)
         return "it has no effect on a Modbus device" if idle else ""
-    if field not in ("modbus_port", "device_id", "options"):
+    if field not in ("device_id", "options"):  # online values are written to its modbus_port
         return ""
-
-    def is_modbus(field: str) -> bool:
-        return cells.get(Column(field), getattr(present, field, "")).lower() == "modbus"
-
     if field == "options" and not all(key in PAUSES for key in _keys(column, cells[column])):
         return "it has no effect on an XM unit"
-    if is_modbus("poll_via") or (field == "modbus_port" and is_modbus("transport")):
+    if cells.get(Column("poll_via"), getattr(present, "poll_via", "")).lower() == "modbus":
         return ""
     return "it has no effect on an XM unit, unless poll_via is modbus"
 

@@ -25,6 +25,7 @@ async def run():
         for sim in sims:
             sim.hand_download(build_image(project, sim.network))
         await plant.load([{**row_of(sim), "modbus_port": sim.modbus_port} for sim in sims])
+        assert (await plant.unit(sims[0].name))["modbus_port"] == sims[0].modbus_port
         await plant.all_online(UNITS)
         await plant.push(lift("online"))
         await plant.call("POST", "/units/adopt", json={"to": ["all"], "project": "small@1"}, timeout=600)

@@ -55,6 +55,9 @@ async def test_every_way_of_editing_checks_the_values_against_the_units_project(
     ]
     assert len((await apply(plant, status=422))["errors"]) == 3
 
+    await plant.call("POST", "/inventory", content=b"Name;Modbus port\r\na;5020\r\n")
+    assert (await plant.unit("a"))["modbus_port"] == 5020
+
     await plant.cli("param", "set", "all", "start_level=250", "--unset", "strat_level")
     assert await wanted(plant) == [{"start_level": "250", "stop_level": "60"}] * 4
     assert await values_of(plant, "a") == (250, 180, 180, "pending")
