@@ -8,7 +8,7 @@ import schemathesis
 
 # The host and ports of a simulated unit that the requests are free to register, change and remove.
 SPARE = json.loads(os.environ["FUZZ_SPARE"])
-_UPSETTING = {"edit_unit", "remove_unit", "reset_unit", "change_address"}
+_UPSETTING = {"edit_unit", "remove_unit", "reset_unit", "change_address", "replace_unit"}
 _KNOWN = {"to": ["all"], "target": "all", "unit": "press", "project": "small", "model": "XM-14-DT"}
 _KNOWN |= {"window": "sat 22:00-04:00 UTC", "tag": "Mark", "waves": "100%"}
 
@@ -40,6 +40,8 @@ def _pin(name, case):
         body["range"] = f"{body.pop('host')}/32"
     elif name == "change_address" and isinstance(body.get("network"), dict):
         body["network"].update(address=SPARE["host"], host=SPARE["host"])
+    elif name == "replace_unit":
+        body["host"] = SPARE["host"]
     elif name == "import_inventory":
         case.query = {**(case.query or {}), "dry_run": "true"}
     elif name.startswith("revoke_") and (case.path_parameters or {}).get("name") == "admin":
