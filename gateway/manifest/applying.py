@@ -13,7 +13,7 @@ from gateway.fleet.events import Event
 from gateway.fleet.fleet import Fleet
 from gateway.fleet.programs import read_programs
 from gateway.fleet.unit import Program, Unit
-from gateway.manifest.assigning import Group, UnitIndex, groups_of
+from gateway.manifest.assigning import Group, UnitIndex, groups_of, warn_of_near_misses
 from gateway.manifest.assignment_changes import compare_assignments
 from gateway.manifest.comparison import Comparison
 from gateway.manifest.document import Asked, FolderPlan
@@ -109,6 +109,7 @@ class Folders:
                 for group in groups_of(folder, named, mistakes, all_known=folder.whole)
             ]
             calendar = compare_calendar(comparison, named, WindowEdits(fleet, self.rollouts.calendar))
+            warn_of_near_misses(folder, named, mistakes)
             compare_tags(comparison, named, self.tags)
             compare_assignments(comparison, fleet, index, groups, wanted)
             return Sender(fleet, comparison, calendar), groups

@@ -1,8 +1,9 @@
 """Which units each assignment means, and whether they can take its project. No gateway is needed."""
 
 import difflib
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from compiler.model.diagnostics import CompileError, Place
@@ -20,6 +21,10 @@ from gateway.rollout.plans.resolving import require_own_mqtt_ids
 from gateway.rollout.plans.waves import plan_waves
 
 
+def _looks_of(label: tuple[str, str]) -> tuple[str, ...]:
+    return tuple(unicodedata.normalize("NFKC", text).casefold().strip(" .,;") for text in label)
+
+
 class UnitIndex:
     """Finds a target's units without looking at all the others."""
 
@@ -29,6 +34,9 @@ class UnitIndex:
         for unit in self.by_name.values():
             for label in unit.labels.items():
                 self._by_label[label].append(unit)
+        self._spellings: dict[tuple[str, ...], list[tuple[str, str]]] = defaultdict(list)
+        for label in self._by_label:
+            self._spellings[_looks_of(label)].append(label)
 
     def matching(self, target: str) -> list[UnitConfig]:
         if unit := self.by_name.get(target.strip()):
@@ -39,8 +47,18 @@ class UnitIndex:
         labelled = [self._by_label[label] for label in selector.labels if label[0] not in ("model", "site")]
         return list(filter(selector.matches, min(labelled, key=len) if labelled else self.by_name.values()))
 
-    def is_mistyped(self, target: str) -> bool:
-        return target.strip().lower() != "all" and not self.matching(target)
+    def near_misses(self, target: str) -> Iterator[tuple[str, list[str]]]:
+        """Each label that only looks like one of the target's, with the units that have it."""
+        for wanted in parse_selector(target).labels:
+            for label in self._spellings.get(_looks_of(wanted), ()):
+                if label != wanted:
+                    yield "=".join(label), [unit.name for unit in self._by_label[label]]
+
+    def why_mistyped(self, target: str) -> str | None:
+        if target.strip().lower() == "all" or self.matching(target):
+            return None
+        hint = next((f". Some have the label {label}" for label, _ in self.near_misses(target)), "")
+        return f"the target {target!r} matches no unit{hint}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +78,8 @@ def groups_of(folder: Folder, index: UnitIndex, mistakes: Mistakes, *, all_known
         chosen: dict[str, UnitConfig] = {}
         for target in entry.to:
             units = index.matching(target)
-            if all_known and index.is_mistyped(target):
-                mistakes.add(place, f"the target {target!r} matches no unit")
+            if all_known and (why := index.why_mistyped(target)):
+                mistakes.add(place, why)
             elif units and not any(unit.model in XM_MODELS for unit in units) and target.lower() != "all":
                 mistakes.add(place, f"the target {target!r} matches no XM unit, and no other takes a program")
             chosen |= {unit.name: unit for unit in units if unit.model in XM_MODELS}
@@ -78,6 +96,14 @@ def groups_of(folder: Folder, index: UnitIndex, mistakes: Mistakes, *, all_known
             )
         groups.append(Group(place, entry, [chosen[name] for name in sorted(chosen)]))
     return groups
+
+
+def warn_of_near_misses(folder: Folder, index: UnitIndex, mistakes: Mistakes) -> None:
+    """A unit with `East` for `east` would go without its program, or without its window."""
+    for target, place in {target: place for place, target in reversed(folder.targets())}.items():
+        for label, names in index.near_misses(target):
+            where = folder.units[names[0]].place if names[0] in folder.units else place
+            mistakes.warn(where, f"{some_names(names)}: the label {label} does not match {target} at {place}")
 
 
 def check_group(

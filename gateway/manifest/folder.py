@@ -74,6 +74,14 @@ class Folder:
     blackouts: list[Placed[BlackoutEntry]] = field(default_factory=list)
     tags: list[Placed[TagEntry]] = field(default_factory=list)
 
+    def targets(self) -> list[tuple[Place, str]]:
+        return [
+            *((one.place, target) for one in self.assignments for target in one.entry.to),
+            *((one.place, one.entry.to) for one in self.windows),
+            *((one.place, one.entry.to) for one in self.blackouts),
+            *((one.place, one.entry.target) for one in self.tags),
+        ]
+
 
 def read_folder(files: Files, mistakes: Mistakes) -> Folder:
     reader = FolderReader(files, mistakes)

@@ -10,7 +10,7 @@ from gateway.devices.modbus.models.catalog import BUILT_IN
 from gateway.fleet.registry import address_of
 from gateway.fleet.selectors import plain_model
 from gateway.fleet.unit import XM_MODELS
-from gateway.manifest.assigning import UnitIndex, check_group, groups_of
+from gateway.manifest.assigning import UnitIndex, check_group, groups_of, warn_of_near_misses
 from gateway.manifest.files import OnDisk
 from gateway.manifest.folder import Folder, ListedProject, read_folder
 from gateway.manifest.mistakes import Mistakes
@@ -41,12 +41,12 @@ def read_offline(path: Path, mistakes: Mistakes) -> list[FleetProject]:
         if (project := projects.get(group.entry.project)) and group.units:
             check_group(group, group.units, project.loaded.projects, places, mistakes)
             project.units.extend(RealUnit(one.name, one.model, one.parameters) for one in group.units)
-    targets = [(one.place, one.entry.to) for one in folder.windows]
-    targets += [(one.place, one.entry.to) for one in folder.blackouts]
-    targets += [(one.place, one.entry.target) for one in folder.tags]
-    for place, target in targets if all_known else ():
-        if index.is_mistyped(target):
-            mistakes.warn(place, f"the target {target!r} matches no unit of the folder")
+    warn_of_near_misses(folder, index, mistakes)
+    assigning = {one.place for one in folder.assignments}
+    # A rule may be for a unit that only the gateway has.
+    for place, target in folder.targets() if all_known else ():
+        if place not in assigning and (why := index.why_mistyped(target)):
+            mistakes.warn(place, why)
     return list(projects.values())
 
 

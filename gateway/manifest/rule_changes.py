@@ -34,8 +34,8 @@ def _once(
 
 def _require_units(comparison: Comparison, index: UnitIndex, place: Place, target: str) -> None:
     """A mistyped label would leave its machines without their protection."""
-    if comparison.folder.whole and index.is_mistyped(target):
-        comparison.mistakes.add(place, f"the target {target!r} matches no unit")
+    if comparison.folder.whole and (why := index.why_mistyped(target)):
+        comparison.mistakes.add(place, why)
 
 
 def key_of(row: WindowRow | BlackoutRow) -> Hashable:

@@ -60,6 +60,14 @@ def test_check_holds_the_units_to_their_projects(fleet):
     assert (done.exit_code, places) == (1, [("fleet.toml", 9), ("units.csv", 3), ("units.csv", 4)])
 
 
+@pytest.mark.parametrize("label", ["EAST", "east.", "\uff45ast"])
+def test_a_label_that_only_looks_like_a_target_is_named(fleet, label):
+    edit(fleet / "units.csv", "east,220", f"{label},220")
+    (warning,) = json.loads(run("check", fleet, "--json").stdout)["warnings"]
+
+    assert f"units.csv:3: sump-2: the label area={label} does not match area=east" in warning["text"]
+
+
 @pytest.mark.parametrize("command", ["check", "test"])
 def test_one_broken_project_among_several_fails_alone(command, tmp_path):
     broken = write_files(tmp_path / "a<b", small(logic="Sum = \x01;"))
