@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from sqlalchemy import text
 
 from gateway.fleet.actors import GATEWAY, Actor, Role
 from gateway.rollout.plans.drawing import Drawer
@@ -224,6 +225,24 @@ async def test_values_written_online_and_a_spare_obey_the_same_rules(plant):
     (held,) = await plant.get("/reports/holdings")
     assert (held["state"], held["mac"], held["parameters"]["start_level"]) == ("in_sync", sim.mac, 299)
     assert any("burnt out" in one["message"] for one in await plant.get("/alarms"))
+
+
+async def test_rollout_that_the_release_stored_without_a_plan_still_goes(plant):
+    (sim,) = await plant.running("a")
+    await plant.push(small(2))
+    await plant.start_rollout(at="2027-03-02T22:00Z", note="from before")
+    as_released = (
+        "DELETE FROM plans",
+        "UPDATE rollouts SET plan = NULL, person = NULL, options = json_remove(options, '$.emergency')",
+        "UPDATE deployments SET planned = NULL, calendar = NULL",
+    )
+    await plant.fleet.store.write(lambda session: [session.execute(text(one)) for one in as_released])
+
+    await plant.clock.go_to("2027-03-02T22:00Z")
+
+    rollout = await plant.settled({"id": 2})
+    assert (rollout["state"], rollout["plan"], sim.read("W4:000")) == ("succeeded", None, 2)
+    assert (await plant.get("/reports/changes"))[-1]["note"] == "from before"
 
 
 async def test_emergency_goes_at_once_and_only_another_person_closes_its_alarm(plant):
