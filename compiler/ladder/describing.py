@@ -116,8 +116,7 @@ class Describer:
 
     def _contact(self, contact: Contact, pin_type: DataType | None) -> ContactNode:
         operand = self._operand(contact.name, contact, pin_type)
-        edge = contact.edge.value if contact.edge else None
-        return {"kind": "contact", **operand, "negated": contact.negated, "edge": edge}
+        return {"kind": "contact", **operand, "negated": contact.negated, "edge": contact.edge}
 
     def _tag(self, name: str) -> Tag | None:
         """None for a pin of the function block that is being described."""

@@ -6,6 +6,8 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from compiler.model.rungs import Edge
+
 
 class Operand(TypedDict):
     """The editor knows only the name, which need not be that of a tag yet."""
@@ -21,7 +23,7 @@ class Operand(TypedDict):
 class ContactNode(Operand):
     kind: Literal["contact"]
     negated: bool
-    edge: Literal["RISING", "FALLING"] | None
+    edge: Edge | None
 
 
 class CoilNode(Operand):

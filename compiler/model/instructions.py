@@ -56,6 +56,15 @@ class Instruction:
     def row_count(self) -> int:
         return len(self.layout) or 1
 
+    @property
+    def group(self) -> str:
+        """Its heading in the editor's palette."""
+        return next(group for group, entries in _HELP.items() if self.family in entries)
+
+    @property
+    def help(self) -> str:
+        return _HELP[self.group][self.family]
+
     def input_pin(self, index: int) -> PinSpec:
         return self.inputs[index] if index < len(self.inputs) else PinSpec(f"IN{index + 1}", None, True)
 
@@ -198,6 +207,76 @@ _TABLE = (
         ),
     ),
 )
+
+_UNKNOWN = "The vendor does not say what it computes, so it is not simulated."
+# By group and family.
+_HELP = {
+    "Timers": {
+        "TON": "On delay. Q turns on once IN has been on for PT ticks. ET counts the ticks.",
+        "TOFF": "Off delay. Q turns off once IN has been off for PT ticks. ET counts the ticks.",
+        "TP": "Pulse. Q is on for PT ticks when IN rises. ET counts the ticks.",
+        "RTON": "Retentive timer. It adds up the time that IN is on, in ET, which must be a retentive tag. "
+        "Q is on from PT ticks on.",
+        "BLINK": "A square wave: OUT is off for LOW_TIME, and then on for HIGH_TIME.",
+    },
+    "Counters": {
+        "CTU": "Counts the rising edges of CU in CV. Q is on from PV on, and RESET clears the count.",
+        "CTD": "Counts down at each rising edge of CD. LOAD sets CV to PV, and Q is on at 0.",
+    },
+    "Compare": {
+        "GT": "On while IN1 is greater than IN2.",
+        "GE": "On while IN1 is greater than IN2, or equal to it.",
+        "LT": "On while IN1 is less than IN2.",
+        "LE": "On while IN1 is less than IN2, or equal to it.",
+        "EQ": "On while IN1 equals IN2.",
+        "NE": "On while IN1 differs from IN2.",
+        "ALARM_OVER": "OVER is on while IN is above MAX. INSIDE is on while IN is within both limits.",
+        "ALARM_UNDER": "UNDER is on while IN is below MIN. INSIDE is on while IN is within both limits.",
+    },
+    "Arithmetic": {
+        "MOV": "Copies IN to OUT.",
+        "ADD": "Adds its inputs. A sum that does not fit sets the overflow flag, S3:016 or S3:017.",
+        "SUB": "Subtracts IN2 from IN1.",
+        "MUL": "Multiplies its inputs. A product that does not fit sets the overflow flag, S3:016 or S3:017.",
+        "DIV": "Divides IN1 by IN2. The division of integers drops the fraction.",
+        "MOD": "The remainder of IN1 divided by IN2.",
+        "EXP": "e to the power IN.",
+        "LIMIT": "IN, kept within MIN and MAX. The maximum is the first pin.",
+        "MAX": "The greatest of its inputs. Only the xmps1000 dialect has it.",
+        "MIN": "The least of its inputs. Only the xmps1000 dialect has it.",
+        "SCALE": "Maps IN from one range to another along a straight line. BELOW and ABOVE say that IN is "
+        "outside its range; OUT is not clamped.",
+    },
+    "Bit logic": {
+        "AND": "On while all its inputs are on.",
+        "OR": "On while any of its inputs is on.",
+        "XOR": "On while exactly one of its inputs is on.",
+        "NOT": "On while IN is off.",
+        "RISING": "On for one scan when IN turns on.",
+        "FALLING": "On for one scan when IN turns off.",
+        "RS": "A latch, in which RESET wins.",
+        "SR": "A latch, in which SET wins.",
+        "SET": "Turns OUT on while IN is on, and otherwise leaves it alone.",
+        "RESET": "Turns OUT off while IN is on, and otherwise leaves it alone.",
+    },
+    "Words": {
+        "SHL": "Shifts IN left by N bits.",
+        "SHR": "Shifts IN right by N bits.",
+        "ROL": "Rotates IN left by N bits.",
+        "ROR": "Rotates IN right by N bits.",
+        **{f"SWAP_{o}": f"Puts the bytes ABCD of IN in the order {o}." for o in ("CDAB", "BADC", "DCBA")},
+        "PACK": "Puts 16 flags, from FIRST on, into a word.",
+        "UNPACK": "Puts the bits of a word into 16 flags, from FIRST on.",
+        "CONVERT": "Converts IN to the data type of OUT.",
+    },
+    "Other": {
+        "MQTT": "Works the topic with that number in the PLC's own MQTT client.",
+        "AVG": f"An average. {_UNKNOWN}",
+        "PLSV": f"A pulse train. {_UNKNOWN}",
+        "PID": f"A PID controller. {_UNKNOWN}",
+    },
+}
+GROUPS = tuple(_HELP)
 
 INSTRUCTIONS: dict[int, Instruction] = {instruction.opcode: instruction for instruction in _TABLE}
 BY_NAME: dict[str, Instruction] = {instruction.name: instruction for instruction in _TABLE}

@@ -187,6 +187,12 @@ def rung_text(rung: Rung) -> str:
     return f"{enable}{_block_statement(rung.block)};"
 
 
+def spelled_out(rung: Rung, block: Block) -> str:
+    """The rung with its block as a call that names each output, which cannot be read as anything else."""
+    enable = f"IF {term_text(rung.condition)} THEN " if rung.condition else ""
+    return f"{enable}{_call_text(block, block.outputs)};"
+
+
 def term_text(term: Term) -> str:
     match term:
         case Contact(name, negated, edge):

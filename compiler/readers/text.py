@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from compiler.model.diagnostics import Place, Report, refusal
 
@@ -47,6 +48,18 @@ def decode_text(data: bytes, name: str) -> str:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     message = "this is not text in UTF-8, UTF-16 or Windows-1252, or it is damaged; save it again as UTF-8"
     raise refusal("not-text", message, Place(name))
+
+
+def exact_text(data: bytes, name: str) -> tuple[str, str]:
+    """The text with its byte-order mark and its own line ends, and the encoding that gives `data` back."""
+    decode_text(data, name)
+    for encoding in _encodings(data):
+        if encoding in ("utf-16", "utf-32"):
+            encoding += "-le" if data.startswith(codecs.BOM_UTF16_LE) else "-be"
+        encoding = encoding.removesuffix("-sig")
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding), encoding
+    raise AssertionError("decode_text has read it")
 
 
 def warn_of_code_page(data: bytes, name: str, report: Report) -> None:

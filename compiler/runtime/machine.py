@@ -10,7 +10,7 @@ from compiler.model.values import Value, from_word, to_word
 from compiler.runtime import firmware
 from compiler.runtime.instances import NEVER, Instance, ScanClock
 from compiler.runtime.memory import SIZE, Cell
-from compiler.runtime.program import program_of
+from compiler.runtime.program import Note, program_of
 
 _INPUTS = slice(Address("I1", 0).location[0], Address("I1", 255).location[0] + 2)
 _TIMED_COST = 30
@@ -64,8 +64,8 @@ class Machine:
     def clock(self, local: datetime) -> None:
         self._origin = local.replace(tzinfo=None) - timedelta(milliseconds=self._time.now)
 
-    def scan(self, milliseconds: int | None = None) -> None:
-        """Let one cycle pass, or that long, and then run every rung once."""
+    def scan(self, milliseconds: int | None = None, note: Note | None = None) -> None:
+        """Let one cycle pass, or that long, and then run every rung once. `note` hears of each step."""
         time, memory = self._time, self.memory
         before = bytes(memory)
         time.now += self.cycle_ms if milliseconds is None else milliseconds
@@ -74,8 +74,11 @@ class Machine:
         if self._instances is None:
             self._instances = self._program.instances(time)
         self._hold()
-        run = self._program.forced_scan if self._forces else self._program.scan
-        run(memory, self._instances, self._forced, self._hold)
+        if note:
+            self._program.traced_scan(memory, self._instances, self._forced, self._hold, note)
+        else:
+            run = self._program.forced_scan if self._forces else self._program.scan
+            run(memory, self._instances, self._forced, self._hold)
         memory[firmware.FIRST_SCAN] = 0
         if memory[firmware.APPLY_CLOCK]:
             self.clock = firmware.take_clock_request(memory) or self.clock

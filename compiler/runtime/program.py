@@ -16,6 +16,9 @@ from compiler.runtime.statements import STATEMENTS
 
 # Takes the memory, the instances, the forced offsets, and what puts the forced values back.
 Scan = Callable[[bytearray, Sequence[Instance], frozenset[int], Callable[[], None]], None]
+# Takes a block's number, that of an operation in it (-1 as the block begins), and whether that has been done.
+Note = Callable[[int, int, bool], None]
+TracedScan = Callable[[bytearray, Sequence[Instance], frozenset[int], Callable[[], None], Note], None]
 
 # The work of a scan, in rows of bit logic.
 _SCAN_COST, _NUMBER_COST, _INSTANCE_COST = 30, 6, 12
@@ -47,16 +50,20 @@ class Program:
 
     @cached_property
     def scan(self) -> Scan:
-        return self._function(forced=False)
+        return cast(Scan, self._function(forced=False))
 
     @cached_property
     def forced_scan(self) -> Scan:
-        return self._function(forced=True)
+        return cast(Scan, self._function(forced=True))
 
-    def _simulated(self, conditions: Sequence[Ref], rows: Sequence[Row]) -> list[Pins]:
-        simulated = []
+    @cached_property
+    def traced_scan(self) -> TracedScan:
+        return cast(TracedScan, self._function(forced=True, traced=True))
+
+    def _simulated(self, conditions: Sequence[Ref], rows: Sequence[Row]) -> dict[int, Pins]:
+        simulated = {}
         read: list[object] = [*conditions]
-        for operation in operations(rows):
+        for number, operation in enumerate(operations(rows)):
             instruction = operation.instruction
             family, state = instruction.family, ""
             if family not in STATEMENTS or operation.data_type not in instruction.types:
@@ -70,25 +77,27 @@ class Program:
                 self.size += 1
             self.cost += _INSTANCE_COST if family in KINDS else 1 if family in _BIT_LOGIC else _NUMBER_COST
             read += (operation.enable, *operation.inputs)
-            simulated.append(Pins(operation, state))
+            simulated[number] = Pins(operation, state)
         addresses = (operand.address for operand in read if isinstance(operand, Ref))
         self.status_read.update(address.number for address in addresses if address.area == "S3")
         return simulated
 
-    def _function(self, *, forced: bool) -> Scan:
+    def _function(self, *, forced: bool, traced: bool = False) -> object:
         body = []
-        for conditions, steps in self._calls:
-            lines = []
-            for pins in steps:
+        for block, (conditions, steps) in enumerate(self._calls):
+            lines = [f"note({block}, -1, False)"] * traced
+            for number, pins in steps.items():
                 statements = STATEMENTS[pins.operation.instruction.family](pins)
                 if forced:
                     statements.append(f"if not forced.isdisjoint({pins.written()}): hold()")
+                lines += [f"note({block}, {number}, False)"] * traced
                 lines += _only_if([pins.operation.enable] if pins.operation.enable else [], statements)
+                lines += [f"note({block}, {number}, True)"] * traced
             body += _only_if(conditions, lines)
         names = dict(NAMES)
-        source = "\n".join(["def scan(m, s, forced, hold):", *indented(body)])
+        source = "\n".join(["def scan(m, s, forced, hold, note=None):", *indented(body)])
         exec(compile(source, "<MCode>", "exec"), names)
-        return cast(Scan, names["scan"])
+        return names["scan"]
 
 
 def _only_if(conditions: Sequence[Ref], lines: list[str]) -> list[str]:

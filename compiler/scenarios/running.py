@@ -123,7 +123,7 @@ def _result(
     if isinstance(scenario, BadScenario):
         return ScenarioResult(name, path, (str(scenario),))
     try:
-        run = _Run(_for_one_unit(project, scenario), scenario, budget)
+        run = _Run(Machine(for_trial(project, scenario.parameters)), scenario, budget)
         failures = run.failures()
     except CompileError as error:
         return ScenarioResult(name, path, tuple(f"{scenario.where}: {d.message}" for d in error.diagnostics))
@@ -132,23 +132,27 @@ def _result(
     return ScenarioResult(name, path, failures, run.machine.elapsed, run.machine.not_simulated)
 
 
-def _for_one_unit(project: Project, scenario: Scenario) -> Project:
+def failures_on(machine: Machine, scenario: Scenario) -> tuple[str, ...]:
+    """Leaves the machine at the step that fails. BadScenario past a limit."""
+    return _Run(machine, scenario, _Budget(MAX_WORK)).failures()
+
+
+def for_trial(project: Project, values: Mapping[str, ParameterValue]) -> Project:
     """A scenario need not supply what the logic cannot see, such as a Modbus peer's address."""
     wanted = tuple(
         parameter
         for parameter in project.parameters
-        if parameter.name in scenario.parameters
-        or any(t.setting is Setting.INITIAL for t in parameter.targets)
+        if parameter.name in values or any(t.setting is Setting.INITIAL for t in parameter.targets)
     )
-    return with_parameters(replace(project, parameters=wanted), scenario.parameters)
+    return with_parameters(replace(project, parameters=wanted), values)
 
 
 class _Run:
-    def __init__(self, project: Project, scenario: Scenario, budget: _Budget) -> None:
-        self.machine = Machine(project)
+    def __init__(self, machine: Machine, scenario: Scenario, budget: _Budget) -> None:
+        self.machine = machine
         self._scenario = scenario
         self._budget = budget
-        self._start_cost = _START_COST + _VALUE_COST * len(project.tags) + self.machine.scan_cost
+        self._start_cost = _START_COST + _VALUE_COST * len(machine.project.tags) + self.machine.scan_cost
         self._settled = False  # whether the program has seen everything that was set
         if scenario.start:
             self.machine.clock = scenario.start

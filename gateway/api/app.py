@@ -19,6 +19,7 @@ from gateway.api.http.bodies import BodyGuard
 from gateway.api.http.proxies import prefix_of
 from gateway.api.problems import Problem, answer_with_problems
 from gateway.api.routes.admin import access, console, people, provider, sessions, sites
+from gateway.api.routes.editing import drafts
 from gateway.api.routes.monitoring import alarms, alerts, events, probes, tags
 from gateway.api.routes.rollouts import folders, projects, record, reports, rollouts, windows
 from gateway.api.routes.units import adoption, inventory, operating, parameters, profiles, registry
@@ -31,7 +32,7 @@ _SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics"
 _MODULES = (
     *(registry, inventory, adoption, operating, projects, rollouts, reports, record, windows),
     *(tags, alarms, alerts, events, profiles, access, sites, sessions, console),
-    *(parameters, people, provider, folders),
+    *(parameters, people, provider, folders, drafts),
 )
 
 

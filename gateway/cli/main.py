@@ -22,6 +22,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "serve": ("Run the gateway.", "admin.serve"),
     "sim": ("Run simulated units on loopback.", "sim"),
     "new": ("Start a text project.", "projects.authoring"),
+    "edit": ("Edit and simulate a folder as ladder, in the browser.", "projects.editing"),
     "check": ("List a project's errors, warnings and memory use.", "projects.compiling"),
     "test": ("Run a project's scenarios.", "projects.reviewing"),
     "compile": ("Compile a project to MCode and CCode.", "projects.compiling"),
@@ -30,6 +31,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "convert": ("Write a project as a text project, or as CSV files.", "projects.authoring"),
     "listing": ("Print a project with its cross-reference.", "projects.reviewing"),
     "project": ("Store, list and compare projects.", "+projects.stored"),
+    "draft": ("Drafts of the console's ladder editor.", "+projects.drafts"),
     "unit": (
         "Register, show and operate units.",
         "+units.registry",

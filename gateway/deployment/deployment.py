@@ -423,12 +423,12 @@ class Deployment:
         projects = self.fleet.projects
         try:
             source = await projects.source(await projects.by_id(self.revision_id))
-            stored = await self.contact.device.store_source(source, self.image)
+            await self.contact.device.store_source(source, self.image)
         except LeaseLost:
             raise
         except GatewayError as error:
             return f"its source could not be stored on the unit: {error}"
-        return "" if stored else "its source is no .xmprj, and was not stored on the unit"
+        return ""
 
     async def _roll_back(self) -> None:
         """At once: a failing program's interlocks cannot be trusted."""

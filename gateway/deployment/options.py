@@ -74,9 +74,7 @@ class RolloutOptions(BaseModel):
     defer_for: Seconds | None = Field(default=None, description="An hour, or eight days where windows apply.")
     approval: Literal["none", "start", "waves"] = "none"
     second_person: bool = Field(default=False, description="The author cannot approve.")
-    store_source: bool = Field(
-        default=False, description="Leave the .xmprj on the unit, for the vendor's tool."
-    )
+    store_source: bool = Field(default=False, description="Leave the revision's source on the unit.")
     note: Text = ""
     carry_retained: bool = Field(
         default=False, description="Put retained values that a download loses back, before the unit runs."

@@ -243,8 +243,8 @@ class Programmer(Protocol):
     async def set_mode(self, mode: Mode) -> Mode:
         """One command, never repeated, and the mode that the unit is then in. May raise NothingSent."""
 
-    async def store_source(self, source: Mapping[str, bytes], image: Image) -> bool:
-        """Leave the source on the unit for the vendor's tool. False for one that the tool cannot open."""
+    async def store_source(self, source: Mapping[str, bytes], image: Image) -> None:
+        """Leave the source on the unit, so that it can be fetched from there."""
 
     def writer(self, project: Project, device_id: int) -> ValueWriter:
         """For a unit that holds this project. The caller closes it."""

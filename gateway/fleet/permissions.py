@@ -12,6 +12,7 @@ class Permission(StrEnum):
     READ_REPORTS = "read_reports"
     READ_DEVICES = "read_devices"  # asks a device for its identity or its log
     READ_AUDIT = "read_audit"  # and who has access
+    READ_DRAFTS = "read_drafts"
     PUSH = "push"  # revisions and drafts
     PLAN = "plan"  # dry runs, which touch nothing
     APPROVE = "approve"
@@ -34,6 +35,7 @@ HOLDERS: dict[Permission, tuple[Role, ...]] = {
     Permission.READ_REPORTS: tuple(Role),
     Permission.READ_DEVICES: (*_OPERATORS, Role.AUDITOR),
     Permission.READ_AUDIT: (*_ADMINS, Role.AUDITOR),
+    Permission.READ_DRAFTS: (*_OPERATORS, Role.PUBLISHER, Role.AUDITOR),
     Permission.PUSH: (*_OPERATORS, Role.PUBLISHER),
     Permission.PLAN: (*_OPERATORS, Role.PUBLISHER),
     Permission.APPROVE: (*_OPERATORS, Role.APPROVER),

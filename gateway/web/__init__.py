@@ -35,9 +35,18 @@ def _server_of(file: Path) -> Callable[[Request], Awaitable[Response]]:
     return serve
 
 
-def install_console(app: FastAPI) -> None:
-    """Serve the console at / and the API's reference at /docs."""
+def _install(app: FastAPI, pages: dict[str, str]) -> None:
     for file in sorted(_FILES.rglob("*")):
         if file.suffix in _MEDIA_TYPES:
             name = file.relative_to(_FILES).as_posix()
-            app.add_route(_PAGES.get(name, f"/static/{name}"), _server_of(file), include_in_schema=False)
+            app.add_route(pages.get(name, f"/static/{name}"), _server_of(file), include_in_schema=False)
+
+
+def install_console(app: FastAPI) -> None:
+    """Serve the console at / and the API's reference at /docs."""
+    _install(app, _PAGES)
+
+
+def install_editor(app: FastAPI) -> None:
+    """Serve the ladder editor alone, at /."""
+    _install(app, {"editor.html": "/"})

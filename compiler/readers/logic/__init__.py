@@ -23,7 +23,14 @@ MAX_STATEMENTS = 20_000
 _FUNCTION_BLOCK = Directive("FUNCTION_BLOCK", None)
 
 
-def _require_small(files: list[bytes]) -> None:
+class ParsedSource(dict[str, bytes]):
+    """A source that reads its logic files itself, as an editor does that has most statements parsed."""
+
+    def statements(self, path: str, text: str, report: Report) -> list[Statement]:
+        return parse_file(text, path, report)
+
+
+def require_small(files: list[bytes]) -> None:
     """Before parsing, which would take minutes over the largest source."""
     if sum(map(len, files)) > MAX_BYTES or sum(data.count(b";") for data in files) > MAX_STATEMENTS:
         message = (
@@ -37,7 +44,8 @@ def read_logic(source: Source, project: Project, report: Report) -> Project:
     """The project with the blocks of the source's *.logic files."""
     reader = _Reader(project, report)
     paths = sorted(path for path in source if path.lower().endswith(SUFFIX))
-    _require_small([source[path] for path in paths])
+    parsed = source if isinstance(source, ParsedSource) else ParsedSource()
+    require_small([source[path] for path in paths])
     for path in paths:
         try:
             text = decode_text(source[path], path)
@@ -48,7 +56,7 @@ def read_logic(source: Source, project: Project, report: Report) -> Project:
             if not text.strip():
                 message = "the file is empty, so it does nothing. If that is meant, say so in a comment"
                 report.warning("empty-block", message, Place(path))
-        reader.add_file(path, parse_file(text, path, report))
+        reader.add_file(path, parsed.statements(path, text, report))
     calls = reader.calls()
     return lower(project, calls, reader.functions, reader.style, report)
 

@@ -68,7 +68,7 @@ class Statement:
 
 
 @dataclass
-class _Span:
+class Span:
     """A statement's text, where it starts, and the comments that belong to it."""
 
     start: int
@@ -90,9 +90,9 @@ def parse_file(text: str, file: str, report: Report) -> list[Statement]:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n")
     statements = []
-    for span in _spans(text):
+    for span in spans_of(text):
 
-        def place(line: int, column: int, span: _Span = span) -> Place:
+        def place(line: int, column: int, span: Span = span) -> Place:
             number = span.line + line - 1
             return Place(file, number, column + (span.column - 1 if line == 1 else 0), lines[number - 1])
 
@@ -109,9 +109,9 @@ def parse_file(text: str, file: str, report: Report) -> list[Statement]:
     return statements
 
 
-def _spans(text: str) -> list[_Span]:
-    spans: list[_Span] = []
-    current: _Span | None = None
+def spans_of(text: str) -> list[Span]:
+    spans: list[Span] = []
+    current: Span | None = None
     above: list[str] = []
     line, line_start, blank = 1, 0, True
     for piece in _PIECE.finditer(text):
@@ -125,7 +125,7 @@ def _spans(text: str) -> list[_Span]:
             (owner.comments if owner else above).append(piece[0].lstrip("#/").strip())
         elif current or piece.lastgroup == "code":
             if current is None:
-                current, above = _Span(piece.start(), line, piece.start() - line_start + 1, above), []
+                current, above = Span(piece.start(), line, piece.start() - line_start + 1, above), []
                 spans.append(current)
             current.end, current.last_line = piece.end(), line
             current = None if piece.lastgroup == "end" else current

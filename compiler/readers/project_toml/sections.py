@@ -210,6 +210,10 @@ class Document:
                 return Place(self.file, line, None, self._lines[line - 1])
         return Place(self.file)
 
+    def keys_at(self, line: int) -> _Path:
+        """Of the setting on that line, in lower case."""
+        return max((path for path, number in self._numbers.items() if number == line), key=len, default=())
+
     def report_unknown(self) -> None:
         for section in self.sections:
             section.report_unknown()

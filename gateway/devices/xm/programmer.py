@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from compiler.codes.image import Image, build_image, flip_toggle, readdress
 from compiler.model.project import Dialect, Network, ParameterValue, Project
+from compiler.readers.source import pack_source
 from gateway.devices.protocols import Identity, Mode, NothingSent, Transport, Verified
 from gateway.devices.xm.archive import check_tftp_path, store_archive
 from gateway.devices.xm.client import XmClient
@@ -97,10 +98,9 @@ class XmProgrammer:
         except NoConnection as error:
             raise NothingSent(str(error)) from error
 
-    async def store_source(self, source: Mapping[str, bytes], image: Image) -> bool:
-        if archive := await asyncio.to_thread(archive_for, source, image):
-            await store_archive(self.driver, archive)
-        return archive is not None
+    async def store_source(self, source: Mapping[str, bytes], image: Image) -> None:
+        archive = await asyncio.to_thread(lambda: archive_for(source, image) or pack_source(source))
+        await store_archive(self.driver, archive)
 
     def writer(self, project: Project, device_id: int) -> XmValueWriter:
         return XmValueWriter(self.driver, project, device_id)

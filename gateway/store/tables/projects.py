@@ -79,3 +79,21 @@ class ImageRow(SQLModel, table=True):
     parameters: dict[str, Any] | None = json_or_null()  # None in format 0001, until they are worked out
     defaults: dict[str, Any] | None = json_or_null()  # the project's, for those parameters
     carried: list[str] | None = json_or_null()  # the addresses whose retained values are its initial values
+
+
+class DraftRow(SQLModel, table=True):
+    """Its source changes with each edit, so it is not among the files, which never change."""
+
+    __tablename__ = "drafts"
+
+    id: str = Field(primary_key=True)
+    project: str
+    origin: str
+    base: int | None = None
+    notice: str
+    source: bytes
+    version: str
+    selector: str | None = None  # of the token that started it
+    created_by: str
+    updated_at: datetime
+    updated_by: str

@@ -119,6 +119,10 @@ def _project(rows: list[RevisionRow], holders: Holders) -> ProjectDocument:
     }
 
 
+def revision_reply(gateway: Services, actor: Actor, row: RevisionRow, new: bool) -> Response:
+    return reply(_revision(row, _holders(gateway, actor)), 201 if new else 200)
+
+
 async def project_at(gateway: Services, name: str, number: int | None) -> Project:
     projects = gateway.fleet.projects
     return await projects.project((await projects.revision(name, number)).id)
@@ -178,7 +182,7 @@ async def push_revision(
     row, new = await gateway.fleet.projects.push(
         name, upload.source, actor, note=note, assume_unconditional=assume_unconditional, push=push
     )
-    return reply(_revision(row, _holders(gateway, actor)), 201 if new else 200)
+    return revision_reply(gateway, actor, row, new)
 
 
 @router.get("/projects/{name}/revisions/{number}", response_model=RevisionDocument)

@@ -32,7 +32,7 @@ class Form(StrEnum):
     CSV = "csv"
 
 
-def _write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     # A file left from before would become part of the project. Hidden ones, such as .git, do not.
     if folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise Conflict(f"{folder} is not empty; name a new or empty folder")
@@ -61,7 +61,7 @@ def new(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--model") from None
     files = starter_project(folder.resolve().name, chosen)
-    _write_folder(folder, files)
+    write_folder(folder, files)
     if as_json:
         print_json({"folder": str(folder), "model": chosen, "files": sorted(files)})
     else:
@@ -122,7 +122,7 @@ def convert(
     if project.compiled and project.compiled.warnings:
         message = "the tool's faults cannot be written in this form, so the result has another checksum"
         report.warning("not-convertible", message)
-    _write_folder(out, files)
+    write_folder(out, files)
     private = [name for name in files if name == SECRETS_FILE or (name == MQTT and project.mqtt_configured)]
     if private:
         _keep_out_of_git(out, private)

@@ -92,7 +92,7 @@ def start(
         bool, typer.Option("--allow-shared-mqtt", help="Give several units the same MQTT identity.")
     ] = False,
     store_source: Annotated[
-        bool, typer.Option("--store-source", help="Leave the .xmprj on each unit, for the vendor's tool.")
+        bool, typer.Option("--store-source", help="Leave the revision's source on each unit.")
     ] = False,
     note: Annotated[str | None, typer.Option(help="For the record.")] = None,
     idempotency_key: Annotated[

@@ -187,7 +187,21 @@ def _alerts() -> None:
     )
 
 
+def _drafts() -> None:
+    texts = ("project", "origin", "notice", "version", "created_by", "updated_by")
+    op.create_table(
+        "drafts",
+        sa.Column("id", sa.String(), primary_key=True),
+        *(sa.Column(name, sa.String(), nullable=False) for name in texts),
+        sa.Column("base", sa.Integer(), nullable=True),
+        sa.Column("source", sa.LargeBinary(), nullable=False),
+        sa.Column("selector", sa.String(), nullable=True),
+        sa.Column("updated_at", sqlmodel.UTCDateTime(), nullable=False),
+    )
+
+
 def upgrade() -> None:
+    _drafts()
     _alerts()
     _devices()
     _revisions_and_assignments()

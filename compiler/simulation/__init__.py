@@ -1,0 +1,1 @@
+"""Trying a program by hand on the real runtime, as the editor does."""

@@ -1,0 +1,1 @@
+"""The ladder editor's side of the gateway: drafts, a folder in their place, and the work on either."""

@@ -1,0 +1,63 @@
+import json
+
+from compiler.readers.source import source_from_upload
+from tests.api.callers import caller
+from tests.compiler.xmprj_builder import small_xmprj
+from tests.programs import small
+
+
+async def save(plant, draft, version, logic, status=None):
+    changes = {"files": {"Work.logic": {"items": [{"text": logic}]}}}
+    return await plant.post(f"/drafts/{draft['id']}/changes", changes, status, version=version)
+
+
+async def test_draft_becomes_a_revision_only_when_whole_and_overwrites_nobody(plant):
+    await plant.push(small())
+    draft = json.loads((await plant.cli("draft", "new", "small", "--json")).stdout)
+    route = f"/drafts/{draft['id']}"
+
+    half = (await save(plant, draft, draft["version"], '"?" = Idle;'))["version"]
+    assert (await save(plant, draft, draft["version"], '"?" = Idle;'))[
+        "version"
+    ] == half  # its answer was lost
+    assert "changed by admin" in (await save(plant, draft, draft["version"], "Mark = 3;", 409))["detail"]
+    assert "is not finished" in (await plant.post(f"{route}/revisions", {}, 422))["detail"]
+    assert "files" in (await plant.post(f"{route}/changes", {"files": 1}, 422, version=half))["detail"]
+
+    await plant.start()
+    whole = (await save(plant, draft, half, "Mark = 3;"))["version"]
+    await plant.post(f"{route}/revisions", {"version": half}, 409)
+    await plant.push(small(2))
+    assert "did not start from small@2" in (await plant.post(f"{route}/revisions", {}, 409))["detail"]
+    revision = await plant.post(f"{route}/revisions", {"version": whole, "after": 2, "note": "Why"}, 201)
+    assert (revision["revision"], revision["note"]) == (3, "Why")
+    pulled = source_from_upload("a.zip", (await plant.http.get(f"{route}/source")).content)
+    assert pulled == small() | {"Work.logic": b"Mark = 3;\n"}
+
+    viewer, limited = (
+        await caller(plant, "v", "viewer"),
+        await plant.post("/tokens", {"name": "l", "role": "operator", "selector": "line=1"}),
+    )
+    assert (await viewer.get(f"{plant.url}/api/v1{route}")).status_code == 403
+    assert (await plant.client(limited["token"]).get(route)).status_code == 404
+    await plant.call("DELETE", route, 204)
+    assert await plant.get("/drafts") == []
+    assert {"draft.created", "draft.discarded"} <= {entry["action"] for entry in await plant.get("/audit")}
+
+
+async def test_upload_works_for_a_text_project_and_a_vendors_project_is_converted(plant):
+    await plant.add("press-1")
+    await plant.push(small())
+    assert (await plant.roll_out(store_source=True, soak=0))["deployments"][0]["reason"] == ""
+    await plant.post("/units/back-up", {"to": ["press-1"]})
+    draft = await plant.post("/drafts", {"project": "copy", "unit": "press-1"})
+    assert (draft["origin"], draft["notice"]) == ("archive 1 of press-1", "")
+    assert (
+        source_from_upload("a.zip", (await plant.http.get(f"/drafts/{draft['id']}/source")).content)
+        == small()
+    )
+
+    await plant.push({"Line3.xmprj": small_xmprj()}, "line3")
+    draft = await plant.post("/drafts", {"project": "line3", "revision": "line3@1"})
+    assert "converted from its xmprj source" in draft["notice"]
+    assert (await plant.get(f"/drafts/{draft['id']}/problems"))["errors"] == 0
