@@ -5,6 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
+from compiler.readers.roles import Role, role_of
 from compiler.readers.source import pack_source, read_source
 from gateway.editing.jobs import files_in, version_of
 from gateway.editing.workspace import Stored, changed_meanwhile
@@ -61,9 +62,10 @@ class Folder:
                         )
                     same.rename(new)
                     gone.remove(same)
-            for name, data in after.items():
-                if before.get(name) != data:
-                    _replace(self._path / name, data)
+            # The tags first, so that a crash leaves no rung without its tag.
+            for name in sorted(after, key=lambda name: role_of(name) is not Role.SETTINGS):
+                if before.get(name) != after[name]:
+                    _replace(self._path / name, after[name])
             for file in gone:
                 file.unlink()
         except OSError as error:

@@ -186,6 +186,9 @@ def _with_scattered_lists(document: TOMLDocument, old: Data, new: Data) -> TOMLD
             ]
             if lists and table[key] != (wanted := new[name].get(key, [])):
                 _patch_list(lists, table[key], wanted, (name, key))
+                for part in parts:
+                    for its in [its for its, one in part.items() if isinstance(one, AoT) and not one]:
+                        del part[its]
                 table[key] = wanted
                 if not wanted:
                     del table[key]

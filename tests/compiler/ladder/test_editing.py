@@ -110,7 +110,8 @@ def test_comments_outlive_the_edits_around_them():
     seal["rung"] = {**items[2]["rung"], "condition": contact("Idle", negated=True)}
     written = write_files(source, {"Work.logic": {"items": [heading, note, seal, first, text, last, new]}})
     assert written["Work.logic"].decode() == (
-        "# A heading.\n\n// Commented out: A = B;\n\n  # Seal-in.\n# the button\n  F2:000 = NOT Idle;  # kept\n"
+        "# A heading.\n\n// Commented out: A = B;\n\n"
+        "  # Seal-in.\n# the button\n  F2:000 = NOT Idle;  # kept\n"
         'F2:001 = Idle;\n\nthis is no rung;\nF2:003 = Idle;\n\n# New\nSET "?" = TRUE;\n'
     )
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from compiler.model.models import Model
 from gateway.api.auth import needs
 from gateway.api.replies import Page, download, reply
 from gateway.api.routes.editing.work import work_router
@@ -27,7 +28,9 @@ class NewDraft(BaseModel):
     project: Name = Field(description="The project that it will be a revision of.")
     revision: Text | None = Field(default=None, description="Start from NAME[@REVISION].")
     unit: Text | None = Field(default=None, description="Start from this unit's latest stored archive.")
-    model: Text | None = Field(default=None, description="Start from nothing, for this model.")
+    model: Text | None = Field(
+        default=None, description="Start from nothing, for this model.", examples=list(Model)
+    )
 
 
 class DraftRevision(BaseModel):

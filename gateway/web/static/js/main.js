@@ -15,6 +15,7 @@ import { alarmsPage, countAlarms } from "./pages/alarms.js";
 import { approvalPage, approvalsPage, countApprovals } from "./pages/approvals.js";
 import { calendarPage } from "./pages/calendar.js";
 import { diffPage } from "./pages/diff.js";
+import { draftsPage, editorPage } from "./pages/drafts.js";
 import { eventsPage } from "./pages/events.js";
 import { fleetPage } from "./pages/fleet.js";
 import { programPage } from "./pages/program.js";
@@ -48,6 +49,8 @@ const ROUTES = [
   ["/projects/*", "Projects", projectPage],
   ["/projects/*/diff", "Projects", diffPage],
   ["/projects/*/*/program", "Projects", programPage],
+  ["/drafts", "Projects", draftsPage],
+  ["/drafts/*", "Projects", editorPage],
   ["/rollouts", "Rollouts", rolloutsPage],
   ["/rollouts/new", "Rollouts", rolloutFormPage],
   ["/rollouts/calendar", "Rollouts", calendarPage],

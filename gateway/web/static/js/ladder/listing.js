@@ -5,7 +5,7 @@ import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { capital, counted } from "../words.js";
 import { drawRung } from "./drawing.js";
-import { operandsOf } from "./nodes.js";
+import { operandsOf, spelledAddress } from "./nodes.js";
 
 /**
  * @import { Drawing } from "./drawing.js"
@@ -102,7 +102,7 @@ export class Listing extends EventTarget {
 
   /** Hides the rungs that do not name the tag. A whole name or address wins over parts of others. @param {string} text */
   search(text) {
-    const wanted = text.trim().toLowerCase();
+    const wanted = (spelledAddress(text) ?? text).trim().toLowerCase();
     /** @param {Operand} operand */
     const spellings = (operand) => [operand.name, operand.address ?? ""].map((one) => one.toLowerCase());
     const operands = this.rows.map((row) => (wanted ? operandsOf(row.rung) : []));

@@ -68,3 +68,12 @@ export const isOperand = (part) => part.kind === "contact" || part.kind === unde
 
 /** @param {Rung} rung */
 export const operandsOf = (rung) => [...partsOf(rung)].map(([part]) => part).filter(isOperand);
+
+export const ADDRESS = /^([A-Z]\d{1,2}):(\d+)(?:\.(\d+))?$/i;
+
+/** `w4:1` as `W4:001`. Null for what is no address. @param {string} text */
+export function spelledAddress(text) {
+  const [, area, number, bit] = text.trim().match(ADDRESS) ?? [];
+  if (!area) return null;
+  return `${area.toUpperCase()}:${String(Number(number)).padStart(3, "0")}${bit ? `.${String(Number(bit)).padStart(2, "0")}` : ""}`;
+}

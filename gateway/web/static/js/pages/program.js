@@ -45,14 +45,17 @@ export async function programPage(view, name, revision) {
     go(`${view.route}${queryText({ ...view.query, ...changes })}`);
   }
 
-  const holders = [...live.units.values()]
-    .filter((one) => revisionText(one.program) === label)
-    .map((one) => one.name);
-  const units = [...new Set([...holders, ...(unit ? [unit] : [])])].sort(compare);
-  const against = ui.select([["", units.length ? "No unit" : "No unit holds it"], ...units], unit ?? "", {
-    onchange: (event) => reopen({ unit: event.target.value }),
-    disabled: !units.length,
-  });
+  const against = ui.select([], "", { onchange: (event) => reopen({ unit: event.target.value }) });
+  function listHolders() {
+    const holders = [...live.units.values()]
+      .filter((one) => revisionText(one.program) === label)
+      .map((one) => one.name);
+    const units = [...new Set([...holders, ...(unit ? [unit] : [])])].sort(compare);
+    patch(against, ui.choices([["", units.length ? "No unit" : "No unit holds it"], ...units], unit ?? ""));
+    against.disabled = !units.length;
+  }
+  listHolders();
+  view.follow(["unit", "removed"], listHolders, { gap: 1000 });
   const tags = new Set(listing.rows.flatMap((row) => operandsOf(row.rung).map((operand) => operand.name)));
   const box = ui.searchBox("Find a tag or an address", view.query.q, find);
   box.setAttribute("list", "tags");

@@ -34,7 +34,8 @@ export async function projectsPage(view) {
   }
   await load();
   view.follow(["event"], load, { only: movesPrograms, gap: 1000 });
-  return [ui.heading("Projects"), h(".card", body), may("push") && uploadCard(view)];
+  const actions = may("push") && ui.linkButton("/drafts", "Ladder editor");
+  return [ui.heading("Projects", { actions }), h(".card", body), may("push") && uploadCard(view)];
 }
 
 function holders(revision) {
@@ -156,7 +157,10 @@ export async function projectPage(view, name) {
       ui.heading(name, {
         trail: [["/projects", "Projects"]],
         about: `${counted(project.revisions.length, "revision")}, on ${counted(project.units, "unit")}`,
-        actions: chosen && may("plan") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
+        actions: chosen && [
+          may("push") && ui.linkButton(path`/drafts?project=${name}&revision=${chosen.revision}`, "Edit"),
+          may("plan") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
+        ],
       }),
       h(
         ".card",

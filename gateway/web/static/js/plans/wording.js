@@ -16,7 +16,7 @@ export const FLAGS = {
   ignore_windows: ["Ignore standing windows and blackout dates"],
   second_person: ["Someone else must approve"],
   carry_retained: ["Put back retained values that the download loses"],
-  store_source: ["Leave the .xmprj on each unit"],
+  store_source: ["Leave the source on each unit"],
 };
 
 /** @param {string} text */
