@@ -1,5 +1,6 @@
 """Run, stop, the resets, and accepting a replaced device."""
 
+import asyncio
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
@@ -18,6 +19,8 @@ from gateway.fleet.programs import forget_check
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.operations.exclusive import failure_recorded, hold_checked_unit, hold_unit, look
 from gateway.operations.forces import forget_forces
+
+_RECORD_BEFORE_STOP = 0.2  # seconds for which a stop waits for its audit entry
 
 
 class Needs(HasPrograms, HasPoller, HasRelay, HasStops, Protocol): ...
@@ -56,10 +59,12 @@ class Controls:
             message = f"was told to stop for {format_duration(duration)}" if duration else "was told to stop"
             data = {"until": until.isoformat()} if until else {}
             order = Event("unit.stop", message, unit=unit, actor=actor, data=data)
-            try:
-                await self._fleet.events.write(order)
-            except Unavailable:  # a full disk must not keep a machine running
-                self._fleet.events.emit(order)
+            self._fleet.events.emit(order)
+            # A full disk or a locked database must not keep a machine running. The record then follows.
+            if not self._fleet.store.unwritable:
+                with suppress(Unavailable, TimeoutError):
+                    async with asyncio.timeout(_RECORD_BEFORE_STOP):
+                        await self._fleet.store.flush()
             async with failure_recorded(self._fleet, order):
                 mode = await unit.require_client().stop()
                 if mode is Mode.STOP:

@@ -56,6 +56,16 @@ async def test_stop_and_deployment_go_through_while_long_reads_and_a_push_wait(p
     assert states(await plant.settled(rollout)) == {"press": "deployed"}
 
 
+async def test_stop_goes_through_while_the_writer_hangs_and_is_recorded_afterwards(plant):
+    (pump,) = await plant.running("pump")
+
+    async with blocked(plant.fleet.store.write), asyncio.timeout(30):
+        assert (await plant.post("/units/pump/stop"))["mode"] == "stop" and not pump.running
+
+    await plant.fleet.store.flush()
+    assert [one.kind for one in await plant.events()].count("unit.stop") == 1
+
+
 async def test_streamed_list_is_the_same_json(idle_plant, database_url):
     plant = await idle_plant.start(database_url=database_url)
     assert await plant.get("/rollouts") == []
