@@ -1,18 +1,20 @@
 """Interlocks and checks: conditions over a unit's tags. They are parsed, and never run as Python."""
 
+import asyncio
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
-
-from lark import Lark, Token, Tree, UnexpectedInput
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from compiler.model.project import Project
 from gateway.devices.protocols import Point, Result, Unreadable
 from gateway.errors import Invalid
 from gateway.fleet.programming import point_in
+
+if TYPE_CHECKING:
+    from lark import Lark, Token, Tree
 
 _GRAMMAR = r"""
 ?start: any
@@ -56,16 +58,26 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
 }
 _VARIABLES = ("ADDRESS", "NAME", "QUOTED")
 
-Node = Tree[Token] | Token
+Node: TypeAlias = "Tree[Token] | Token"  # a token is a str
 
 
 @cache
-def _parser() -> Lark:
+def _parser() -> "Lark":
+    from lark import Lark
+
     return Lark(_GRAMMAR, parser="lalr")
+
+
+async def load_grammar(*texts: str) -> None:
+    """Await this before `bind`, which would otherwise hold up the event loop the first time."""
+    if texts:
+        await asyncio.to_thread(_parser)
 
 
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Node:
+    from lark import UnexpectedInput
+
     try:
         return _parser().parse(text)
     except UnexpectedInput as error:
@@ -97,7 +109,7 @@ class Gate:
 
 
 def _evaluate(node: Node, values: Mapping[str, Result]) -> Any:
-    if isinstance(node, Token):
+    if isinstance(node, str):
         if node.type in _VARIABLES:
             return values[node]
         return float(node) if node.type == "NUMBER" else node.lower() == "true"
@@ -113,7 +125,7 @@ def bind(texts: Sequence[str], project: Project | None) -> list[Gate]:
     gates = []
     for text in texts:
         tree = _parse(text)
-        tokens = [tree] if isinstance(tree, Token) else tree.scan_values(lambda _: True)
+        tokens = [tree] if isinstance(tree, str) else tree.scan_values(lambda _: True)
         points = {str(name): _point(text, name, project) for name in tokens if name.type in _VARIABLES}
         if not points:
             raise Invalid(f"{text!r} reads nothing from the unit. Name a tag or an address")
@@ -121,7 +133,7 @@ def bind(texts: Sequence[str], project: Project | None) -> list[Gate]:
     return gates
 
 
-def _point(text: str, token: Token, project: Project | None) -> Point:
+def _point(text: str, token: "Token", project: Project | None) -> Point:
     try:
         return point_in(project, token.strip('"'), is_address=token.type == "ADDRESS")
     except (ValueError, Invalid) as error:

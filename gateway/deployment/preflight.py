@@ -18,7 +18,7 @@ from gateway.deployment.findings import Findings as Findings
 from gateway.deployment.findings import Goal as Goal
 from gateway.deployment.findings import NotNow as NotNow
 from gateway.deployment.findings import Refusal as Refusal
-from gateway.deployment.gates import bind, first_objection, points_of
+from gateway.deployment.gates import bind, first_objection, load_grammar, points_of
 from gateway.deployment.options import NewAddress, Spare, StoredOptions
 from gateway.deployment.spare import device_at, identify_spare
 from gateway.deployment.states import Kind
@@ -103,6 +103,7 @@ class Preflight:
             )
             if found.unchanged:
                 return
+            await load_grammar(*orders.require, *orders.check)
             # Tag names mean something only while the unit is known to hold their program.
             holds_it = (
                 unit.program.state is ProgramState.IN_SYNC or unit.program.stranded

@@ -3,7 +3,7 @@
 from compiler.codes.image import Image
 from gateway.deployment.deployment import INTERRUPTED, Deployment
 from gateway.deployment.download import MAY_BE_A_PERSON
-from gateway.deployment.gates import bind
+from gateway.deployment.gates import bind, load_grammar
 from gateway.deployment.preflight import readable_project
 from gateway.deployment.record import Machine, Record, Stage
 from gateway.deployment.soak import ShuttingDown, new_faults
@@ -138,6 +138,7 @@ async def _load(deployment: Deployment) -> None:
 
 async def _bind_checks(deployment: Deployment) -> None:
     if texts := deployment.orders.check:
+        await load_grammar(*texts)
         try:
             deployment.checks = bind(
                 texts,

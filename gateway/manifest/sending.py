@@ -13,7 +13,7 @@ from compiler.model.parameters import value_for
 from compiler.model.project import Project
 from gateway.calendar.rules import StoredRules, first_fit
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
-from gateway.deployment.gates import bind
+from gateway.deployment.gates import bind, load_grammar
 from gateway.deployment.options import RolloutOptions, StoredOptions
 from gateway.deployment.preflight import readable_project
 from gateway.deployment.states import Kind
@@ -115,6 +115,7 @@ class Sender:
         edited = [unit for unit in group.units if unit.name in lagging or self._is_edited(unit)]
         if not edited:
             return
+        await load_grammar(*group.entry.require, *group.entry.check)
         with mistakes.at(group.place):
             projects = await revision.projects(self._fleet)
             check_group(group, edited, projects, self._places, mistakes)

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from gateway.fleet.needs import HasUnits
+from gateway.imports import preload
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.plain import PlainSession, Told, offline_will
 from gateway.mqtt.reconnecting import Reconnecting, until_one_ends
 from gateway.mqtt.retained import Retained
 from gateway.mqtt.rollouts import RolloutProgress
-from gateway.mqtt.sparkplug.session import NodeSession, node_death
 from gateway.rollout.rollouts import Rollouts
 from gateway.settings.outputs import parse_broker
 
@@ -88,6 +88,9 @@ class MqttOutput:
         fleet, connection = self._fleet, self._sparkplug
         if not (fleet.settings.sparkplug.enabled and (urls := fleet.settings.sparkplug_urls)):
             return await asyncio.Future()
+        await preload("gateway.mqtt.sparkplug.session")
+        from gateway.mqtt.sparkplug.session import NodeSession, node_death
+
         return await connection.run(
             [parse_broker(url) for url in urls],
             f"{self._client_id}-spb",

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Set
 from itertools import compress
 
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, col, delete, select
 
 from gateway.fleet.needs import Basics
 from gateway.mqtt.link import Link
+from gateway.store.engine import insert_into
 from gateway.store.tables.outputs import RetainedRow
 
 _BATCH = 50
@@ -23,7 +23,7 @@ class Retained:
         """Call it before publishing them."""
         if rows := [{"topic": topic, "site": self._site} for topic in topics if topic not in self._topics]:
             self._topics.update(topics)
-            insert = (postgresql if self._store.shared else sqlite).insert(RetainedRow)
+            insert = insert_into(self._store.engine, RetainedRow)
             self._store.defer(
                 lambda session: session.connection().execute(insert.on_conflict_do_nothing(), rows)
             )

@@ -10,14 +10,18 @@ import socket
 import ssl
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING
 
-import httpx
 import orjson
 
 from gateway.durations import format_duration
 from gateway.fleet.events import event_document
+from gateway.imports import preload
 from gateway.settings.webhooks import Webhook, signing_key
 from gateway.store.tables.events import EventRow
+
+if TYPE_CHECKING:
+    import httpx
 
 # These speak of the message. Any other status speaks of the receiver, which someone may yet mend.
 _REFUSALS = (400, 413, 415, 422)
@@ -50,6 +54,9 @@ def _body(event: EventRow) -> bytes:
 
 async def call(hook: Webhook, event: EventRow, now: datetime) -> None:
     """Raises Undelivered unless the receiver answers 2xx."""
+    await preload("httpx")
+    import httpx
+
     body, timestamp = _body(event), int(now.timestamp())
     # With its time, as a restored backup gives out some ids a second time.
     id = f"evt_{event.id}_{int(event.time.timestamp())}"
@@ -89,8 +96,10 @@ def retry_after(header: str, now: datetime) -> float:
     return min(max(seconds, 0.0), _LONGEST_WAIT)
 
 
-def _client(hook: Webhook) -> httpx.AsyncClient:
+def _client(hook: Webhook) -> "httpx.AsyncClient":
     """On a thread, as loading certificates takes a while."""
+    import httpx
+
     secure = hook.url.get_secret_value().lower().startswith("https")
     return httpx.AsyncClient(
         verify=ssl.create_default_context(cafile=hook.ca_file) if secure else False,

@@ -1,13 +1,17 @@
 """Connections to SQLite and PostgreSQL, set up so that both behave alike: one writer at a time."""
 
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import orjson
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError, DatabaseError, DBAPIError, InterfaceError, OperationalError
 
 from gateway.errors import Invalid
+
+if TYPE_CHECKING:
+    from sqlalchemy.dialects import postgresql, sqlite
 
 LOCK_WAIT = 5  # seconds
 # A dead peer is noticed within seconds, not after the kernel's two hours.
@@ -83,6 +87,12 @@ def place_of(engine: Engine) -> str:
     """For messages: it holds no password."""
     url = engine.url
     return str(file_of(engine) or f"{url.database} on {url.host or 'this machine'}")
+
+
+def insert_into(engine: Engine | Connection, table: Any) -> "sqlite.Insert | postgresql.Insert":
+    """An INSERT that can say what happens on a conflict. The engine has already loaded its dialect."""
+    dialect = import_module(f"sqlalchemy.dialects.{engine.dialect.name}")
+    return cast("sqlite.Insert | postgresql.Insert", dialect.insert(table))
 
 
 def for_writing(engine: Engine) -> Engine:

@@ -1,13 +1,12 @@
-"""One Modbus TCP connection for a download. The only module of this driver that knows pymodbus."""
+"""One Modbus TCP connection for a download. The only module of this driver that knows pymodbus.
+
+It is imported only where it is used, once the transport has preloaded it.
+"""
 
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from typing import Any, Self
-
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.pdu.file_message import FileRecord
 
 from gateway.devices.protocols import BadReply, Refused, Unreachable
 from gateway.devices.xm.endpoint import Timing
@@ -25,6 +24,8 @@ class ExceptionReply(Refused):
 
 class ModbusLink:
     def __init__(self, ip: str, port: int, timing: Timing, before_write: Callable[[], None]) -> None:
+        from pymodbus.client import AsyncModbusTcpClient
+
         self.place = f"{ip}:{port}"
         self._timing = timing
         self._before_write = before_write
@@ -67,11 +68,15 @@ class ModbusLink:
             raise BadReply(f"{self.place}: {name}: the reply names other registers")
 
     async def write_records(self, name: str, records: Records) -> None:
+        from pymodbus.pdu.file_message import FileRecord
+
         self._before_write()
         record = FileRecord(records.file_number, records.record_number, records.data)
         await self._request(name, lambda: self._client.write_file_record([record]))
 
     async def read_records(self, name: str, like: Records) -> bytes:
+        from pymodbus.pdu.file_message import FileRecord
+
         # pymodbus takes this length in bytes, not in records.
         record = FileRecord(like.file_number, like.record_number, record_length=len(like.data))
         reply = await self._request(name, lambda: self._client.read_file_record([record]))
@@ -88,6 +93,8 @@ class ModbusLink:
         return reply
 
     async def _call(self, name: str, start: Callable[[], Awaitable[Any]], timeout: float) -> Any:
+        from pymodbus.exceptions import ModbusException
+
         task = asyncio.current_task()
         cancels = task.cancelling() if task else 0
         timeout = self._timing.tcp_wait(timeout)

@@ -10,6 +10,7 @@ from gateway.devices.xm import staging
 from gateway.devices.xm.client import XmClient
 from gateway.devices.xm.modbus_link import ExceptionReply, ModbusLink
 from gateway.devices.xm.staging import Command, Status
+from gateway.imports import preload
 
 # Guesses for planning a window, on the slow side.
 SECONDS_PER_REQUEST = 0.005
@@ -75,6 +76,7 @@ class ModbusTransport:
 
     async def _link(self) -> ModbusLink:
         client = self._client
+        await preload("pymodbus.client")
         ip = await resolve(client.endpoint.host, client.guards)
         return ModbusLink(ip, client.endpoint.modbus_port, client.timing, client.guards.before_write)
 

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, col, select
 
 from gateway.fleet.actors import Actor
+from gateway.store.engine import insert_into
 from gateway.store.tables.parameters import ValueEditRow
 
 _AT_ONCE = 500  # values in one query
@@ -35,7 +35,7 @@ def record_edits(
     ]
     if rows:
         connection = session.connection()
-        insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(ValueEditRow)
+        insert = insert_into(connection, ValueEditRow)
         latest = {"edited_by": insert.excluded.edited_by, "edited_at": insert.excluded.edited_at}
         connection.execute(
             insert.on_conflict_do_update(index_elements=["unit_id", "name"], set_=latest), rows

@@ -14,11 +14,11 @@ from importlib.metadata import version
 
 import structlog
 from sqlalchemy import delete, func, update
-from sqlalchemy.dialects.postgresql import insert
 from sqlmodel import Session, col, select
 
 from gateway.errors import GatewayError, Unavailable
 from gateway.store.database import Store
+from gateway.store.engine import insert_into
 from gateway.store.tables.sites import GatewayRow, LeaseRow
 
 log = structlog.get_logger()
@@ -119,7 +119,7 @@ class Lease:
 
     def _report(self, session: Session) -> str | None:
         """Say that this gateway runs, and return who holds its site."""
-        row = insert(GatewayRow).values(
+        row = insert_into(session.connection(), GatewayRow).values(
             name=self.holder, site=self.site, release=self.release_number, expires_at=self._expiry
         )
         session.exec(row.on_conflict_do_update(index_elements=["name"], set_={"expires_at": self._expiry}))
@@ -131,7 +131,7 @@ class Lease:
         session.exec(delete(GatewayRow).where(col(GatewayRow.expires_at) < _NOW - _FORGOTTEN_AFTER))
         until, values = self._safe_until(), {"holder": self.holder, "expires_at": self._expiry}
         free = (col(LeaseRow.holder) == self.holder) | (col(LeaseRow.expires_at) <= _NOW)
-        claim = insert(LeaseRow).values(site=self.site, **values)
+        claim = insert_into(session.connection(), LeaseRow).values(site=self.site, **values)
         claim = claim.on_conflict_do_update(index_elements=["site"], set_=values, where=free)
         return until if session.exec(claim.returning(col(LeaseRow.site))).first() else 0.0
 

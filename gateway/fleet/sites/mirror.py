@@ -6,7 +6,6 @@ from datetime import datetime
 from typing import Any
 
 import orjson
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, col, select
 
 from gateway.errors import Unavailable
@@ -17,6 +16,7 @@ from gateway.fleet.registry import Registry
 from gateway.fleet.sites.lease import LeaseLost, held_sites
 from gateway.fleet.unit import Unit
 from gateway.store.changes import MOST_KEYS, Keys, changed
+from gateway.store.engine import insert_into
 from gateway.store.tables.units import StateRow
 from gateway.tasks import repeat
 
@@ -119,7 +119,7 @@ class Mirror:
     async def _write_part(self, units: list[Unit]) -> None:
         units = [unit for unit in units if unit.local]
         rows = [{"unit_id": unit.id, "state": _to_store(unit)} for unit in units]
-        insert = (postgresql if self._store.shared else sqlite).insert(StateRow)
+        insert = insert_into(self._store.engine, StateRow)
         upsert = insert.on_conflict_do_update(
             index_elements=["unit_id"], set_={"state": insert.excluded.state}
         )

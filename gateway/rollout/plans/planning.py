@@ -11,7 +11,7 @@ from sqlmodel import Session, col, select
 from compiler.model.project import Project
 from gateway.calendar.rules import Calendar, Rules
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
-from gateway.deployment.gates import bind
+from gateway.deployment.gates import bind, load_grammar
 from gateway.deployment.options import ApplyRequest, RolloutRequest, StoredOptions, whole_options
 from gateway.deployment.preflight import readable_project
 from gateway.deployment.states import CHANGED, OPEN, RolloutState, State
@@ -148,6 +148,7 @@ class Planner:
         if draft.revision_id:
             await self._fleet.projects.project(draft.revision_id)
         projects = [await readable_project(self._fleet, id) for id in sent]
+        await load_grammar(*draft.options.require, *draft.options.check)
         for project in projects:
             bind(draft.options.check, project)
         for id, name in held.items():

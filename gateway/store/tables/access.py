@@ -3,12 +3,12 @@
 from datetime import datetime
 
 from sqlalchemy import false
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_array, serial, unique_where
+from gateway.store.tables.columns import Row, json_array, serial, unique_where
 
 
-class TokenRow(SQLModel, table=True):
+class TokenRow(Row, table=True):
     __tablename__ = "tokens"
     __table_args__ = (unique_where("tokens_name", "name", "revoked_at IS NULL"),)
 
@@ -29,7 +29,7 @@ class TokenRow(SQLModel, table=True):
     groups: list[str] = json_array()
 
 
-class PersonRow(SQLModel, table=True):
+class PersonRow(Row, table=True):
     __tablename__ = "people"
 
     key: str = Field(primary_key=True)  # the name without its case
@@ -40,7 +40,7 @@ class PersonRow(SQLModel, table=True):
     revoked_at: datetime | None = None
 
 
-class AuditRow(SQLModel, table=True):
+class AuditRow(Row, table=True):
     __tablename__ = "audit"
 
     id: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})

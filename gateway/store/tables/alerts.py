@@ -3,12 +3,12 @@
 from datetime import datetime
 
 from sqlalchemy import BigInteger
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import serial
+from gateway.store.tables.columns import Row, serial
 
 
-class SilenceRow(SQLModel, table=True):
+class SilenceRow(Row, table=True):
     """One that has ended is kept a while, for the events of its time that are still to be sent."""
 
     __tablename__ = "silences"
@@ -26,7 +26,7 @@ class SilenceRow(SQLModel, table=True):
     ends_at: datetime
 
 
-class ShouldRunRow(SQLModel, table=True):
+class ShouldRunRow(Row, table=True):
     """A unit without a row was never seen to run, or was stopped on purpose and with no end."""
 
     __tablename__ = "should_run"

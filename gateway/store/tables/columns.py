@@ -1,12 +1,22 @@
-"""Column kinds that several tables use."""
+"""What several tables use.
+
+The migrations create the tables. So an index here names its condition only for SQLite: naming it for
+PostgreSQL too would load that dialect in every gateway.
+"""
 
 from typing import Any
 
 from sqlalchemy import JSON, BigInteger, Index, Integer, text
-from sqlmodel import Field
+from sqlmodel import Field, SQLModel
 
 # SQLite counts rows by itself only in a column that is spelled INTEGER.
 _BIG_ID: Any = BigInteger().with_variant(Integer(), "sqlite")
+
+
+class Row(SQLModel):
+    """Rows are not validated, so Pydantic need not build validators for them at the start."""
+
+    model_config = {"defer_build": True}
 
 
 def serial() -> Any:
@@ -31,4 +41,4 @@ def json_or_null() -> Any:
 
 
 def unique_where(name: str, column: str, condition: str) -> Index:
-    return Index(name, column, unique=True, sqlite_where=text(condition), postgresql_where=text(condition))
+    return Index(name, column, unique=True, sqlite_where=text(condition))

@@ -2,10 +2,12 @@
 
 from datetime import datetime
 
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
+
+from gateway.store.tables.columns import Row
 
 
-class SessionRow(SQLModel, table=True):
+class SessionRow(Row, table=True):
     """Stands for a token, and is worth no more than that token is now."""
 
     __tablename__ = "sessions"

@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import BigInteger
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_object, serial
+from gateway.store.tables.columns import Row, json_object, serial
 
 
-class EventRow(SQLModel, table=True):
+class EventRow(Row, table=True):
     """Ids rise in the order of commits, and are never used again."""
 
     __tablename__ = "events"
@@ -28,14 +28,14 @@ class EventRow(SQLModel, table=True):
     data: dict[str, Any] = json_object()
 
 
-class CursorRow(SQLModel, table=True):
+class CursorRow(Row, table=True):
     __tablename__ = "cursors"
 
     name: str = Field(primary_key=True)
     position: int = Field(sa_type=BigInteger)  # the id of the last event delivered
 
 
-class FloorRow(SQLModel, table=True):
+class FloorRow(Row, table=True):
     """After a restore: the last number that may have been seen, of a kind that has no counter."""
 
     __tablename__ = "floors"

@@ -4,15 +4,15 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import BigInteger, Double, Index, UniqueConstraint, text
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_array, json_object, serial
+from gateway.store.tables.columns import Row, json_array, json_object, serial
 
 _NOT_CLEARED = text("cleared_at IS NULL")
 _NOT_ENDED = text("ended_at IS NULL")
 
 
-class TagRuleRow(SQLModel, table=True):
+class TagRuleRow(Row, table=True):
     __tablename__ = "tag_rules"
     __table_args__ = (UniqueConstraint("target", "key", name="tag_rules_tag"), {"sqlite_autoincrement": True})
 
@@ -24,7 +24,7 @@ class TagRuleRow(SQLModel, table=True):
     updated_by: str
 
 
-class AlarmRow(SQLModel, table=True):
+class AlarmRow(Row, table=True):
     __tablename__ = "alarms"
     __table_args__ = (
         Index(
@@ -33,7 +33,6 @@ class AlarmRow(SQLModel, table=True):
             "code",
             unique=True,
             sqlite_where=_NOT_CLEARED,
-            postgresql_where=_NOT_CLEARED,
         ),
         {"sqlite_autoincrement": True},
     )
@@ -55,7 +54,7 @@ class AlarmRow(SQLModel, table=True):
     escalated: list[str] = json_array()  # on these routes
 
 
-class Sample(SQLModel):
+class Sample(Row):
     id: int = serial()
     unit_id: int
     tag: str  # without case
@@ -77,7 +76,7 @@ class ScanTimeRow(Sample, table=True):
     __table_args__ = (Index("scan_times_series", "unit_id", "tag", "at"),)
 
 
-class DeviceRow(SQLModel, table=True):
+class DeviceRow(Row, table=True):
     """What has been taken from an MCP 4."""
 
     __tablename__ = "devices"
@@ -88,13 +87,13 @@ class DeviceRow(SQLModel, table=True):
     bookmarks: dict[str, Any] = json_object()  # by log
 
 
-class SpanRow(SQLModel, table=True):
+class SpanRow(Row, table=True):
     """A stretch in which a unit was online, offline or being deployed. Between spans, nobody looked."""
 
     __tablename__ = "spans"
     __table_args__ = (
         Index("spans_unit", "unit_id", "ended_at", "started_at", "state"),
-        Index("spans_open", "site", "unit_id", sqlite_where=_NOT_ENDED, postgresql_where=_NOT_ENDED),
+        Index("spans_open", "site", "unit_id", sqlite_where=_NOT_ENDED),
     )
 
     id: int = serial()
@@ -105,7 +104,7 @@ class SpanRow(SQLModel, table=True):
     ended_at: datetime | None = None
 
 
-class WatchRow(SQLModel, table=True):
+class WatchRow(Row, table=True):
     """When a site's gateway was last known to be recording. After a crash, open spans end there."""
 
     __tablename__ = "watches"
@@ -114,7 +113,7 @@ class WatchRow(SQLModel, table=True):
     until: datetime
 
 
-class ClockRow(SQLModel, table=True):
+class ClockRow(Row, table=True):
     """What a site's clock said when pruning last looked at it."""
 
     __tablename__ = "clocks"

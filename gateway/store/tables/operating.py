@@ -2,10 +2,12 @@
 
 from datetime import datetime
 
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
+
+from gateway.store.tables.columns import Row
 
 
-class ForceRow(SQLModel, table=True):
+class ForceRow(Row, table=True):
     """Written before the force is sent, and deleted once the unit has confirmed its release."""
 
     __tablename__ = "forces"
@@ -22,7 +24,7 @@ class ForceRow(SQLModel, table=True):
     created_by: str = ""
 
 
-class ArchiveRow(SQLModel, table=True):
+class ArchiveRow(Row, table=True):
     """One version of a unit's project.zip."""
 
     __tablename__ = "archives"

@@ -1,9 +1,11 @@
 """What the outputs must remember across a restart."""
 
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
+
+from gateway.store.tables.columns import Row
 
 
-class RetainedRow(SQLModel, table=True):
+class RetainedRow(Row, table=True):
     """A topic under which the MQTT broker may keep a message of ours."""
 
     __tablename__ = "retained_topics"

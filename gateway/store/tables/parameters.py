@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Index
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_object, serial
+from gateway.store.tables.columns import Row, json_object, serial
 
 
-class ValueEditRow(SQLModel, table=True):
+class ValueEditRow(Row, table=True):
     """The last edit of one of a unit's wanted values."""
 
     __tablename__ = "value_edits"
@@ -20,7 +20,7 @@ class ValueEditRow(SQLModel, table=True):
     edited_at: datetime
 
 
-class SnapshotRow(SQLModel, table=True):
+class SnapshotRow(Row, table=True):
     """A unit's retentive tags, by name, as they were last read."""
 
     __tablename__ = "retained_snapshots"
@@ -30,7 +30,7 @@ class SnapshotRow(SQLModel, table=True):
     tags: dict[str, Any] = json_object()
 
 
-class RetainedChangeRow(SQLModel, table=True):
+class RetainedChangeRow(Row, table=True):
     """The tags in which one snapshot differed from the one before it."""
 
     __tablename__ = "retained_changes"

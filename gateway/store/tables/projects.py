@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import JSON, BigInteger, UniqueConstraint, false
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_array, json_object, json_or_null, serial
+from gateway.store.tables.columns import Row, json_array, json_object, json_or_null, serial
 
 
-class FileRow(SQLModel, table=True):
+class FileRow(Row, table=True):
     """Content by its SHA-256, so that a thousand images share one MCode."""
 
     __tablename__ = "files"
@@ -18,7 +18,7 @@ class FileRow(SQLModel, table=True):
     content: bytes
 
 
-class RevisionRow(SQLModel, table=True):
+class RevisionRow(Row, table=True):
     __tablename__ = "revisions"
     __table_args__ = (UniqueConstraint("project", "number", name="revisions_number"),)
 
@@ -51,7 +51,7 @@ class RevisionRow(SQLModel, table=True):
         return [self.model, *(self.other_models or ())]
 
 
-class AssignmentRow(SQLModel, table=True):
+class AssignmentRow(Row, table=True):
     """The revision that a fleet folder last gave a unit."""
 
     __tablename__ = "assignments"
@@ -61,7 +61,7 @@ class AssignmentRow(SQLModel, table=True):
     options: dict[str, Any] = json_object()  # of its rollouts, where they are not the defaults
 
 
-class ImageRow(SQLModel, table=True):
+class ImageRow(Row, table=True):
     __tablename__ = "images"
 
     id: int = serial()

@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import BigInteger, Index
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_or_null, serial
+from gateway.store.tables.columns import Row, json_or_null, serial
 
 
-class ChangeRow(SQLModel, table=True):
+class ChangeRow(Row, table=True):
     __tablename__ = "changes"
 
     id: int = serial()
@@ -20,7 +20,7 @@ class ChangeRow(SQLModel, table=True):
     document: str  # JSON, which a report passes on without reading it
 
 
-class HoldingRow(SQLModel, table=True):
+class HoldingRow(Row, table=True):
     """What a unit held from `time` until its next row. Those copied from format 0001 have ids below 0."""
 
     __tablename__ = "holdings"
@@ -42,7 +42,7 @@ class HoldingRow(SQLModel, table=True):
     firmware: str | None = None
 
 
-class BacklogRow(SQLModel, table=True):
+class BacklogRow(Row, table=True):
     """It exists until the history that format 0001 stored has been copied into the record."""
 
     __tablename__ = "record_backlog"

@@ -4,14 +4,14 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import JSON, false
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_array, json_object, json_or_null, serial, unique_where
+from gateway.store.tables.columns import Row, json_array, json_object, json_or_null, serial, unique_where
 
 OPEN_STATES = ("pending", "deferred", "running")  # of a deployment that holds its unit
 
 
-class RolloutRow(SQLModel, table=True):
+class RolloutRow(Row, table=True):
     __tablename__ = "rollouts"
     __table_args__ = ({"sqlite_autoincrement": True},)
 
@@ -41,7 +41,7 @@ class RolloutRow(SQLModel, table=True):
     retries_id: int | None = Field(default=None, index=True)  # no foreign key: that one may be pruned first
 
 
-class PlanRow(SQLModel, table=True):
+class PlanRow(Row, table=True):
     """One version of a rollout's plan. Those that a person signed are kept as long as the rollout."""
 
     __tablename__ = "plans"
@@ -55,7 +55,7 @@ class PlanRow(SQLModel, table=True):
     document: dict[str, Any] = json_object()
 
 
-class DeploymentRow(SQLModel, table=True):
+class DeploymentRow(Row, table=True):
     __tablename__ = "deployments"
     # The database itself sees to it that two rollouts never hold one unit.
     __table_args__ = (unique_where("deployments_open", "unit_id", f"state IN {OPEN_STATES}"),)

@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import JSON
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_object, serial
+from gateway.store.tables.columns import Row, json_object, serial
 
 
-class LeaseRow(SQLModel, table=True):
+class LeaseRow(Row, table=True):
     __tablename__ = "leases"
 
     site: str = Field(primary_key=True)
@@ -17,7 +17,7 @@ class LeaseRow(SQLModel, table=True):
     expires_at: datetime  # by the database's clock
 
 
-class GatewayRow(SQLModel, table=True):
+class GatewayRow(Row, table=True):
     """A gateway that is running, whether it holds its site or stands by."""
 
     __tablename__ = "gateways"
@@ -28,7 +28,7 @@ class GatewayRow(SQLModel, table=True):
     expires_at: datetime  # by the database's clock
 
 
-class RequestRow(SQLModel, table=True):
+class RequestRow(Row, table=True):
     """Work on a unit, asked of the gateway that holds its site."""
 
     __tablename__ = "requests"

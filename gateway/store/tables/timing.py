@@ -3,15 +3,15 @@
 from datetime import date, datetime
 from typing import Any
 
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_array, json_object, serial
+from gateway.store.tables.columns import Row, json_array, json_object, serial
 
 # A script that removes an id twice must not hit a newer row.
 _IDS_NEVER_RETURN = ({"sqlite_autoincrement": True},)
 
 
-class WindowRow(SQLModel, table=True):
+class WindowRow(Row, table=True):
     __tablename__ = "windows"
     __table_args__ = _IDS_NEVER_RETURN
 
@@ -23,7 +23,7 @@ class WindowRow(SQLModel, table=True):
     created_by: str
 
 
-class BlackoutRow(SQLModel, table=True):
+class BlackoutRow(Row, table=True):
     __tablename__ = "blackouts"
     __table_args__ = _IDS_NEVER_RETURN
 
@@ -37,7 +37,7 @@ class BlackoutRow(SQLModel, table=True):
     created_by: str
 
 
-class ScheduleRow(SQLModel, table=True):
+class ScheduleRow(Row, table=True):
     """Its rollouts are known by their idempotency keys."""
 
     __tablename__ = "schedules"

@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from sqlalchemy import JSON
-from sqlmodel import Field, SQLModel
+from sqlmodel import Field
 
-from gateway.store.tables.columns import json_object, json_or_null, serial, unique_where
+from gateway.store.tables.columns import Row, json_object, json_or_null, serial, unique_where
 
 
-class UnitRow(SQLModel, table=True):
+class UnitRow(Row, table=True):
     __tablename__ = "units"
     __table_args__ = (unique_where("units_name", "name", "removed_at IS NULL"),)
 
@@ -27,7 +27,7 @@ class UnitRow(SQLModel, table=True):
     former_addresses: list[str] | None = Field(default=None, sa_type=JSON)
 
 
-class ProgramRow(SQLModel, table=True):
+class ProgramRow(Row, table=True):
     """What a unit is known to hold. Only the gateway that holds its site writes this."""
 
     __tablename__ = "unit_programs"
@@ -44,14 +44,14 @@ class ProgramRow(SQLModel, table=True):
     mac: str | None = None
 
 
-class StateRow(SQLModel, table=True):
+class StateRow(Row, table=True):
     __tablename__ = "unit_states"
 
     unit_id: int = Field(primary_key=True, foreign_key="units.id")
     state: dict[str, Any] = json_object()
 
 
-class ProfileRow(SQLModel, table=True):
+class ProfileRow(Row, table=True):
     __tablename__ = "profiles"
 
     name: str = Field(primary_key=True)

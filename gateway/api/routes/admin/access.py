@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 import orjson
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from typing_extensions import TypedDict
@@ -16,6 +16,7 @@ from gateway.api.auth import Admin, Viewer, needs
 from gateway.api.histories import Moment, page_by_id
 from gateway.api.replies import Page, reply
 from gateway.api.routes.admin.sessions import RightsDocument, rights_document
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
 from gateway.fleet.actors import Actor, Permission, Role
@@ -26,7 +27,7 @@ from gateway.spreadsheet import csv_text
 from gateway.store.database import Store
 from gateway.store.tables.access import TokenRow
 
-router = APIRouter(tags=["access"])
+router = routes("access")
 
 _MEDIA_TYPES = {"jsonl": "application/x-ndjson", "csv": "text/csv"}
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from typing_extensions import TypedDict
 
 from compiler.ladder.describing import ladder_document
@@ -16,13 +16,14 @@ from gateway.api.http.proxies import console_url
 from gateway.api.replies import Id, encoded, reply
 from gateway.api.routes.admin.sessions import sessions_of
 from gateway.api.routes.rollouts.projects import project_at
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.errors import Forbidden
 from gateway.fleet.documents import state_document
 from gateway.fleet.projects.sources import as_json
 from gateway.worker import VIEWS
 
-router = APIRouter(tags=["console"])
+router = routes("console")
 
 
 class LinkDocument(TypedDict):

@@ -2,16 +2,17 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Response
+from fastapi import Body, Response
 
 from gateway.access.ongoing import Revocation
 from gateway.access.people import People, PersonDocument
 from gateway.api.auth import Admin, needs
 from gateway.api.replies import Page, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.actors import Actor, Permission
 
-router = APIRouter(tags=["access"])
+router = routes("access")
 
 
 @router.get("/people", response_model=list[PersonDocument])

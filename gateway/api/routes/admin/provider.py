@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import parse_qsl, urlencode
 
-from fastapi import APIRouter, Body, Path, Request, Response
+from fastapi import Body, Path, Request, Response
 from typing_extensions import TypedDict
 
 from gateway.access.people import People
@@ -20,6 +20,7 @@ from gateway.api.routes.admin.sessions import (
     open_session,
     refuse_other_pages,
 )
+from gateway.api.routing import routes
 from gateway.api.services import Gateway, Services, origin_of
 from gateway.errors import Invalid, NotFound, TooManyAttempts, Unauthenticated
 from gateway.logins import login_code
@@ -28,7 +29,7 @@ from gateway.names import Text
 if TYPE_CHECKING:
     from gateway.access.provider import Provider
 
-router = APIRouter(tags=["console"])
+router = routes("console")
 
 _SHA256 = "^[0-9a-f]{64}$"
 _TIME_TO_SIGN_IN = 900

@@ -6,7 +6,7 @@ from datetime import datetime
 from importlib.metadata import version
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Request, Response
+from fastapi import Body, Request, Response
 from typing_extensions import TypedDict
 
 from gateway.access.people import GrantDocument, People
@@ -14,12 +14,13 @@ from gateway.access.sessions import Sessions
 from gateway.access.tokens import Tokens, digest
 from gateway.api.http.proxies import prefix_of
 from gateway.api.replies import reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway, Services, origin_of, services_of
 from gateway.errors import Forbidden, Unauthenticated
 from gateway.fleet.actors import Actor, Role
 from gateway.fleet.permissions import Permission, permissions_of
 
-router = APIRouter(tags=["console"])
+router = routes("console")
 
 CSRF_HEADER = "X-CSRF-Token"
 _READS = ("GET", "HEAD")

@@ -6,20 +6,21 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import StreamingResponse
 from sqlmodel import Session
 from typing_extensions import TypedDict
 
 from gateway.api.auth import Admin, Viewer
 from gateway.api.replies import Page
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.documents import state_document
 from gateway.fleet.events import Event
 from gateway.fleet.sites.lease import held_sites, running
 from gateway.store.backups import dated_name, open_backup
 
-router = APIRouter(tags=["sites"])
+router = routes("sites")
 
 _SQLITE = "application/vnd.sqlite3"
 _CHUNK = 2**20

@@ -4,11 +4,12 @@ from collections.abc import AsyncIterator
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Path, Response
+from fastapi import Body, Path, Response
 
 from gateway.api.auth import Operator, Viewer
 from gateway.api.histories import ALSO_CSV, Before, Format, Moment, Targets, csv_download, page_by_id, period
 from gateway.api.replies import Page, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.devices.protocols import Severity
 from gateway.monitoring.alarm_log import AlarmDocument, Which
@@ -16,7 +17,7 @@ from gateway.monitoring.availability import AvailabilityDocument
 from gateway.monitoring.event_search import units_in
 from gateway.names import Text
 
-router = APIRouter(tags=["alarms"])
+router = routes("alarms")
 
 
 @router.get("/alarms", response_model=list[AlarmDocument], responses=ALSO_CSV)

@@ -2,17 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from gateway.api.auth import Viewer, needs
 from gateway.api.replies import Id, Page, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.errors import NotFound
 from gateway.fleet.actors import Actor, Permission
 from gateway.monitoring.notifying import RouteDocument, TrialDocument
 from gateway.monitoring.silences import NewSilence, SilenceDocument
 
-router = APIRouter(tags=["alerts"])
+router = routes("alerts")
 
 Silencer = Annotated[Actor, needs(Permission.SILENCE)]
 

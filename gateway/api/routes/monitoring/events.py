@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from typing import Annotated, Literal
 
 import orjson
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi import Depends, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from gateway.api.auth import Viewer
@@ -21,13 +21,14 @@ from gateway.api.histories import (
 )
 from gateway.api.replies import Page
 from gateway.api.routes.monitoring.stream import NAMES, Stream, streams_of
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.devices.protocols import Severity
 from gateway.fleet.events import EventDocument
 from gateway.monitoring.event_search import EventFilter, units_in
 from gateway.names import Text
 
-router = APIRouter(tags=["events"])
+router = routes("events")
 
 
 async def _filter(

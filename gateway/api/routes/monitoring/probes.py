@@ -1,15 +1,16 @@
 """What supervisors and Prometheus ask for, outside /api."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
 from gateway.api.auth import admit
 from gateway.api.replies import reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.errors import Unavailable
 from gateway.fleet.actors import Permission
 
-router = APIRouter(tags=["probes"])
+router = routes("probes")
 
 _PUBLIC: dict[str, list[str]] = {"security": []}
 

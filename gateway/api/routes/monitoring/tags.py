@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from gateway.api.auth import Operator, Viewer
 from gateway.api.histories import ALSO_CSV, Format, Moment, csv_download, period
 from gateway.api.replies import Id, Page, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.unit import Unit
 from gateway.fleet.values import Quality
@@ -15,7 +16,7 @@ from gateway.monitoring.samples import SampleDocument
 from gateway.monitoring.tags import ValueDocument
 from gateway.names import Text
 
-router = APIRouter(tags=["tags"])
+router = routes("tags")
 
 
 class SetRule(StoredRule):

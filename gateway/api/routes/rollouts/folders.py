@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import Depends, Query, Request, Response
 
 from gateway.api.auth import Viewer, needs
 from gateway.api.replies import body_of, download, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway, Services
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.projects.revisions import COMMIT
@@ -15,7 +16,7 @@ from gateway.names import Text
 if TYPE_CHECKING:
     from gateway.manifest.applying import Folders
 
-router = APIRouter(tags=["fleet folders"])
+router = routes("fleet folders")
 
 _UPLOAD = body_of("application/octet-stream")
 

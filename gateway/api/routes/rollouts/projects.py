@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import Body, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from typing_extensions import TypedDict
 
@@ -15,6 +15,7 @@ from compiler.model.project import Project
 from compiler.readers.source import Source
 from gateway.api.auth import Operator, Viewer, needs
 from gateway.api.replies import Id, Page, body_of, download, encoded, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway, Services
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.documents import state_document
@@ -25,7 +26,7 @@ from gateway.rollout.withdrawal import reinstate, withdraw
 from gateway.store.tables.projects import RevisionRow
 from gateway.worker import UPLOADS, VIEWS
 
-router = APIRouter(tags=["projects"])
+router = routes("projects")
 
 _UPLOAD = body_of("application/octet-stream")
 FileName = Annotated[Text, Query(description="The uploaded file's name, which tells its kind.")]

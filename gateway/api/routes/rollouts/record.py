@@ -3,11 +3,12 @@
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import StreamingResponse
 
 from gateway.api.auth import needs
 from gateway.api.histories import Moment, Targets, check_order
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.record.changes import Change
@@ -15,7 +16,7 @@ from gateway.reports.holdings import Holding
 from gateway.reports.rendering import Format
 from gateway.reports.reports import Made
 
-router = APIRouter(tags=["reports"])
+router = routes("reports")
 
 Reader = Annotated[Actor, needs(Permission.READ_REPORTS)]
 

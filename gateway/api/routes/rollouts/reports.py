@@ -3,15 +3,16 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 
 from gateway.api.auth import needs
 from gateway.api.replies import Id, download, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.actors import Actor, Permission
 from gateway.rollout.report import Report, report_csv, report_of
 
-router = APIRouter(tags=["reports"])
+router = routes("reports")
 
 
 @router.get("/rollouts/{id}/report", response_model=Report, responses={200: {"content": {"text/csv": {}}}})

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Header, Response
+from fastapi import Body, Header, Response
 
 from gateway.api.auth import Admin, Operator, Viewer, needs
 from gateway.api.histories import Moment, check_order
 from gateway.api.replies import Id, Page, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway, Services
 from gateway.deployment.options import (
     ApplyRequest,
@@ -27,7 +28,7 @@ from gateway.rollout.plans.applying import NothingToSend, nothing_to_send
 from gateway.rollout.plans.dry_run import PlanDocument
 from gateway.rollout.plans.resolving import ResolvedRequest, as_asked
 
-router = APIRouter(tags=["rollouts"])
+router = routes("rollouts")
 
 _CREATES: dict[str, Any] = {
     "response_model": RolloutDocument,

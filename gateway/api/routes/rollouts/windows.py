@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import Depends, Query, Request, Response
 from pydantic import AwareDatetime
 
 from gateway.api.auth import Operator, Viewer
 from gateway.api.replies import Id, Page, body_of, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.rollout.timing.schedules import NewSchedule, ScheduleDocument
 from gateway.rollout.timing.upcoming import AgendaDocument, Upcoming
@@ -20,7 +21,7 @@ from gateway.rollout.timing.window_edits import (
     WindowEdits,
 )
 
-router = APIRouter(tags=["windows"])
+router = routes("windows")
 
 
 async def _edits(gateway: Gateway) -> WindowEdits:

@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Path, Response
+from fastapi import Body, Path, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from gateway.api.auth import Admin, Operator, Viewer
 from gateway.api.replies import Page, download, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.documents import UnitDocument, unit_document
 from gateway.names import Name, Text
@@ -14,7 +15,7 @@ from gateway.onboarding.adoption import AdoptionResult
 from gateway.onboarding.archives import ArchiveDocument, BackupResult
 from gateway.operations.diagnosis import DoctorDocument, Transcript
 
-router = APIRouter(tags=["adoption"])
+router = routes("adoption")
 
 
 class Selection(BaseModel):

@@ -4,17 +4,18 @@ import asyncio
 from functools import partial
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import Body, Query, Request, Response
 
 from gateway.api.auth import Admin, Viewer
 from gateway.api.replies import body_of, download, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.parameters.checking import problems_by_unit
 from gateway.names import Text
 from gateway.onboarding.discovery import Findings, Search
 from gateway.onboarding.inventory import ImportDocument, export_units, import_units
 
-router = APIRouter(tags=["inventory"])
+router = routes("inventory")
 
 MEDIA_TYPES = {
     "csv": "text/csv",

@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, StrictBool, StrictInt
 
 from gateway.api.auth import Operator, Viewer
 from gateway.api.replies import Page, reply
 from gateway.api.routes.units.adoption import Selection
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.devices.xm.frames import Reset
 from gateway.durations import Seconds
@@ -17,7 +18,7 @@ from gateway.operations.clocks import ClockResult
 from gateway.operations.forces import ForceDocument
 from gateway.operations.reads import MOST_TAGS, ReadDocument
 
-router = APIRouter(tags=["operating"])
+router = routes("operating")
 
 _Whole = Annotated[StrictInt, Field(ge=-(2**32), le=2**32)]
 

@@ -3,11 +3,12 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import Body, Query, Response
 
 from gateway.api.auth import Operator, Viewer, needs
 from gateway.api.replies import Page, download, reply
 from gateway.api.routes.units.inventory import MEDIA_TYPES
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.parameters.editing import EditsDocument, NewValues, set_values
@@ -15,7 +16,7 @@ from gateway.fleet.parameters.listing import ParameterDocument, as_spreadsheet, 
 from gateway.names import Key, Text
 from gateway.operations.values import Acceptance, SnapshotDocument
 
-router = APIRouter(tags=["parameters"])
+router = routes("parameters")
 
 Editor = Annotated[Actor, needs(Permission.EDIT_PARAMETERS)]
 

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Protocol
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from typing_extensions import TypedDict
 
 from gateway.api.auth import Admin, Viewer, needs
 from gateway.api.replies import Page, body_of, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.devices.modbus.models.profile import Profile
 from gateway.devices.modbus.models.profile_reader import profile_text
@@ -15,7 +16,7 @@ from gateway.fleet.actors import Actor, Permission
 from gateway.fleet.needs import HasProfiles, HasUnits
 from gateway.names import Text
 
-router = APIRouter(tags=["profiles"])
+router = routes("profiles")
 
 
 class Needs(HasUnits, HasProfiles, Protocol): ...

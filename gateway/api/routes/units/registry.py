@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import Body, Query, Response
 
 from gateway.api.auth import Admin, Operator, Viewer
 from gateway.api.replies import Page, reply
+from gateway.api.routing import routes
 from gateway.api.services import Gateway
 from gateway.devices.protocols import Mode
 from gateway.errors import Invalid
@@ -16,7 +17,7 @@ from gateway.fleet.unit_config import UnitConfig
 from gateway.names import Text
 from gateway.text import as_typed
 
-router = APIRouter(tags=["units"])
+router = routes("units")
 
 
 @router.get("/units", response_model=list[UnitDocument])

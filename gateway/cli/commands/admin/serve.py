@@ -7,9 +7,13 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-import structlog
 import typer
 import uvloop
+
+from gateway.imports import hidden
+
+with hidden("rich", "greenlet"):  # for features of structlog that we do not use
+    import structlog
 
 from gateway.daemon import Daemon
 from gateway.errors import GatewayError

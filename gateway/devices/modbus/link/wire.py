@@ -1,28 +1,24 @@
-"""One Modbus TCP socket. The only module of the polling code that knows pymodbus.
+"""One Modbus TCP socket.
 
-It builds on pymodbus's transport and framer rather than on its client, which resends writes, hides why a
-connection failed, and waits out the time-out on a socket that has closed. Nothing here retries or
-reconnects. A time-out keeps the socket, which a bridge may be slow to give again: the transaction id tells
-a late reply from the one that is awaited.
+It does not use pymodbus's client, which resends writes, hides why a connection failed, and waits out the
+time-out on a socket that has closed. Nothing here retries or reconnects.
+
+A time-out keeps the socket, which a bridge may be slow to give again: the transaction id tells a late reply
+from the one that is awaited.
 """
 
 import asyncio
-import logging
 import os
 import socket
+import struct
 from collections.abc import Callable
-
-from pymodbus.framer import FramerSocket
-from pymodbus.pdu import DecodePDU
-from pymodbus.transaction import TransactionManager
-from pymodbus.transport import CommParams, CommType
+from typing import cast
 
 from gateway.devices.protocols import BadReply, DeviceError, Unreachable
 
-# It logs every failed request; our callers log an outage once.
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-
-_FRAMER = FramerSocket(DecodePDU(is_server=False))
+_HEADER = struct.Struct(">HxxHB")  # the transaction id, protocol 0, the length of the rest, and the device id
+_LAST_TRANSACTION = 65000
+_MOST_UNREAD = 516  # bytes: two of the longest frames
 _MOST_ABANDONED = 64
 _UNACKNOWLEDGED_FOR = 5.0  # seconds, at least, after which the kernel gives up on a peer that has vanished
 
@@ -43,12 +39,15 @@ def shown(data: bytes) -> str:
     return data[:16].hex(" ").upper() + " ..." * (len(data) > 16)
 
 
-class Wire(TransactionManager):
+class Wire(asyncio.Protocol):
     """Once `transport` is None it is dead for good."""
 
     def __init__(self, ip: str, port: int) -> None:
-        where = CommParams(comm_type=CommType.TCP, host=ip, port=port, reconnect_delay=0)
-        super().__init__(where, _FRAMER, 0, False, None, None, None)
+        self.transport: asyncio.Transport | None = None
+        self._loop = asyncio.get_running_loop()
+        self._number = 0  # the last transaction id
+        self._unread = b""
+        self._port = port
         self.ip = ip
         self._peer = f"{ip}:{port}"
         # Both by transaction id: the device id, function and reply; and the device id of a request given up.
@@ -56,12 +55,11 @@ class Wire(TransactionManager):
         self._abandoned: dict[int, int] = {}
         self._stray = b""  # the last frame that answered no request
         self._foreign: tuple[Callable[[bytes], int], asyncio.Future[bytes]] | None = None
-        self.response_future.cancel()
 
     async def open(self, timeout: float) -> None:
         try:
             async with asyncio.timeout(timeout):
-                transport, _ = await self.call_create()
+                transport, _ = await self._loop.create_connection(lambda: self, self.ip, self._port)
         except TimeoutError:
             raise Unreachable(f"{self._peer}: no connection within {timeout:g} s") from None
         except OSError as error:
@@ -74,12 +72,12 @@ class Wire(TransactionManager):
 
     async def request(self, device_id: int, pdu: bytes, timeout: float) -> bytes:
         """The reply's PDU, which may be an exception reply."""
-        self._prepare()
-        number, reply = self.getNextTID(), self.loop.create_future()
+        transport, reply = self._prepare(), self._loop.create_future()
+        number = self._number = self._number % _LAST_TRANSACTION + 1
         self._awaited[number] = device_id, pdu[0], reply
-        timer = self.loop.call_later(timeout, self._time_out, reply, timeout)
+        timer = self._loop.call_later(timeout, self._time_out, reply, timeout)
         try:
-            self.send(_FRAMER.encode(pdu, device_id, number))
+            transport.write(_HEADER.pack(number, len(pdu) + 1, device_id) + pdu)
             answer: bytes = await reply
             return answer
         finally:
@@ -91,12 +89,12 @@ class Wire(TransactionManager):
 
     async def request_foreign(self, frame: bytes, size: Callable[[bytes], int], timeout: float) -> bytes:
         """Exchange frames of a vendor's protocol on the same socket. `size` reads a reply's full length."""
-        self._prepare()
-        reply: asyncio.Future[bytes] = self.loop.create_future()
+        transport = self._prepare()
+        reply: asyncio.Future[bytes] = self._loop.create_future()
         self._foreign = size, reply
-        timer = self.loop.call_later(timeout, self._time_out, reply, timeout)
+        timer = self._loop.call_later(timeout, self._time_out, reply, timeout)
         try:
-            self.send(frame)
+            transport.write(frame)
             return await reply
         except BaseException:
             self.drop()  # such a frame has no transaction id, so a late one could not be told apart
@@ -113,17 +111,18 @@ class Wire(TransactionManager):
     def drop(self) -> None:
         self._end(ConnectionLost(f"{self._peer}: the gateway closed the connection"))
 
-    def _prepare(self) -> None:
+    def _prepare(self) -> asyncio.Transport:
         if not self.transport:
             raise ConnectionLost(f"{self._peer}: the device closed the connection")
         self._stray = b""
-        if self.recv_buffer and not (self._awaited or self._abandoned):
-            self.recv_buffer = b""
+        if self._unread and not (self._awaited or self._abandoned):
+            self._unread = b""
+        return self.transport
 
     def _time_out(self, reply: "asyncio.Future[bytes]", timeout: float) -> None:
         if reply.done():
             return
-        if part := self.recv_buffer:
+        if part := self._unread:
             self._end(BadReply(f"{self._peer}: the reply broke off after {len(part)} bytes: {shown(part)}"))
         elif self._stray:
             cause = f"the only reply within {timeout:g} s had another transaction id: {shown(self._stray)}"
@@ -138,11 +137,29 @@ class Wire(TransactionManager):
                 reply.set_exception(error)
         self.close()
 
+    def close(self) -> None:
+        transport, self.transport, self._unread = self.transport, None, b""
+        if transport:
+            transport.close()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self.transport:
+            self.callback_disconnected(exc)
+
+    def data_received(self, data: bytes) -> None:
+        data = self._unread + data
+        rest = data[self.callback_data(data) :]
+        self._unread = rest if len(rest) <= _MOST_UNREAD else b""
+
     def callback_disconnected(self, exc: Exception | None) -> None:
         cause = "stopped acknowledging" if isinstance(exc, TimeoutError) else "closed"
         self._end(ConnectionLost(f"{self._peer}: the device {cause} the connection"))
 
     def callback_data(self, data: bytes, addr: tuple[object, ...] | None = None) -> int:
+        """Takes the whole frames, and returns how many bytes they were."""
         if self._foreign:
             size, reply = self._foreign
             if len(data) < size(data):

@@ -3,7 +3,9 @@
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -55,7 +57,7 @@ class _Span(NamedTuple):
 
 
 # The wanted locations that cover one span, each with its place among the results.
-_Piece = tuple[_Span, list[tuple[int, Location]]]
+_Piece = tuple[_Span, tuple[tuple[int, Location], ...]]
 
 
 class _Block:
@@ -83,6 +85,12 @@ class _Block:
     def start(self) -> _Span:
         """What a request must hold to cross into this one from below."""
         return _Span(self.span.table, self.span.start - 1, self.span.start + 1)
+
+
+@lru_cache(maxsize=256)
+def _pattern(pieces: tuple[_Piece, ...]) -> _Block:
+    """Devices of one kind ask for the same. Each takes a copy, which shares all but `answered`."""
+    return _Block(pieces)
 
 
 def _span_of(location: Location) -> _Span:
@@ -133,7 +141,7 @@ class Reader:
 
     def expect(self, known: Location) -> None:
         """The device should have this location."""
-        self._known = _Block([(_span_of(known), [])])
+        self._known = copy(_pattern(((_span_of(known), ()),)))
 
     async def knock(self, plan: Plan) -> None:
         """Raises unless the device is there. Even a refusal shows that it is."""
@@ -228,7 +236,7 @@ class Reader:
         began = self._clock.monotonic()
         for tried, span in enumerate(others[:4], 1):
             with suppress(NoReply):
-                await self._ask(_Block([(span, [])]), doubtful=True)
+                await self._ask(_Block([(span, ())]), doubtful=True)
                 return True
             if tried >= (1 if silent.answered else 2) and self._clock.monotonic() - began > _LONGEST_SEARCH:
                 break
@@ -242,7 +250,7 @@ class Reader:
     def _leave_out(self, block: _Block, why: Unreadable, results: list[Result], seconds: float) -> None:
         for index, _ in block.fields:
             results[index] = why
-        bare = _Block([(span, []) for span, _ in block.pieces])
+        bare = _Block([(span, ()) for span, _ in block.pieces])
         if any(span not in self._silent for span, _ in bare.pieces):
             self._to_try.append((self._clock.monotonic() + seconds, bare))
         self._silent.update((span, why) for span, _ in bare.pieces)
@@ -331,8 +339,9 @@ class Reader:
             if covered is None:
                 covered = span
                 groups.append([])
-            groups[-1].append((span, wanted[span]))
-        plan.blocks, plan.blank, plan.knowledge = [_Block(group) for group in groups], blank, self._knowledge
+            groups[-1].append((span, tuple(wanted[span])))
+        plan.blocks = [copy(_pattern(tuple(group))) for group in groups]
+        plan.blank, plan.knowledge = blank, self._knowledge
 
     def _merge(self, covered: _Span, span: _Span) -> _Span | None:
         """Both as one request, if the device can be expected to answer it."""
