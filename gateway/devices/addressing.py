@@ -1,6 +1,7 @@
 """Which addresses the gateway may contact, and how a host name becomes one."""
 
 import asyncio
+import encodings.idna  # noqa: F401  (a socket would import it at first use, while a machine stands)
 import socket
 from collections.abc import Iterable
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
