@@ -81,7 +81,7 @@ class ImageRow(Row, table=True):
     carried: list[str] | None = json_or_null()  # the addresses whose retained values are its initial values
 
 
-class DraftRow(SQLModel, table=True):
+class DraftRow(Row, table=True):
     """Its source changes with each edit, so it is not among the files, which never change."""
 
     __tablename__ = "drafts"

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from gateway.api.replies import encoded, reply
+from gateway.api.routing import routes
 from gateway.editing.workspace import EDITING, SIMULATING, Workspace, changed_meanwhile, job, save
 from gateway.names import Text
 
@@ -23,7 +24,7 @@ async def _at(workspace: Workspace, version: str) -> bytes:
 def work_router(
     readable: Callable[..., Awaitable[Workspace]], editable: Callable[..., Awaitable[Workspace]]
 ) -> APIRouter:
-    router, to_read, to_edit = APIRouter(tags=["drafts"]), Depends(readable), Depends(editable)
+    router, to_read, to_edit = routes("drafts"), Depends(readable), Depends(editable)
 
     @router.get("/drafts/{id}", response_model=dict[str, Any])
     async def show_draft(workspace: Annotated[Workspace, to_read]) -> Response:
