@@ -183,7 +183,7 @@ class AlarmLog:
                 yours = ". Your note was not stored" if note else ""
                 raise Conflict(
                     f"alarm {id} was already acknowledged by {row.acknowledged_by} at "
-                    f"{row.acknowledged_at:%Y-%m-%d %H:%M:%S} UTC{theirs}{yours}"
+                    f"{row.acknowledged_at:%Y-%m-%dT%H:%M:%SZ}{theirs}{yours}"
                 )
             return _document(row, name, site)
 

@@ -1,5 +1,6 @@
 """Searches, filters and exports show what was asked for, in Chromium."""
 
+import re
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -102,10 +103,8 @@ async def test_second_person_to_acknowledge_is_told_and_keeps_their_note(plant, 
     await plant.post(f"/alarms/{alarm['id']}/acknowledge", {"note": "fuse"})
     await button(tab.get_by_role("dialog"), "Acknowledge").click()
     told = tab.get_by_label("Outcomes")
-    await expect(told).to_contain_text(
-        "admin had already acknowledged the alarm on dead-3, with the note “fuse”"
-    )
-    await expect(told).to_contain_text("not stored there: “cable cut”")
+    await expect(told).to_contain_text(re.compile("dead-3: someone was before you.*admin.*fuse"))
+    await expect(told).to_contain_text("Your note was not stored. It was “cable cut”")
 
 
 async def test_used_link_says_so_and_names_who_is_still_signed_in(plant, tab):

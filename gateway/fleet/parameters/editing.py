@@ -1,8 +1,8 @@
 """`param set`: new wanted values for many units, all or none."""
 
-from typing import Annotated, Protocol
+from typing import Annotated, Protocol, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from typing_extensions import TypedDict
 
 from gateway.differences import Shown
@@ -15,7 +15,7 @@ from gateway.fleet.projects.revisions import label_of, split_reference
 from gateway.fleet.registry import Change
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import parse_config
-from gateway.names import Key, Text
+from gateway.names import Key, Name, Text
 from gateway.text import as_typed
 
 _NAMED = 5
@@ -28,17 +28,32 @@ def _as_text(value: object) -> object:
     return as_typed(value).strip() if isinstance(value, bool | int | float | str) else value
 
 
+Values = Annotated[dict[Key, Annotated[Text | None, BeforeValidator(_as_text)]], Field(max_length=64)]
+
+
 class NewValues(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     to: list[Text] = Field(min_length=1, max_length=20_000)
-    values: dict[Key, Annotated[Text | None, BeforeValidator(_as_text)]] = Field(
-        min_length=1, max_length=64, description="Null gives a parameter its default again."
-    )
+    values: Values = Field(default={}, description="Null gives a parameter its default again.")
     project: Text | None = Field(
         default=None, description="NAME or NAME@REVISION to check against, instead of each unit's baseline."
     )
     dry_run: bool = False
+    each: dict[Name, Values] = Field(
+        default={},
+        max_length=20_000,
+        description="By a unit's name, values of its own. They win over `values`.",
+    )
+
+    @model_validator(mode="after")
+    def _has_a_value(self) -> Self:
+        if not (self.values or any(self.each.values())):
+            raise ValueError("give at least one value, in `values` or in `each`")
+        return self
+
+    def of(self, unit: Unit) -> dict[str, str | None]:
+        return {**self.values, **self.each.get(unit.name, {})}
 
 
 class ValueEdit(TypedDict):
@@ -70,13 +85,15 @@ async def set_values(fleet: Needs, request: NewValues, actor: Actor) -> EditsDoc
 
     async def work_out() -> list[Change]:
         units = _xm_units(fleet.units.select(request.to, actor), request)
+        if strangers := sorted(request.each.keys() - {unit.name for unit in units}):
+            raise Invalid(f"each: {_some(strangers)} is not among the units of `to`")
         programs = await programs_of(fleet, units)
         sticks = dict.fromkeys(programs, other) if other else await yardsticks(fleet, programs)
         _refuse_bad_values(units, sticks, request)
         changes, edits = list[Change](), list[ValueEdit]()
         for unit in units:
             old, program = unit.config.parameters, programs[unit.id]
-            new = {name: one for name, one in {**old, **request.values}.items() if one is not None}
+            new = {name: one for name, one in {**old, **request.of(unit)}.items() if one is not None}
             if new == old:
                 continue
             changes.append((unit, parse_config({**vars(unit.config), "parameters": new})))
@@ -90,7 +107,7 @@ async def set_values(fleet: Needs, request: NewValues, actor: Actor) -> EditsDoc
                     wanted=after.get(name),
                     held=held.get(name),
                 )
-                for name in request.values
+                for name in request.of(unit)
                 if old.get(name) != new.get(name)
             ]
         unchecked = [unit.name for unit in units if unit.id not in sticks]
@@ -119,13 +136,14 @@ def _xm_units(units: list[Unit], request: NewValues) -> list[Unit]:
 
 
 def _refuse_bad_values(units: list[Unit], sticks: dict[int, Yardstick], request: NewValues) -> None:
-    by_revision: dict[str, list[str]] = {}
+    known: dict[object, list[str]] = {}
     refused: dict[str, list[str]] = {}
     for unit in units:
         if stick := sticks.get(unit.id):
-            if stick.label not in by_revision:
-                by_revision[stick.label] = problems_of(stick.project, request.values, stick.label)
-            for problem in by_revision[stick.label]:
+            values = request.of(unit)
+            if (alike := (stick.label, *values.items())) not in known:
+                known[alike] = problems_of(stick.project, values, stick.label)
+            for problem in known[alike]:
                 refused.setdefault(problem, []).append(unit.name)
     if lines := [f"{_some(names)}: {problem}" for problem, names in refused.items()]:
         if len(lines) == 1:

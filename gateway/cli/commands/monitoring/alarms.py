@@ -71,8 +71,6 @@ def acknowledge(
             continue
         if not as_json:
             say(f"{id}: acknowledged by {alarm['acknowledged_by']}. {alarm['unit']}: {alarm['message']}")
-            if note.strip() not in ("", alarm["note"].strip()):
-                say(f"{id}: that was before you, so your note was not stored")
     if as_json:
         print_json(done)
     elif not chosen:

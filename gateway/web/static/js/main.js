@@ -20,11 +20,14 @@ import { eventsPage } from "./pages/events.js";
 import { fleetPage } from "./pages/fleet.js";
 import { programPage } from "./pages/program.js";
 import { projectPage, projectsPage } from "./pages/projects.js";
+import { reportsPage } from "./pages/reports.js";
 import { rolloutPage } from "./pages/rollout.js";
 import { rolloutFormPage } from "./pages/rollout_form.js";
 import { rolloutsPage } from "./pages/rollouts.js";
 import { signInPage } from "./pages/sign_in.js";
+import { silencesPage } from "./pages/silences.js";
 import { unitPage } from "./pages/unit.js";
+import { parametersPage } from "./parameters/grid.js";
 import { LOGIN, comeBack, loggedInPage, loginPage, otherGrants } from "./provider.js";
 import { badge, icon } from "./states.js";
 import { themeButton } from "./theme.js";
@@ -36,6 +39,7 @@ import { sentence, timeText } from "./words.js";
 const SECTIONS = {
   Fleet: "/",
   Projects: "/projects",
+  Parameters: "/parameters",
   Rollouts: "/rollouts",
   Alarms: "/alarms",
   Events: "/events",
@@ -60,7 +64,10 @@ const ROUTES = [
   ["/approvals", "Rollouts", approvalsPage],
   ["/approvals/*", "Rollouts", approvalPage],
   ["/alarms", "Alarms", alarmsPage],
+  ["/silences", "Alarms", silencesPage],
   ["/events", "Events", eventsPage],
+  ["/parameters", "Parameters", parametersPage],
+  ["/reports", "Manage", reportsPage],
   ["/forces", "Manage", forcesPage],
   ["/tags", "Manage", tagsPage],
   ["/profiles", "Manage", profilesPage],

@@ -1,7 +1,7 @@
 // A dry run, as the rollout form and the confirmations show it.
 
-import { may } from "./api.js";
 import { h } from "./dom.js";
+import { apiForm } from "./forms/form.js";
 import { wholePlan } from "./plans/whole.js";
 import { FLAGS, adviceText } from "./plans/wording.js";
 import { go } from "./view.js";
@@ -19,55 +19,62 @@ export function hindranceOf(dryRun) {
 export const planView = (dryRun) =>
   wholePlan(dryRun.plan, { forecasts: dryRun.deployments, seconds: dryRun.expected_seconds });
 
-/** The options that can be changed beside a plan. A change needs a new plan, and `stale` hears of it. */
-function optionsView(names, chosen, stale) {
-  const control = (name) =>
-    name === "emergency"
-      ? may("emergency") &&
-        ui.field(
-          "Emergency, and its reason",
-          h("input", { "data-option": name, maxlength: 255, value: chosen[name] }),
-          "With a reason, it goes at once, past approval and windows. That raises an alarm that only another person can close.",
-        )
-      : ui.tickBox(FLAGS[name][0], { "data-option": name, checked: Boolean(chosen[name]) }, FLAGS[name][1]);
-  const element = h(".stack.close.options", { oninput: stale }, names.map(control));
-  const read = () =>
-    Object.fromEntries(
-      [...element.querySelectorAll("input")]
-        .map((input) => [input.dataset.option, input.type === "checkbox" ? input.checked : input.value.trim()])
-        .filter(([, value]) => value),
-    );
-  return [element, read];
-}
+export const EMERGENCY = {
+  ignore_windows: { label: FLAGS.ignore_windows[0], hint: "", wide: true },
+  emergency: {
+    label: "Emergency, and its reason",
+    hint: "With a reason, it goes at once, past approval and windows. That raises an alarm that only another person can close.",
+    wide: true,
+  },
+};
+
+export const PACE = {
+  waves: {},
+  soak: { hint: "How long each unit must stay well." },
+  mode: {
+    label: "Afterwards",
+    words: { keep: "Keep each unit's mode", run: "Run, even if it was stopped", stop: "Leave stopped" },
+  },
+  approval: { words: { start: "Before the start", waves: "Before each wave" } },
+  note: {},
+};
 
 /**
  * For work that makes a rollout. `send(dryRun, extra)` asks the gateway, with `extra` in the request's body:
  * the `options` that the person has chosen, and for the start the digest of the plan that was shown.
- * `consent` is a loss that the person must tick.
+ * `options` are the arguments of `apiForm`, and a change in them needs a new plan. `consent` is a loss that the person must tick.
  */
 export async function confirmPlan(request, chosen = {}) {
-  const { title, text, verb, send, consent, options = [] } = request;
+  const { title, text, verb, send, consent, options } = request;
   const waiting = ui.confirm({ title, content: h("p.quiet", "Checking the units. Nothing is changed yet…") });
   const [found, error] = await send(true, chosen).then(
     (dryRun) => [dryRun],
     (raised) => [null, raised],
   );
+  const [source, layout] = options ?? [];
+  const without = ["plan", "dry_run", ...(layout?.without ?? [])];
+  const form = source && (await apiForm(source, { ...layout, without, values: chosen }).catch(() => null));
   if (!waiting.open) return;
   waiting.close();
   const hindrance = found && hindranceOf(found);
   const start = async () => go(`/rollouts/${(await send(false, { ...chosen, plan: found.plan.digest })).id}`);
-  const [controls, read] = optionsView(options, chosen, () => {
+  function stale() {
     for (const button of dialog.querySelectorAll("button.danger")) button.disabled = true;
     again.classList.add("primary");
-  });
+  }
   const again = ui.button("Plan again", () => {
-    dialog.close();
-    confirmPlan(request, read());
+    try {
+      const values = form ? form.read() : chosen;
+      dialog.close();
+      confirmPlan(request, values);
+    } catch (fault) {
+      if (!fault.status) throw fault; // else the form has marked its field
+    }
   });
   const act = found && !hindrance && start;
   const content = [
-    found ? [h("p", hindrance ?? text), planView(found)] : ui.failure(new Error(adviceText(error.message))),
-    controls,
+    found ? [h("p", hindrance ?? text), planView(found)] : ui.failure({ ...error, message: adviceText(error.message) }),
+    form && h(".options", { oninput: stale }, form.element),
     act && consent && ui.tickBox(consent, { required: true }),
   ];
   const dialog = ui.confirm({ title, content, verb, danger: true, act });

@@ -75,7 +75,7 @@ export function table(columns, items, keyOf) {
       "tr",
       { "data-key": keyOf?.(item) },
       columns.map(([title, cell, kind]) =>
-        h("td", { class: kind, "data-label": title.textContent ?? title }, h("div", cell(item))),
+        h("td", { class: kind, "data-label": title.dataset?.label ?? title.textContent ?? title }, h("div", cell(item))),
       ),
     );
   return h(".scrolls", { tabindex: 0 }, h("table.rows", h("thead", h("tr", head)), h("tbody", items.map(row))));

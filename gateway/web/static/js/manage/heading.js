@@ -7,6 +7,7 @@ const TABS = [
   ["/forces", "Forces"],
   ["/tags", "Tag rules"],
   ["/profiles", "Profiles"],
+  ["/reports", "Reports"],
   ["/access", "Access", "read_audit"],
   ["/audit", "Audit log", "read_audit"],
   ["/gateway", "Gateway"],

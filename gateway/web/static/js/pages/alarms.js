@@ -1,13 +1,14 @@
 // Alarms: filter, acknowledge, export.
 
-import { list, may, post, session, url } from "../api.js";
+import { list, may, post, url } from "../api.js";
 import { h } from "../dom.js";
 import { downloadLink } from "../downloads.js";
 import { SEVERITIES, filterSelect, filterText, journal } from "../journal.js";
 import { announce } from "../outcomes.js";
 import { badge } from "../states.js";
 import * as ui from "../widgets.js";
-import { capital, counted } from "../words.js";
+import { capital, counted, sentence } from "../words.js";
+import { addSilence, alarmTabs } from "./silences.js";
 
 const MOST_COUNTED = 99;
 const concernsAlarms = (event) => /^(alarm|unit)\./.test(event.kind);
@@ -22,10 +23,10 @@ export function countAlarms(view, found) {
 function tellOfEarlier([first, ...others], note) {
   announce(
     "warning",
-    h("strong", `${first.acknowledged_by} had already acknowledged the alarm on ${first.unit}`),
-    first.note ? `, with the note “${first.note}”. ` : ". ",
+    h("strong", `${first.unit}: someone was before you. `),
+    `${sentence(first.why)} `,
     others.length > 0 && `The same goes for ${counted(others.length, "other alarm")}. `,
-    note && `Your note was not stored there: “${note}”`,
+    note && `It was “${note}”.`,
   );
 }
 
@@ -41,7 +42,9 @@ function acknowledge(alarms) {
       h(
         "p",
         alarms.length === 1 && h("strong", `${capital(message)}. `),
-        "An alarm stays open until its cause is gone.",
+        alarms.some((alarm) => alarm.code.startsWith("emergency_"))
+          ? "This closes an emergency's alarm, and records that you have looked at what was done."
+          : "An alarm stays open until its cause is gone.",
       ),
       ui.field("Note", h("input", { name: "note", maxlength: 255 })),
     ],
@@ -50,8 +53,10 @@ function acknowledge(alarms) {
       const [note, late] = [form.get("note").trim(), []];
       try {
         for (; left.length; left.shift()) {
-          const kept = await post(`/alarms/${left[0].id}/acknowledge`, { note });
-          if (kept.acknowledged_by !== session.user.name || kept.note !== note) late.push(kept);
+          await post(`/alarms/${left[0].id}/acknowledge`, { note }).catch((error) => {
+            if (error.status !== 409) throw error;
+            late.push({ unit: left[0].unit, why: error.message });
+          });
         }
       } finally {
         if (late.length) tellOfEarlier(late, note);
@@ -76,6 +81,7 @@ const COLUMNS = [
     "tight",
   ],
   ["Acknowledged", acknowledgement],
+  ["", (alarm) => alarm.state === "open" && may("silence") && ui.button("Silence", () => addSilence(alarm)), "end"],
 ];
 
 export async function alarmsPage(view) {
@@ -103,6 +109,7 @@ export async function alarmsPage(view) {
   });
   return [
     ui.heading("Alarms", { actions: log.actions }),
+    alarmTabs("Alarms"),
     h(
       ".toolbar",
       filterText(log, "target", "Units: a name, a glob or key=value"),

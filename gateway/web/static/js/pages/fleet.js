@@ -3,6 +3,7 @@
 import { may, path } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
+import { changeText } from "../plans/wording.js";
 import { badge, standingOf, stateText, toneOf, urgencyOf } from "../states.js";
 import { searched } from "../targets.js";
 import { tileMap } from "../tiles.js";
@@ -35,12 +36,37 @@ const COLUMNS = [
   ["Health", (unit) => badge(healthOf(unit)), (unit) => `${9 - urgencyOf(unit)}${unit.health}`],
   ["Why", (unit) => capital(troubleOf(unit)), troubleOf, "prose"],
   ["Mode", (unit) => badge(unit.mode), (unit) => unit.mode],
-  ["Program", (unit) => badge(unit.program.state), (unit) => unit.program.state],
+  ["Program", programCell, (unit) => `${unit.program.state} ${unit.pending.length}`],
   ["Revision", (unit) => ui.revisionLink(unit.program), (unit) => revisionText(unit.program), "tight"],
   ["Model", (unit) => unit.model, (unit) => unit.model, "tight roomy"],
   ["Host", (unit) => unit.host, (unit) => unit.host, "roomy"],
   ["Labels", labelChips, (unit) => labelsOf(unit).join()],
 ];
+
+function programCell({ program, pending, value_drift: drift }) {
+  return [
+    badge(program.state),
+    pending.length > 0 && h("small", `Pending: ${pending.map(changeText).join(", ")}`),
+    drift.length > 0 && h("small", `Changed at the machine: ${drift.map((one) => one.name).join(", ")}`),
+  ];
+}
+
+function pendingNotice(units, set) {
+  const count = units.filter((unit) => unit.pending.length).length;
+  return h(
+    "div",
+    count > 0 &&
+      ui.notice(
+        "pending",
+        h(
+          ".actions",
+          `${counted(count, "unit")} ${count === 1 ? "has" : "have"} changes that are wanted and not yet sent.`,
+          ui.button("Show them", () => set({ ...NO_FILTERS, q: "pending" })),
+          ui.linkButton("/parameters?differing=true", "Their parameters"),
+        ),
+      ),
+  );
+}
 
 function healthOf(unit) {
   const standing = standingOf(unit);
@@ -72,7 +98,7 @@ const statesOf = (unit) => [
   standingOf(unit),
   unit.online && "online",
   { run: "running", stop: "stopped" }[unit.mode],
-  unit.pending?.length > 0 && "pending",
+  unit.pending.length > 0 && "pending",
 ];
 
 function filtered(units, query) {
@@ -199,7 +225,7 @@ export function fleetPage(view) {
 
   function set(changes) {
     view.remember({ page: "", ...changes });
-    if (changes.q === "") search.value = "";
+    if ("q" in changes && search.value !== changes.q) search.value = changes.q;
     render();
   }
 
@@ -222,7 +248,7 @@ export function fleetPage(view) {
     const [shown, keys] = [filtered(units, query), groupings(units)];
     const key = query.by || keys[0];
     const by = ui.select(keys, key, { onchange: (event) => set({ by: event.target.value }) });
-    patch(top, title, attention(units, set), h(".counts", counts(units, query, set)));
+    patch(top, title, attention(units, set), pendingNotice(units, set), h(".counts", counts(units, query, set)));
     patch(
       chips,
       activeFilters(query, set),

@@ -1,8 +1,9 @@
 // The list of projects, and one project with its revisions.
 
-import { get, list, may, path, url } from "../api.js";
+import { get, list, may, path, post, url } from "../api.js";
 import { h, patch } from "../dom.js";
 import { downloadLink } from "../downloads.js";
+import { formDialog } from "../forms/form.js";
 import { live } from "../live.js";
 import { badge } from "../states.js";
 import { diagnostics, uploadCard } from "../upload.js";
@@ -18,11 +19,11 @@ export async function projectsPage(view) {
   const body = h("div");
   const columns = [
     ["Project", (project) => ui.link(path`/projects/${project.name}`, project.name), "name"],
-    ["Latest revision", (project) => project.revision, "number"],
+    ["Latest revision", (project) => project.revision ?? "All withdrawn", "number"],
     ["Units", (project) => project.units, "number"],
-    ["Model", (project) => project.model],
+    ["Model", (project) => project.models.join(", ")],
     ["Updated", (project) => ui.when(project.updated_at)],
-    ["", (project) => ui.link(path`/projects/${project.name}/${project.revision}/program`, "Ladder"), "end"],
+    ["", (project) => project.revision && ui.link(path`/projects/${project.name}/${project.revision}/program`, "Ladder"), "end"],
   ];
   async function load() {
     const projects = await list("/projects");
@@ -86,11 +87,33 @@ function scenarios(results) {
   return ui.table(columns, results);
 }
 
+function withdrawal({ name, revision, withdrawn, units }, base) {
+  const label = `${name}@${revision}`;
+  const reinstate = () =>
+    ui.confirm({
+      title: `Reinstate ${label}?`,
+      content: h("p", "It can be rolled out again. The rollouts that its withdrawal paused stay paused."),
+      verb: `Reinstate ${label}`,
+      act: () => post(`${base}/reinstate`),
+    });
+  const withdraw = () =>
+    formDialog("withdraw_revision", {
+      title: `Withdraw ${label}?`,
+      intro: `It goes to no further unit, and its open rollouts pause. It stays on ${counted(units.length, "unit")}.`,
+      verb: `Withdraw ${label}`,
+      danger: true,
+      fields: { reason: { wide: true } },
+      act: (values) => post(`${base}/withdraw`, values),
+    });
+  return may("operate", "fleet") && (withdrawn ? ui.button("Reinstate", reinstate) : ui.button("Withdraw", withdraw));
+}
+
 function details(revision) {
   const base = path`/projects/${revision.name}/revisions/${revision.revision}`;
   const about = ui.facts([
     ["Note", revision.note],
-    ["Model", revision.model],
+    ["Model", revision.models.join(", ")],
+    ["Commit", revision.commit && [h("code", revision.commit), revision.clean === false && ", with uncommitted changes"]],
     ["Source", revision.kind],
     ["Parameters", revision.parameters.join(", ")],
     ["MQTT", revision.uses_mqtt && "Uses the unit's own MQTT client"],
@@ -99,8 +122,11 @@ function details(revision) {
   const files = [
     downloadLink("Listing", url(`${base}/listing`), `${revision.name}-${revision.revision}.txt`),
     downloadLink("Source", url(`${base}/source`)),
+    withdrawal(revision, base),
   ];
+  const { withdrawn } = revision;
   return [
+    h("div", withdrawn && ui.notice("warning", h("strong", "Withdrawn"), ` by ${withdrawn.by} on `, ui.when(withdrawn.at), `: ${withdrawn.reason}`)),
     h(
       ".columns",
       ui.card(`Revision ${revision.revision}`, about, files),
@@ -142,7 +168,7 @@ export async function projectPage(view, name) {
       );
     const columns = [
       ["Revision", choose, "tight"],
-      ["Note", (one) => one.note],
+      ["Note", (one) => [one.withdrawn && [badge("warning", "Withdrawn"), " "], one.note]],
       ["Uploaded", (one) => [ui.when(one.created_at), ui.quiet(` by ${one.created_by}`)]],
       ["Units", (one) => one.units.length, "number"],
       ["", routes, "end"],
@@ -159,7 +185,7 @@ export async function projectPage(view, name) {
         about: `${counted(project.revisions.length, "revision")}, on ${counted(project.units, "unit")}`,
         actions: chosen && [
           may("push") && ui.linkButton(path`/drafts?project=${name}&revision=${chosen.revision}`, "Edit"),
-          may("plan") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
+          !chosen.withdrawn && may("plan") && ui.linkButton(rollOut, `Roll out revision ${chosen.revision}`, "primary"),
         ],
       }),
       h(

@@ -3,7 +3,7 @@
 import { get, may, path, post, url } from "../api.js";
 import { fill, h, patch } from "../dom.js";
 import { downloadLink } from "../downloads.js";
-import { confirmPlan } from "../plan.js";
+import { EMERGENCY, confirmPlan } from "../plan.js";
 import { cautions, wholePlan } from "../plans/whole.js";
 import { changeText } from "../plans/wording.js";
 import { badge, stateText, toneOf } from "../states.js";
@@ -32,7 +32,7 @@ function revert({ id }, units) {
     title: `${named}?`,
     text: "A new rollout gives these units back what they held before.",
     verb: named,
-    options: ["ignore_windows", "emergency"],
+    options: ["revert_rollout", { fields: EMERGENCY }],
     send: (dryRun, extra) => post(`/rollouts/${id}/revert`, { units, ...extra }, { dry_run: dryRun }),
   });
 }

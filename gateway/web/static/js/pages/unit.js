@@ -4,10 +4,13 @@ import { get, may, path } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
 import { forcesCard } from "../manage/forces.js";
+import { REVISION, pendingValues } from "../parameters/sending.js";
+import { changeText } from "../plans/wording.js";
 import { badge } from "../states.js";
 import { unitActions } from "../unit/actions.js";
 import { chartsCard } from "../unit/charts.js";
 import { historyCards } from "../unit/history.js";
+import { parameterCards } from "../unit/parameters.js";
 import { valueCards } from "../unit/values.js";
 import { upkeepCard } from "../units/upkeep.js";
 import { go } from "../view.js";
@@ -58,6 +61,15 @@ function troubles(unit) {
         `Its program is no longer ${revisionText(program)}`,
         "Someone has changed it outside the gateway. To keep the change, upload its source and adopt it. To lose it, restore the baseline",
       ),
+    pendingValues(unit).length > 0 &&
+      trouble(
+        "pending",
+        `Pending: ${pendingValues(unit).map(changeText).join(", ")}`,
+        "It keeps the values that it holds until these are sent. Any rollout to it sends them too",
+      ),
+    unit.pending
+      .filter((one) => one.name === REVISION)
+      .map((one) => trouble("pending", `Pending: it is assigned ${one.wanted}, and holds ${one.held ?? "no baseline"}`)),
     unit.faults.map((fault) => trouble(fault.severity, fault.message, fault.advice)),
   ];
 }
@@ -97,12 +109,6 @@ function programCard({ program, name, ...unit }) {
     ["Verified by", program.verified && nameText(program.verified)],
     ["Image", program.sha256 && h("code", { title: program.sha256 }, program.sha256.slice(0, 16))],
     ["Download", `${unit.transport}, ${unit.dialect} dialect`],
-    [
-      "Parameters",
-      Object.entries(unit.parameters)
-        .map((pair) => pair.join("="))
-        .join(", "),
-    ],
   ]);
   return ui.card("Program", facts, program.project && ui.linkButton(ladder, "Live ladder"));
 }
@@ -140,5 +146,5 @@ export async function unitPage(view, name) {
     isXm && forcesCard(view, name),
     historyCards(view, name, isXm),
   ]);
-  return [top, values, forces, chartsCard(view, name), history];
+  return [top, isXm && parameterCards(view, name), values, forces, chartsCard(view, name), history];
 }

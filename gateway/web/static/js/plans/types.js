@@ -14,6 +14,7 @@
  * @property {string} address
  * @property {string | null} new_address
  * @property {boolean} unchanged
+ * @property {boolean} [online]
  * @property {boolean} stops
  * @property {boolean} starts
  * @property {boolean} can_roll_back

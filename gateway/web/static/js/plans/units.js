@@ -34,15 +34,18 @@ export function startText(time, plan) {
 function machine(row, plan) {
   if (!goes(row)) return "Not touched";
   if (row.starts) return badge("warning", "Will be started");
+  if (row.online) return ["Is not stopped", h("small", "The values are written to it")];
   if (!row.stops) return "Stays as it is";
   return ["Will be stopped", h("small", plan.options.mode === "stop" ? "and left so" : "and run again")];
 }
 
 /** @param {Row} row */
-function program({ held, wanted, state, address, new_address: moved, forecast }) {
+function program({ online, held, wanted, state, address, new_address: moved, forecast }) {
   const holds = held && state === "in_sync" ? revisionText(held) : stateText(state);
   return [
-    holds === revisionText(wanted) ? `${holds} again` : `${holds} → ${revisionText(wanted)}`,
+    holds === revisionText(wanted)
+      ? `${holds}${online ? "" : " again"}`
+      : `${holds} → ${revisionText(wanted)}`,
     moved ? h("small", h("b", `${address} → ${moved}`)) : h("small", forecast?.network ?? address),
   ];
 }

@@ -1,6 +1,6 @@
 // The gateway words its advice for the command line. These are the console's words for the same.
 
-import { sentence, valueText } from "../words.js";
+import { nameText, sentence, valueText } from "../words.js";
 
 /**
  * A rollout's options that are ticked, each with its label and its hint.
@@ -19,10 +19,14 @@ export const FLAGS = {
   store_source: ["Leave the source on each unit"],
 };
 
+const OF_VALUES = ["overwrite-drift", "retry", "download"];
+
 /** @param {string} text */
 export const adviceText = (text) =>
-  sentence(text).replace(/pass --([a-z-]+)/i, (/** @type {string} */ flag, /** @type {string} */ name) => {
-    const [label] = FLAGS[name.replaceAll("-", "_")] ?? [];
+  sentence(text).replace(/pass --([a-z-]+)/gi, (/** @type {string} */ flag, /** @type {string} */ name) => {
+    const [label] =
+      FLAGS[name.replaceAll("-", "_")] ??
+      (OF_VALUES.includes(name) ? [nameText(name.replaceAll("-", "_"))] : []);
     return label ? `${flag[0] === "P" ? "Tick" : "tick"} “${label}”` : flag;
   });
 

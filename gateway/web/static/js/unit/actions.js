@@ -2,7 +2,7 @@
 
 import { list, path, post } from "../api.js";
 import { fill, h } from "../dom.js";
-import { confirmPlan } from "../plan.js";
+import { EMERGENCY, confirmPlan } from "../plan.js";
 import * as ui from "../widgets.js";
 import { revisionText, sentence } from "../words.js";
 
@@ -16,13 +16,20 @@ const MODES = {
 
 function changeMode({ name, host }, mode) {
   const [verb, text] = MODES[mode];
-  const content = h("p", h("strong", name), ` at ${host}. ${text}`);
+  const content = [
+    h("p", h("strong", name), ` at ${host}. ${text}`),
+    mode === "stop" &&
+      ui.field("For how long", h("input", { name: "duration", placeholder: "like 2h" }), "Optional. If it still stands after that, an alarm is raised. It is never started by itself."),
+  ];
   ui.confirm({
     title: `${verb} ${name}?`,
     content,
     verb: `${verb} ${name}`,
     danger: true,
-    act: () => post(path`/units/${name}/${mode}`),
+    act: (form) =>
+      mode === "run"
+        ? post(path`/units/${name}/run`)
+        : post(path`/units/${name}/stop`, { duration: form.get("duration").trim() || null }),
     done: mode === "run" ? `${name} was started.` : `${name} was stopped.`,
   });
 }
@@ -34,7 +41,7 @@ function restore({ name, program }) {
     text: `${name} gets its baseline, ${revisionText(program)}, again. It is stopped for the download.`,
     consent: drifted && `Overwrite the program that ${name} holds now. It cannot be brought back.`,
     verb: `Restore ${name}`,
-    options: ["ignore_windows", "emergency"],
+    options: ["RestoreRequest", { fields: EMERGENCY }],
     send: (dryRun, extra) =>
       post(path`/units/${name}/restore`, { allow_no_rollback: drifted, ...extra }, { dry_run: dryRun }),
   });

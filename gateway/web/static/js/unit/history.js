@@ -73,7 +73,7 @@ export async function historyCards(view, name, isXm) {
   };
   return Promise.all([
     isXm && card("Deployments", deployments),
-    isXm && card("Program history", programs),
+    isXm && card("Program history", programs, ui.link(path`/reports?report=history&name=${name}`, "Whole history, and its report")),
     card("Events", events, ui.link(path`/events?unit=${name}`, "Filter and export")),
   ]);
 }

@@ -33,8 +33,8 @@ export const namesOf = (names) =>
       )
     : h("p", h("strong", names.join(", ")));
 
-/** Each result has `unit`, `outcome` and `reason`. What went wrong comes first. @type {(results: Json[]) => any[]} */
-export function outcomes(results) {
+/** Each result has `unit`, `outcome` and `reason`. What went wrong comes first. @type {(results: Json[], heading?: string) => any[]} */
+export function outcomes(results, heading = "Unit") {
   const troubled = (/** @type {Json} */ one) => Number(["failed", "warning"].includes(STATES[one.outcome]));
   const tally = [...grouped(results, (/** @type {Json} */ one) => one.outcome)].map(
     ([outcome, members]) => `${nameText(outcome)}: ${members.length}.`,
@@ -43,7 +43,7 @@ export function outcomes(results) {
     h("p", { role: "status" }, tally.join(" ")),
     pagedRecords(
       [
-        ["Unit", (one) => one.unit],
+        [heading, (one) => one.unit],
         ["Outcome", (one) => badge(STATES[one.outcome] ?? "ok", nameText(one.outcome))],
         ["Why", (one) => one.reason && sentence(one.reason)],
       ],
@@ -52,9 +52,9 @@ export function outcomes(results) {
   ];
 }
 
-/** @type {(title: string, results: Json[]) => void} */
-export const showOutcomes = (title, results) =>
-  ui.confirm({ title, content: outcomes(results) }).classList.add("wide");
+/** @type {(title: string, results: Json[], heading?: string) => void} */
+export const showOutcomes = (title, results, heading) =>
+  ui.confirm({ title, content: outcomes(results, heading) }).classList.add("wide");
 
 /** One after another. It throws if there is only one unit, or none is changed. @type {(names: string[], done: string, work: (name: string) => Promise<any>) => Promise<void>} */
 export async function forEach(names, done, work) {

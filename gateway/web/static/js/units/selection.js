@@ -3,6 +3,7 @@
 import { may, path } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
+import { go } from "../view.js";
 import * as ui from "../widgets.js";
 import { compare, counted } from "../words.js";
 import { adoptUnits } from "./adoption.js";
@@ -15,6 +16,7 @@ import { fetchArchives, setClocks } from "./upkeep.js";
 export const ACTIONS = [
   ["Adopt", "operate", adoptUnits],
   ["Edit", "administer", editUnits],
+  ["Parameters", "read", (names) => go(path`/parameters?target=${names.join("; ")}`)],
   ["Export", "read", exportUnits],
   ["Set clocks", "operate", setClocks],
   ["Fetch archives", "operate", fetchArchives],

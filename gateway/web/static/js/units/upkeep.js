@@ -6,6 +6,7 @@ import { formDialog } from "../forms/form.js";
 import { pagedRecords, reporting } from "../forms/lists.js";
 import { confirmPlan } from "../plan.js";
 import { badge } from "../states.js";
+import { replaceUnit } from "../unit/replacing.js";
 import * as ui from "../widgets.js";
 import { capital, sentence } from "../words.js";
 import { namesOf, showOutcomes, subjectOf } from "./outcomes.js";
@@ -121,6 +122,7 @@ export function upkeepCard({ name, program }, isXm) {
     ["Fetch its archive", operator && isXm, () => fetchArchives([name])],
     ["Reset", operator && isXm, () => reset(name)],
     ["Change its address", admin && isXm && program.project, () => changeAddress(name)],
+    ["Replace", may("replace_units") && isXm && program.project, () => replaceUnit(name)],
     ["Accept another device", admin && isXm, () => accept(name)],
     ["Retire", admin, () => retireUnits([name])],
   ];
