@@ -20,6 +20,7 @@ DAEMON = (
     "reports",
     "failover",
     "availability",
+    "console",
     "startup",
     "soak",
 )

@@ -39,9 +39,9 @@ async def test_paste_from_a_spreadsheet_is_saved_whole_or_not_at_all_and_ends_in
     for text, values in {
         "201\t61\r\n202\t62\r\n": ("201", "61", "202", "62"),
         "unit\tname\twanted\theld\nlift-2\tstop_level\t63\t60": ("201", "61", "202", "63"),
-        "Name\tStop level\tArea\tstart_level\nlift-2\t\teast\t999\nlift-1\t6,5\teast\t250": (
+        "Name\tStop level\tArea\tstart_level\nlift-2\t\teast\t999\nlift-1\t60,5\teast\t250": (
             "250",
-            "6.5",
+            "60.5",
             "999",
             "63",
         ),
@@ -144,7 +144,7 @@ async def test_alarm_is_silenced_and_the_silence_ended(shared, tab):
     await until(lambda: shared.get("/alarms", unit="noisy", severity="fault"))
     await tab.goto("/#/alarms?target=noisy&severity=fault")
     dialog = tab.get_by_role("dialog")
-    await button(tab, "Silence").click()
+    await button(tab, "Silence").first.click()
     await dialog.get_by_label("For", exact=True).fill("2h")
     await dialog.get_by_label("Note").fill("new cable")
     await button(dialog, "Silence").click()

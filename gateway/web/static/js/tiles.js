@@ -25,7 +25,7 @@ function move(event) {
   next()?.focus();
 }
 
-/** Groups are [title, tiles], and a tile is {name, state, href}. */
+/** Groups are [title, tiles, its units if not all have tiles], and a tile is {name, state, href}. */
 export function tileMap(groups) {
   const named = groups.reduce((sum, [, tiles]) => sum + tiles.length, 0) <= MOST_NAMED;
   const first = groups[0][1][0];
@@ -43,11 +43,11 @@ export function tileMap(groups) {
       (named || !PLAIN.includes(one.state)) && icon(one.state),
       named && h("span", one.name),
     );
-  const group = ([title, tiles]) =>
+  const group = ([title, tiles, size = tiles.length]) =>
     h(
       ".group",
       { "data-key": `=${title}` },
-      h("h3", title, h("span.quiet", counted(tiles.length, "unit"))),
+      h("h3", title, h("span.quiet", size > tiles.length && `${tiles.length} of `, counted(size, "unit"))),
       h(".tiles", tiles.map(tile)),
     );
   return h(".map", { class: named && "named", onkeydown: move }, groups.map(group));

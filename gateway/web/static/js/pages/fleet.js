@@ -14,6 +14,9 @@ import * as ui from "../widgets.js";
 import { capital, compare, counted, grouped, revisionText, timeText } from "../words.js";
 
 const ROWS = 50;
+const MOST_TILES = 1000;
+const FEW_TILES = 200; // more than these wait until the typing has paused
+const PAUSE = 200;
 const MOST_URGENT = 5;
 const MOST_REVISIONS = 5;
 const NO_REVISION = "No baseline";
@@ -85,10 +88,13 @@ function troubleOf(unit) {
   return [...drift, ...faults].join("; ");
 }
 
+const searchTexts = new WeakMap(); // each piece of news is a new object
+
 function searchText(unit) {
+  if (searchTexts.has(unit)) return searchTexts.get(unit);
   const faults = unit.faults.map((fault) => fault.message);
   const parts = [unit.name, unit.host, unit.model, unit.site, unit.note, revisionText(unit.program)];
-  return [...parts, ...labelsOf(unit), ...faults].join(" ").toLowerCase();
+  return searchTexts.set(unit, [...parts, ...labelsOf(unit), ...faults].join(" ").toLowerCase()).get(unit);
 }
 
 const statesOf = (unit) => [
@@ -188,9 +194,17 @@ function map(units, key) {
     ),
   ];
   const tile = (unit) => ({ name: unit.name, state: standingOf(unit), href: path`#/units/${unit.name}` });
-  const states = [...new Set(units.map(standingOf))].sort((a, b) => !toneOf(a) - !toneOf(b));
+  const crowded = units.length > MOST_TILES;
+  const drawn = new Set(
+    crowded ? units.filter(urgencyOf).sort((a, b) => urgencyOf(b) - urgencyOf(a)).slice(0, MOST_TILES) : units,
+  );
+  const states = [...new Set([...drawn].map(standingOf))].sort((a, b) => !toneOf(a) - !toneOf(b));
+  const group = ([title, members]) => [title, members.filter((unit) => drawn.has(unit)).map(tile), members.length];
+  const shown = groups.sort(([a], [b]) => compare(a, b)).map(group);
   return [
-    tileMap(groups.sort(([a], [b]) => compare(a, b)).map(([title, members]) => [title, members.map(tile)])),
+    crowded &&
+      ui.quiet(`Of more than ${MOST_TILES.toLocaleString()} units, only those that need attention are drawn, up to that many. Filter to see all.`),
+    drawn.size > 0 && tileMap(shown.filter(([, tiles]) => tiles.length)),
     h(
       "footer.legend",
       states.map((state) => badge(state)),
@@ -202,7 +216,7 @@ function unitTable(units, query, set, selection) {
   const descending = query.sort?.startsWith("-");
   const sorting = COLUMNS.find(([title]) => title === query.sort?.replace("-", "")) ?? COLUMNS[0];
   const keyed = units.map((unit) => [sorting[2](unit), unit]);
-  keyed.sort(([a], [b]) => (descending ? compare(b, a) : compare(a, b)));
+  if (query.sort) keyed.sort(([a], [b]) => (descending ? compare(b, a) : compare(a, b)));
   const columns = COLUMNS.filter(([title]) => title !== "Why" || query.attention).map(([title, cell, , kind]) => {
     const order = title === sorting[0] && (descending ? "descending" : "ascending");
     const sort = () => set({ sort: order === "ascending" ? `-${title}` : title });
@@ -223,47 +237,67 @@ export function fleetPage(view) {
   const search = ui.searchBox("Search: line=1, pump-*, offline, a host, a fault", view.query.q, (q) => set({ q }));
   const toolbar = h(".toolbar", search, chips);
 
+  const [mapArea, tableArea] = [h("div"), h("div")];
+  bottom.append(mapArea, tableArea);
+  let [units, keys, mapTimer] = [[], [], null];
+
   function set(changes) {
     view.remember({ page: "", ...changes });
     if ("q" in changes && search.value !== changes.q) search.value = changes.q;
-    render();
+    if (Object.keys(changes).some((name) => name in FACETS)) renderSummary();
+    renderMatches(true);
   }
 
-  function render() {
-    const { query } = view;
-    const units = [...live.units.values()].sort((a, b) => compare(a.name, b.name));
+  function renderSummary() {
     const actions = [
       may("administer") && ui.linkButton("/add", "Add units"),
       units.length > 0 && ui.button("Export all", () => exportUnits()),
       may("plan") && units.length > 0 && ui.linkButton("/rollouts/new", "New rollout"),
     ];
-    const title = ui.heading("Fleet", { about: counted(units.length, "unit"), actions });
-    toolbar.hidden = bottom.hidden = !units.length;
-    if (!units.length) {
-      const advice = may("administer") ? "Follow the steps below." : "An admin can add them.";
-      patch(top, title, h(".card", ui.empty("No units yet", advice)));
-      selection.update([]);
-      return;
+    const advice = may("administer") ? "Follow the steps below." : "An admin can add them.";
+    patch(
+      top,
+      ui.heading("Fleet", { about: counted(units.length, "unit"), actions }),
+      units.length
+        ? [attention(units, set), pendingNotice(units, set), h(".counts", counts(units, view.query, set))]
+        : h(".card", ui.empty("No units yet", advice)),
+    );
+  }
+
+  function renderMatches(asked) {
+    const { query } = view;
+    const shown = filtered(units, query);
+    function renderMap() {
+      const key = query.by || keys[0];
+      const by = ui.select(keys, key, { onchange: (event) => set({ by: event.target.value }) });
+      patch(mapArea, shown.length > 0 && ui.card("Map", map(shown, key), h("label.inline", "Group by", by)));
+      mapArea.ariaBusy = null;
     }
-    const [shown, keys] = [filtered(units, query), groupings(units)];
-    const key = query.by || keys[0];
-    const by = ui.select(keys, key, { onchange: (event) => set({ by: event.target.value }) });
-    patch(top, title, attention(units, set), pendingNotice(units, set), h(".counts", counts(units, query, set)));
+    clearTimeout(mapTimer);
+    if (asked && Math.max(shown.length, mapArea.querySelectorAll(".tile").length) > FEW_TILES) {
+      mapArea.ariaBusy = "true";
+      mapTimer = setTimeout(renderMap, PAUSE);
+    } else renderMap();
     patch(
       chips,
       activeFilters(query, set),
       shown.length < units.length && ui.quiet(`${shown.length} of ${counted(units.length, "unit")}`),
     );
     patch(
-      bottom,
+      tableArea,
       shown.length
-        ? [
-            ui.card("Map", map(shown, key), h("label.inline", "Group by", by)),
-            ui.card("Units", unitTable(shown, query, set, selection)),
-          ]
-        : h(".card", ui.empty("No unit matches", "Change the search, or remove a filter.")),
+        ? ui.card("Units", unitTable(shown, query, set, selection))
+        : units.length > 0 && h(".card", ui.empty("No unit matches", "Change the search, or remove a filter.")),
     );
     selection.update(shown);
+  }
+
+  function render() {
+    units = [...live.units.values()].sort((a, b) => compare(a.name, b.name));
+    keys = groupings(units);
+    toolbar.hidden = bottom.hidden = !units.length;
+    renderSummary();
+    renderMatches(false);
   }
 
   render();

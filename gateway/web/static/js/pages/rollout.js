@@ -16,13 +16,14 @@ const ROWS = 50;
 const STEPS = ["preflight", "stop", "transfer", "verify", "resume", "soak", "commit"];
 const ENDED = ["succeeded", "halted", "cancelled"];
 
-// Each is [the states that allow it, what it does].
+// Each is [the states that allow it, what it does, its request].
 const CONTROLS = {
-  resume: [["paused"], "The rollout goes on by its plan, and may stop its next units at once."],
-  pause: [["scheduled", "running"], "No further unit is stopped. Deployments under way go on to their end."],
+  resume: [["paused"], "The rollout goes on by its plan, and may stop its next units at once.", (id, body) => post(`/rollouts/${id}/resume`, body)],
+  pause: [["scheduled", "running"], "No further unit is stopped. Deployments under way go on to their end.", (id, body) => post(`/rollouts/${id}/pause`, body)],
   cancel: [
     ["scheduled", "awaiting_approval", "running", "paused"],
     "Units that have not begun are left as they are. Deployments under way go on to their end.",
+    (id, body) => post(`/rollouts/${id}/cancel`, body),
   ],
 };
 
@@ -67,7 +68,7 @@ function unitControl(rollout, { unit, state }, reload) {
 
 function controls(rollout, reload) {
   const { id, state, counts } = rollout;
-  const control = ([verb, [, text]]) => {
+  const control = ([verb, [, text, send]]) => {
     const goesOn = verb === "resume";
     const ask = () =>
       ui.confirm({
@@ -78,7 +79,7 @@ function controls(rollout, reload) {
           ui.field("Reason", h("input", { name: "reason", maxlength: 255 })),
         ],
         verb: `${capital(verb)} rollout ${id}`,
-        act: (form) => post(`/rollouts/${id}/${verb}`, { reason: form.get("reason") }).then(reload),
+        act: (form) => send(id, { reason: form.get("reason") }).then(reload),
       });
     return ui.button(capital(verb), ask, { class: goesOn && "primary", "data-key": verb });
   };

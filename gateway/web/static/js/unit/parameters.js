@@ -32,7 +32,8 @@ const COLUMNS = [
 
 /** @param {any} view @param {string} name */
 export function parameterCards(view, name) {
-  const [body, route] = [h(".stack"), path`/units/${name}/retained`];
+  const body = h(".stack");
+  const route = path`/units/${name}/retained`;
 
   /** @param {Json[]} values */
   function parameters(values) {

@@ -14,23 +14,23 @@ import { editUnit, retireUnits } from "./registration.js";
 
 /** @import {Json} from "../forms/schema.js" */
 
-/** @type {(verb: string, route: string, text: string) => (names: string[]) => void} */
-const forUnits = (verb, route, text) => (names) =>
+/** @type {(verb: string, send: (request: Json) => Promise<any>, text: string) => (names: string[]) => void} */
+const forUnits = (verb, send, text) => (names) =>
   ui.confirm({
     title: `${verb} of ${subjectOf(names)}?`,
     content: [names.length > 1 && namesOf(names), h("p", text)],
     verb,
-    act: async () => showOutcomes(verb, await post(route, { to: names })),
+    act: async () => showOutcomes(verb, await send({ to: names })),
   });
 
 export const setClocks = forUnits(
   "Set the clock",
-  "/units/set-clock",
+  (request) => post("/units/set-clock", request),
   "Each unit gets the gateway's time, in its own time zone.",
 );
 export const fetchArchives = forUnits(
   "Fetch the archive",
-  "/units/back-up",
+  (request) => post("/units/back-up", request),
   "The gateway keeps a copy of the source archive that each unit holds. Nothing is written to a unit.",
 );
 
