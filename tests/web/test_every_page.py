@@ -81,7 +81,7 @@ CUT_OFF = """() => [...document.querySelectorAll("main *, dialog *")]
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def plant(shared):
-    await shared.start(poll={"interval": 0.5, "drift_interval": 5, "backoff_cap": 5})
+    await shared.start(poll={"interval": 0.5, "drift_interval": 5, "backoff_cap": 5}, forcing={"enabled": True})
     *_, lost = await shared.running(UNIT, OTHER, LOST, source=lift(), project=PROJECT, labels={LABEL: LABEL})
     await lost.stop()
     await shared.push(
@@ -91,12 +91,13 @@ async def plant(shared):
     await shared.start_rollout(
         PROJECT, [OTHER], approval="start", mode="run", ignore_windows=True, note=LABEL
     )
-    window, target = "sat,sun 22:00-04:00 Europe/Berlin", f"{LABEL}={LABEL}"
+    day = f"{datetime.now(UTC) + timedelta(days=3):%a}".lower()
+    window, target = f"{day} 22:00-04:00 Europe/Berlin", f"{LABEL}={LABEL}"
     await shared.post("/windows", {"window": window, "target": target})
     await shared.post("/blackouts", {"first": f"{datetime.now(UTC) + timedelta(days=9):%F}", "target": UNIT})
     await shared.post(
         "/schedules",
-        {"name": LABEL, "project": f"{PROJECT}@1", "to": [LOST], "window": "mon 03:00-03:30 UTC"},
+        {"name": LABEL, "project": f"{PROJECT}@1", "to": [LOST], "window": window},
     )
     await shared.post("/tags", {"target": UNIT, "name": "Level", "record": True})
     await shared.post("/silences", {"target": OTHER, "duration": "1h", "note": LABEL})

@@ -59,6 +59,7 @@ async def test_paste_from_a_spreadsheet_is_saved_whole_or_not_at_all_and_ends_in
     await tab.get_by_label("stop_level of lift-1").fill("60")
     await button(tab, "Review and save").click()
     await button(dialog, "Save and show the plan").click()
+    await expect(dialog.locator(".digest")).to_be_visible()
     await expect(dialog.get_by_role("row", name="lift-2")).to_contain_text(
         "start_level 180 → 300stop_level 60 → 63"
     )
