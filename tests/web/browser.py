@@ -14,6 +14,11 @@ expect.set_options(timeout=30_000)
 
 SHARING = pytest.mark.asyncio(loop_scope="module")
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
+# What reaches past the screen's edge. A table must fit. A rung or a line of source may scroll.
+CUT_OFF = """() => [...document.querySelectorAll("main *, dialog *")]
+  .filter((one) => one.checkVisibility() && !one.closest(".scrolls:has(> svg), .source, thead"))
+  .filter((one) => one.getBoundingClientRect().right > innerWidth + 1)
+  .map((one) => one.outerHTML.slice(0, 120)).slice(0, 3)"""
 ARGUMENTS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-proxy-server",
@@ -100,5 +105,6 @@ async def usable(page, name):
     if folder := os.environ.get("SCREENSHOTS"):
         await page.screenshot(path=f"{folder}/{name}.png", full_page=not await page.locator("dialog").count())
     wide = "[document.documentElement, ...document.querySelectorAll('dialog')]"
-    assert not await page.evaluate(f"{wide}.some((one) => one.scrollWidth > one.clientWidth)"), name
+    too_wide = await page.evaluate(f"{wide}.some((one) => one.scrollWidth > one.clientWidth)")
+    assert not too_wide, (name, await page.evaluate(CUT_OFF))
     await assert_accessible(page)

@@ -67,7 +67,7 @@ async def main(folder):
 
             await page.goto("/#/parameters?target=area=east")
             await page.get_by_label("exercise_hours of pump-04").fill("48")
-            await save(page, "parameters", 960)
+            await save(page, "parameters", 880)
 
             await page.goto(f"/#/projects/{PROJECT}/1/program?unit=pump-01&q=Demand")
             await expect(page.locator(".status")).to_contain_text("Live")

@@ -10,7 +10,7 @@ from playwright.async_api import expect
 from gateway.fleet.actors import Role
 from tests.parameters.lift import lift, want
 from tests.support import ROOT, until
-from tests.web.browser import SHARING, page_of, sign_in_as, usable
+from tests.web.browser import CUT_OFF, SHARING, page_of, sign_in_as, usable
 
 pytestmark = [SHARING, pytest.mark.lengthy]
 
@@ -72,16 +72,13 @@ FOLLOW_FOCUS = """() => {
 }"""
 UNREACHED = """() => controls.filter((one) => one.isConnected && !one.disabled && !reached.get(one))
   .map((one) => one.outerHTML.slice(0, 120))"""
-# A table must fit. A rung or a line of source may scroll.
-CUT_OFF = """() => [...document.querySelectorAll("main *, dialog *")]
-  .filter((one) => one.checkVisibility() && !one.closest(".scrolls:has(> svg), .source, thead"))
-  .filter((one) => one.getBoundingClientRect().right > innerWidth + 1)
-  .map((one) => one.outerHTML.slice(0, 120)).slice(0, 3)"""
 
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def plant(shared):
-    await shared.start(poll={"interval": 0.5, "drift_interval": 5, "backoff_cap": 5}, forcing={"enabled": True})
+    await shared.start(
+        poll={"interval": 0.5, "drift_interval": 5, "backoff_cap": 5}, forcing={"enabled": True}
+    )
     *_, lost = await shared.running(UNIT, OTHER, LOST, source=lift(), project=PROJECT, labels={LABEL: LABEL})
     await lost.stop()
     await shared.push(

@@ -234,7 +234,7 @@ function unitTable(units, query, set, selection) {
 export function fleetPage(view) {
   const [top, chips, bottom] = [h(".stack"), h(".actions"), h(".stack")];
   const [selection, steps] = [new Selection(bottom), firstSteps(view)];
-  const search = ui.searchBox("Search: line=1, pump-*, offline, a host, a fault", view.query.q, (q) => set({ q }));
+  const search = ui.searchBox("Search: line=1, pump-*, offline…", view.query.q, (q) => set({ q }));
   const toolbar = h(".toolbar", search, chips);
 
   const [mapArea, tableArea] = [h("div"), h("div")];

@@ -185,7 +185,7 @@ function waves(rollout) {
 export async function rolloutPage(view, id) {
   const [body, plan] = [h(".stack"), h("div")];
   let rollout;
-  let drawn; // the digest of the plan on the page
+  let drawn; // the version of the plan on the page
 
   function set(changes) {
     view.remember({ page: "", ...changes });
@@ -230,9 +230,11 @@ export async function rolloutPage(view, id) {
         `/approvals/${id}`,
         ...(rollout.awaiting.may_approve ? ["Review and approve", "primary"] : ["See what waits"]),
       );
-    if (rollout.plan && rollout.plan.digest !== drawn) {
-      drawn = rollout.plan.digest;
-      fill(plan, ui.card("Plan", wholePlan(rollout.plan, { bare: true })));
+    const waits = !rollout.started_at && !ENDED.includes(rollout.state);
+    const version = [rollout.plan?.digest, waits, plannedFor(rollout) && rollout.next_start].join();
+    if (rollout.plan && version !== drawn) {
+      drawn = version;
+      fill(plan, ui.card("Plan", wholePlan(rollout.plan, { cautious: false, timed: waits })));
     }
     patch(
       body,

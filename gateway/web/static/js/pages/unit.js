@@ -65,7 +65,7 @@ function troubles(unit) {
       trouble(
         "pending",
         `Pending: ${pendingValues(unit).map(changeText).join(", ")}`,
-        "It keeps the values that it holds until these are sent. Any rollout to it sends them too",
+        "It keeps the values that it holds until these are sent. The next rollout of any revision sends them too",
       ),
     unit.pending
       .filter((one) => one.name === REVISION)

@@ -257,6 +257,7 @@ export async function parametersPage(view) {
         ui.button("Take live values", () => acceptLive(drifted), { "data-key": "take" }),
       may("plan") &&
         differing.length > 0 &&
+        !edits.size &&
         ui.button("Send pending values", () => sendPending(differing), {
           class: "primary",
           "data-key": "send",

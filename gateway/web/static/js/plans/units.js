@@ -20,10 +20,12 @@ export const goes = (row) => !row.unchanged && !UNTOUCHED.includes(row.forecast?
 /**
  * @param {string | null} time
  * @param {Plan} plan
+ * @param {boolean} [follows] whether another wave goes first
  */
-export function startText(time, plan) {
+export function startText(time, plan, follows = false) {
   if (!time) return "Never: no window is long enough";
   if (Date.parse(time) - live.now() > SOON) return ui.when(time);
+  if (follows) return "After the wave before it";
   return plan.approval === "none" ? "At once" : "As soon as it is approved";
 }
 
@@ -67,10 +69,12 @@ const remarks = (row) => [
 
 /**
  * Refused units come first, and then those that are started.
- * @param {Row[]} rows
+ * @param {Row[]} rows in the order of their waves
  * @param {Plan} plan
+ * @param {boolean} timed whether all of it is still to come
  */
-export function unitsTable(rows, plan) {
+export function unitsTable(rows, plan, timed) {
+  const firstWave = rows.find(goes)?.wave ?? 0;
   /** @param {Row} row */
   const weight = (row) =>
     row.forecast?.outcome === "refused" ? 0 : rows.length > ROWS && row.starts ? 1 : 2;
@@ -83,7 +87,7 @@ export function unitsTable(rows, plan) {
     ["Program", program],
     ["Machine", (row) => machine(row, plan), "tight"],
     rows.some((row) => row.parameters.length) && ["Parameters", values],
-    ["Earliest", (row) => goes(row) && startText(row.earliest, plan)],
+    timed && ["Earliest", (row) => goes(row) && startText(row.earliest, plan, row.wave > firstWave)],
     rows.some((row) => remarks(row).some(Boolean)) && ["Remarks", remarks, "prose"],
   ];
   const body = h("div");

@@ -47,11 +47,14 @@ function timing({ calendars }) {
 }
 
 /**
- * `forecasts` are a dry run's. `rungs` draws the changed rungs at once.
+ * `forecasts` are a dry run's. `rungs` draws the changed rungs at once. `timed` is for a plan that has not begun.
  * @param {Plan} plan
- * @param {{forecasts?: Forecast[], seconds?: number, rungs?: boolean, bare?: boolean}} [more]
+ * @param {{forecasts?: Forecast[], seconds?: number, rungs?: boolean, cautious?: boolean, timed?: boolean}} [more]
  */
-export function wholePlan(plan, { forecasts = [], seconds, rungs = false, bare = false } = {}) {
+export function wholePlan(
+  plan,
+  { forecasts = [], seconds, rungs = false, cautious = true, timed = true } = {},
+) {
   const byUnit = new Map(forecasts.map((one) => [one.unit, one]));
   const rows = plan.units.map((unit) => ({ ...unit, forecast: byUnit.get(unit.unit) }));
   const going = rows.filter(goes);
@@ -69,7 +72,7 @@ export function wholePlan(plan, { forecasts = [], seconds, rungs = false, bare =
   ];
   return h(
     ".stack.plan",
-    !bare && cautions(plan),
+    cautious && cautions(plan),
     refused > 0 &&
       ui.notice(
         "refused",
@@ -83,7 +86,7 @@ export function wholePlan(plan, { forecasts = [], seconds, rungs = false, bare =
       ["Sends", plan.revisions.map(sent)],
       [
         "Starts",
-        !bare && going.length > 0 && [startText(times[0] ?? null, plan), ui.quiet(` (times in ${ZONE})`)],
+        timed && going.length > 0 && [startText(times[0] ?? null, plan), ui.quiet(` (times in ${ZONE})`)],
       ],
       ["Windows", windows],
       ["Blackouts", blackouts],
@@ -95,7 +98,7 @@ export function wholePlan(plan, { forecasts = [], seconds, rungs = false, bare =
       ["Note", plan.note],
       ["Digest", h("code.digest", plan.digest)],
     ]),
-    unitsTable(rows, plan),
+    unitsTable(rows, plan, timed),
     changesView(plan, rungs),
   );
 }
