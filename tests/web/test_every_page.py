@@ -28,6 +28,8 @@ PAGES = {
     f"/projects/{PROJECT}": ("Withdraw",),
     f"/projects/{PROJECT}/diff": (),
     f"/projects/{PROJECT}/1/program?unit={UNIT}": (),
+    "/drafts": (),
+    "/drafts/DRAFT": (),
     "/parameters": (),
     "/rollouts": (),
     f"/rollouts/new?to={UNIT}": (),
@@ -99,6 +101,7 @@ async def plant(shared):
     await shared.post("/tags", {"target": UNIT, "name": "Level", "record": True})
     await shared.post("/silences", {"target": OTHER, "duration": "1h", "note": LABEL})
     await shared.post(f"/units/{OTHER}/force", {"values": {"Level": 1}})
+    await shared.post("/drafts", {"project": PROJECT, "revision": f"{PROJECT}@2"})
     await until(lambda: shared.get("/alarms", unit=LOST))
     return shared
 
@@ -135,11 +138,11 @@ async def test_no_page_is_left_out():
 
 
 @pytest.mark.parametrize("address", PAGES, ids=lambda address: re.sub("W+", "", address))
-async def test_page_fits_is_accessible_and_works_by_keyboard(screen, address):
-    kind, page = screen
+async def test_page_fits_is_accessible_and_works_by_keyboard(plant, screen, address):
+    (kind, page), (draft,) = screen, await plant.get("/drafts")
     await page.goto("/#/nowhere")
     await expect(page.get_by_role("heading", name="Not found")).to_be_visible()
-    await page.goto(f"/#{address}")
+    await page.goto(f"/#{address.replace('DRAFT', draft['id'])}")
     await expect(page.locator("h1")).not_to_have_text(re.compile("Not found|cannot be shown"))
     if address.startswith("/rollouts/new"):
         await page.get_by_label("Note").press("Enter")

@@ -74,3 +74,15 @@ async def test_viewer_is_told_why_a_source_with_secrets_is_not_downloaded(shared
     await sign_in_as(tab, shared, "visitor", Role.VIEWER, "/projects/secret")
     await tab.get_by_role("link", name="Source").click()
     await expect(tab.get_by_label("Outcomes")).to_contain_text("secret@1 holds MQTT settings")
+
+
+async def test_ladder_finds_an_address_as_it_is_typed_and_its_units_follow_a_rollout(shared, tab):
+    await shared.running("follower", project="moving")
+    await shared.push(small(2, logic="Sum = 3;"), "moving")
+    await tab.goto("/#/projects/moving/2/program")
+    await tab.get_by_label("Find a tag").fill("w4:1")
+    await expect(tab.get_by_text("1 of 2 rungs")).to_be_visible()
+    units = tab.get_by_label("Live values from").locator("option")
+    await expect(units).to_have_text(["No unit holds it"])
+    await shared.roll_out("moving", ["follower"], soak=0)
+    await expect(units).to_have_text(["No unit", "follower"])

@@ -24,7 +24,7 @@ def loaded(module, found):
     """The module, and all that it imports."""
     if module not in found:
         found[module] = module.read_text()
-        for name in re.findall(r"""(?:from |import\()"(\.[^"]+\.js)"(?:;|\)[^.]|\)\.then)""", found[module]):
+        for name in re.findall(r"""(?:from | import\()"(\.[^"]+\.js)["]""", found[module]):
             loaded((module.parent / name).resolve(), found)
     return found
 
@@ -32,15 +32,13 @@ def loaded(module, found):
 def routes_of(argument, script):
     """Each route that it may stand for, with * for what is filled in."""
     text = argument.removeprefix("path").strip('`"') if argument[-1] in '`"' else f"${{{argument}}}"
-    if start := re.match(r"\$\{(\w+)\}", text):
-        values = re.findall(rf"\b{start[1]} = ({TEXT})", script)
-        return {
-            head + tail
-            for value in values
-            for head in routes_of(value, script)
-            for tail in routes_of(f'"{text[start.end() :]}"', "")
-        }
-    return {re.sub(r"\$\{[^}]*\}", "*", text).partition("?")[0]}
+    text = re.sub(r"^\$\{(this|saver)\.route\}", "/drafts/*", text)  # the editor is given its draft's route
+    start = re.match(r"\$\{(\w+)\}", text)
+    if not start:
+        return {re.sub(r"\$\{[^}]*\}", "*", text).partition("?")[0]}
+    (tail,) = routes_of(f'"{text[start.end() :]}"', "")
+    values = re.findall(rf"\b{start[1]} = ({TEXT})", script)
+    return {head + tail for value in values for head in routes_of(value, script)}
 
 
 def test_console_calls_every_route_that_changes_something():
