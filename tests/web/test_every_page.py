@@ -68,7 +68,8 @@ FOLLOW_FOCUS = """() => {
   window.controls = [...(document.querySelector("dialog") ?? document).querySelectorAll("*")].filter(
     (one) => (one.onclick || one.matches("a[href], button, input, select, textarea, summary"))
       && one.checkVisibility() && !one.disabled
-      && !one.matches(".tile[tabindex='-1']")  // the arrow keys lead to these
+      // The arrow keys lead to these.
+      && !one.matches(":is(.map, [role=menubar], [role=tree], [role=tablist]) [tabindex='-1']")
   );
   return controls.length;
 }"""
@@ -156,3 +157,12 @@ async def test_page_fits_is_accessible_and_works_by_keyboard(plant, screen, addr
         await check(page, kind, address + name)
         await page.keyboard.press("Escape")
         await expect(opener).to_be_focused()
+
+
+@pytest.mark.parametrize("kind", SCREENS)
+async def test_so_do_the_pages_that_need_no_session(plant, shared_browser, kind):
+    async with page_of(shared_browser, plant.url, **SCREENS[kind]) as page:
+        for address, text in (("/", "Access token"), ("/docs", "/api/v1/rollouts/{id}/revert")):
+            await page.goto(address)
+            await expect(page.get_by_text(text).first).to_be_visible()
+            await check(page, kind, f"outside{address}")
