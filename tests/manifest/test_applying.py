@@ -94,7 +94,8 @@ async def test_a_second_apply_does_nothing_while_the_rollout_waits(plant):
     assert "part of rollout 2" in held_back(await send(plant, "plan", folder(sims, 3)))["a"]
 
 
-async def test_apply_leaves_alone_what_people_did(plant):
+async def test_apply_leaves_alone_what_people_did(idle_plant, database_url):
+    plant = await idle_plant.start(database_url=database_url)
     sims = [await plant.simulate(name) for name in ("drifted", "idle", "moved", "removed")]
     await applied(plant, folder(sims))
     sims[0].hand_download(image_of(small(77), sims[0]))
