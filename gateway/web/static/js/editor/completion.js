@@ -17,7 +17,7 @@ export const NUMBER = /^-?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 /**
  * Resolves with the offer that was taken, or with null.
- * @param {{label: string, value: string, box: {left: number, top: number}, offers: (text: string) => Offer[]}} field
+ * @param {{label: string, value: string, box: {left: number, top: number, bottom: number}, offers: (text: string) => Offer[]}} field
  * @returns {Promise<Offer | null>}
  */
 export function complete({ label, value, box, offers }) {
@@ -68,7 +68,8 @@ export function complete({ label, value, box, offers }) {
       list.hidden = !shown.length;
       input.setAttribute("aria-activedescendant", shown.length ? `offer-${chosen}` : "");
       popup.style.left = `${Math.max(4, Math.min(box.left, innerWidth - popup.offsetWidth - 4))}px`;
-      popup.style.top = `${Math.max(4, Math.min(box.top, innerHeight - popup.offsetHeight - 4))}px`;
+      const top = Math.min(box.bottom + 2, box.top + 64); // under an element, and within a whole rung
+      popup.style.top = `${Math.max(4, Math.min(top, innerHeight - popup.offsetHeight - 4))}px`;
     }
 
     function offer() {

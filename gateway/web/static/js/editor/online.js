@@ -16,6 +16,8 @@ import { sameName, stemOf } from "./model/document.js";
  * @import { Editor } from "./state.js"
  */
 
+const BESIDE_RUNGS = 310; // the tree, and the rungs' numbers
+
 /** The XM units, with those that hold this project first. @param {Editor} editor @param {string} label */
 export function unitChoice(editor, label) {
   const units = [...live.units.values()].filter((unit) => /^XM-/i.test(unit.model));
@@ -48,11 +50,7 @@ async function goOnline(editor, saver, name) {
   ];
   const [ladder, revision] = await Promise.all([get(`${route}/ladder`, { unit: name }), get(route)]);
   const [view, status] = [new View("", () => {}), h("span.status")];
-  const listing = new Listing(
-    ladder.blocks,
-    Math.max(420, (document.querySelector(".middle")?.clientWidth ?? 800) - 90),
-    view.signal,
-  );
+  const listing = new Listing(ladder.blocks, Math.max(420, innerWidth - BESIDE_RUNGS), view.signal);
   const same = revision.sha256 === saver.version && !saver.unsaved;
   const about = `You see ${label}, which is the program of ${name}. ${same ? "This draft is the same." : "Where this draft differs from it, the draft is not shown."}`;
   const area = h(".watched", ui.notice(same ? "info" : "warning", about), listing.element);
