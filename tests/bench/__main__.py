@@ -10,6 +10,7 @@ from gateway.limits import raise_file_limit
 
 SCRIPTS = ("compiler", "runtime", "onboarding", "folder", "publishing")  # these print their own figures
 DAEMON = (
+    "editor",
     "modbus",
     "polling",
     "scale",

@@ -8,6 +8,7 @@ import subprocess
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+import pytest
 from playwright.async_api import expect
 
 from compiler.load import load
@@ -122,6 +123,7 @@ async def draw_pumps(page):
             await mouse.name(text, "DWORD")
 
 
+@pytest.mark.lengthy
 async def test_pump_logic_is_drawn_with_the_mouse_simulated_and_rolled_out(shared, tab):
     sim, page = await shared.add("well-1"), tab
     await page.goto("/#/drafts")
@@ -151,6 +153,7 @@ async def test_pump_logic_is_drawn_with_the_mouse_simulated_and_rolled_out(share
 
     await button(page, "Simulate").click()
     await page.get_by_label("Chart LeadCall").check()
+    await page.locator(".ladder li").nth(3).scroll_into_view_if_needed()
     for name in ("Auto", "LeadCall"):
         await page.get_by_role("switch", name=name).click()
     await expect(page.get_by_role("switch", name="Pump1", exact=True)).to_be_checked()
@@ -173,9 +176,11 @@ async def test_pump_logic_is_drawn_with_the_mouse_simulated_and_rolled_out(share
     assert await shared.get("/rollouts") == []
     async with page.expect_request(lambda request: request.url.endswith("/rollouts")) as started:
         await button(page, "Start the rollout").click()
-    rollout = await shared.rollout_when(1, lambda _: True) if await (await started.value).response() else None
-    assert (await started.value).post_data_json["plan"] == rollout["plan"]["digest"]
     await shared.unit_with("well-1", mode="run")
+    (rollout,) = await shared.get("/rollouts")
+    assert (await started.value).post_data_json["plan"] == (await shared.get(f"/rollouts/{rollout['id']}"))[
+        "plan"
+    ]["digest"]
     sim.write("I1:000.00", True)
     sim.write(str(load(source).project.find_tag("LeadCall").address), True)
     await until(lambda: sim.read("Q0:000.00"))

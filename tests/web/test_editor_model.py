@@ -51,7 +51,9 @@ def test_renaming_changes_only_the_name_everywhere():
     assert all(one.passed for one in run_scenarios(load(result).project, result))
     assert b"CALL Drives;" in result["main.logic"]
     assert result["Drives.logic"].replace(b"Duty", b"Pump1") == source["Pumps.logic"]
-    assert result["project.toml"].replace(b"Duty", b"Pump1") == source["project.toml"].replace(b"start_delay", b"delay")
+    assert result["project.toml"].replace(b"Duty", b"Pump1") == source["project.toml"].replace(
+        b"start_delay", b"delay"
+    )
 
 
 def test_calls_follow_a_function_blocks_pins():
@@ -71,5 +73,7 @@ def test_find_replace_cross_reference_and_free_addresses():
 
 
 def test_150_steps_are_undone_and_redone():
-    added = set(edited(example(), "undo")["project.toml"].splitlines()) - set(example()["project.toml"].splitlines())
+    added = set(edited(example(), "undo")["project.toml"].splitlines()) - set(
+        example()["project.toml"].splitlines()
+    )
     assert added == {b'T0 = "F2:20"'}

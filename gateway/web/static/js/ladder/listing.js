@@ -50,7 +50,7 @@ export class Listing extends EventTarget {
         }
         this.dispatchEvent(new Event("sight"));
       },
-      { rootMargin: "400px" },
+      /** @type {IntersectionObserverInit} */ ({ rootMargin: "400px", scrollMargin: "400px" }),
     );
     for (const row of this.rows) observer.observe(row.row);
     for (const row of this.rows.slice(0, DRAWN_AT_ONCE)) this.#paint(row, false);
