@@ -43,9 +43,22 @@ async def test_dry_run_says_when_the_compiler_now_builds_a_revision_differently(
     await plant.fleet.store.write(as_a_later_compiler_reads_it)
     await plant.start()
     await plant.unit_with("a", state="in_sync", online=True)
-    (entry,) = (await plant.start_rollout(dry_run=True))["deployments"]
+    dry_run = await plant.start_rollout(dry_run=True)
+    (entry,) = dry_run["deployments"]
     assert entry["changes"] == "the compiler's output has changed since the unit got its program"
     assert (entry["outcome"], entry["can_roll_back"]) == ("deploy", True)
+
+    def change(rollout):
+        (one,) = rollout["plan"]["changes"].values()
+        return one["summary"].partition(",")[0], one["outputs"]
+
+    told = ("the source is the same; the compiler's output has changed", None)
+    assert change(dry_run) == told
+    assert change(await plant.post("/units/a/restore", dry_run=True)) == ("the program is the same", [])
+    rollout = await plant.roll_out()
+    assert change(rollout) == told
+    assert change(await plant.start_rollout(dry_run=True)) == ("the program is the same", [])
+    assert change(await plant.post(f"/rollouts/{rollout['id']}/revert", dry_run=True)) == told
 
 
 async def test_dry_run_says_where_a_project_goes_beyond_the_units_dialect(plant):

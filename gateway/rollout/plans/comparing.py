@@ -10,6 +10,8 @@ from compiler.model.diagnostics import CompileError
 from compiler.model.project import Dialect, Project
 from gateway.rollout.plans.document import AffectedOutput, PlannedChange
 
+SAME = "the program is the same"
+
 
 def change_between(old: Project | None, new: Project, parameters: Sequence[str]) -> PlannedChange:
     def named() -> list[AffectedOutput]:
@@ -22,7 +24,7 @@ def change_between(old: Project | None, new: Project, parameters: Sequence[str])
     if old is None:
         return {"summary": "the whole program is new", "diff": None, "outputs": named()}
     diff = diff_projects(old, new)
-    summary = "the program is the same" if diff.empty else diff.summary()
+    summary = SAME if diff.empty else diff.summary()
     return {"summary": summary, "diff": diff.as_dict(), "outputs": named()}
 
 

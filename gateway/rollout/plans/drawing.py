@@ -41,6 +41,7 @@ from gateway.rollout.plans.document import (
 )
 from gateway.rollout.plans.openings import planned_calendar, under_both
 from gateway.rollout.plans.overrides import overrides_of
+from gateway.rollout.plans.recompiled import as_recompiled, recompiled_units
 from gateway.rollout.plans.terms import Terms, terms_of
 from gateway.store.files import Damaged
 from gateway.store.tables.projects import ImageRow, RevisionRow
@@ -270,6 +271,15 @@ class Drawer:
                 unchanged |= (
                     await self._unchanged(same, facts, facts.projects[wanted, model]) if same else set()
                 )
+        sent = {
+            place.id: (baseline.image_id, None if facts.is_built(place) else place.image_id)
+            for place in subject.places
+            if (baseline := facts.programs[place.id].baseline) and facts.held(place) and not place.online
+        }
+        recompiled = await recompiled_units(self._fleet, sent)
+        for places in alike.values():  # they share one entry of the plan
+            if recompiled.intersection(ids := [place.id for place in places]):
+                changes.update(dict.fromkeys(ids, as_recompiled(changes[ids[0]])))
         return await store.read_long(lambda _: self._compose(subject, facts, values, changes, unchanged))
 
     def draw_in(self, session: Session, subject: Subject) -> Drawing:
