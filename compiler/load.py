@@ -200,11 +200,11 @@ def _compared(
     project: Project, chosen: Candidate, other: Candidate, source: Source, report: Report
 ) -> Project:
     """Warns where another source disagrees. Compiled files that agree supply the checksum's Q and T."""
-    names, place, aside = " and ".join(other.files), Place(other.files[0]), Report()
+    names, place, unshown = " and ".join(other.files), Place(other.files[0]), Report()
     way_out = f"the {chosen.kind} source is used. To choose, set source under [project] in project.toml"
     try:
-        theirs = read_vendor_files(other, source, project.mqtt, aside)
-        aside.raise_errors()
+        theirs = read_vendor_files(other, source, project.mqtt, unshown)
+        unshown.raise_errors()
         differences = _differences(project, theirs, "csv" not in (chosen.kind, other.kind))
     except (CompileError, ValueError):
         report.warning("sources-disagree", f"{names} cannot be read for comparison; {way_out}", place)

@@ -60,9 +60,9 @@ class DiagnosticTag:
 
 
 def counts_of(project: Project) -> Counts:
-    aside = Report()
-    used = check_logic(project, aside, tagged=False) | check_modbus(project, aside)
-    used |= check_mqtt(project, aside, vendor=True)
+    unshown = Report()
+    used = check_logic(project, unshown, tagged=False) | check_modbus(project, unshown)
+    used |= check_mqtt(project, unshown, vendor=True)
     modules = project.settings.modules
     channels = [c.address for module in modules for c in module.channels if not c.is_diagnostic]
     power_up = sum(block.conditions[:1] == POWER_UP for block in project.blocks)

@@ -4,7 +4,7 @@ import asyncio
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Set
-from typing import Any
+from typing import Any, Protocol
 
 import tomlkit
 
@@ -12,7 +12,7 @@ from compiler.readers.source import holds_secrets, pack_source
 from gateway.errors import Invalid
 from gateway.fleet.actors import Actor
 from gateway.fleet.documents import state_document
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProfiles, HasProjects, HasUnits
 from gateway.fleet.projects.revisions import label_of
 from gateway.fleet.unit import Program
 from gateway.fleet.unit_config import UnitConfig
@@ -28,7 +28,10 @@ from gateway.store.tables.projects import RevisionRow
 _UNITS = "units.csv"
 
 
-async def export_folder(fleet: Fleet, actor: Actor) -> bytes:
+class Needs(HasProfiles, HasProjects, HasUnits, Protocol): ...
+
+
+async def export_folder(fleet: Needs, actor: Actor) -> bytes:
     """As a ZIP."""
     actor.require_whole_fleet("a fleet folder")
     if not fleet.store.unwritable:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from sqlmodel import Session
 
@@ -22,7 +22,7 @@ from gateway.differences import Difference, Shown, differences
 from gateway.durations import format_duration
 from gateway.fleet.actors import Permission
 from gateway.fleet.documents import state_document
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProjects, HasUnits
 from gateway.fleet.parameters.pending import held_values
 from gateway.fleet.projects.images import load_image
 from gateway.fleet.projects.revisions import label_of
@@ -43,6 +43,9 @@ from gateway.store.files import Damaged
 from gateway.worker import VIEWS
 
 _NO_PROGRAM = Program()
+
+
+class Needs(HasProjects, HasUnits, Protocol): ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +91,7 @@ def _value_changes(going: Going, project: Project) -> list[Difference]:
 
 
 class Sender:
-    def __init__(self, fleet: Fleet, comparison: Comparison, calendar: StoredRules) -> None:
+    def __init__(self, fleet: Needs, comparison: Comparison, calendar: StoredRules) -> None:
         self.sendings: list[Sending] = []
         self.diffs: dict[tuple[str, str], ProgramDiff] = {}
         self._fleet, self._comparison, self._calendar = fleet, comparison, calendar

@@ -3,7 +3,7 @@
 import asyncio
 
 from gateway.devices.protocols import Fault, Severity
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasUnits
 from gateway.fleet.unit import Unit
 from gateway.monitoring.alarm_log import AlarmLog
 from gateway.tasks import repeat
@@ -20,7 +20,7 @@ def _fault(site: str) -> Fault:
 class UnheldSites:
     """Every working gateway keeps this watch. The alarm log stores each change once."""
 
-    def __init__(self, fleet: Fleet, log: AlarmLog) -> None:
+    def __init__(self, fleet: HasUnits, log: AlarmLog) -> None:
         self._fleet, self._log = fleet, log
         self._elsewhere: dict[int, Unit] = {}
         self._raised: dict[int, Fault] | None = None  # None: still to be read

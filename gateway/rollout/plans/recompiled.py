@@ -41,7 +41,7 @@ async def recompiled_units(fleet: HasProjects, images: Mapping[int, tuple[int, i
     earlier = set()
     for key, image in samples.items():
         project = await readable_project(fleet, *key[:2])
-        if project and await asyncio.to_thread(builds_differently, project, image):
+        if project is not None and await asyncio.to_thread(builds_differently, project, image):
             earlier.add(key)
     return {
         unit
