@@ -11,6 +11,7 @@ from compiler.readers.table import Table
 from gateway.errors import GatewayError, Invalid, NotFound
 from gateway.fleet.actors import Actor
 from gateway.fleet.registry import Change, Registry
+from gateway.fleet.sites.lease import unheld_warning
 from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import UnitConfig, parse_config
 from gateway.onboarding import sheets
@@ -95,8 +96,7 @@ async def import_units(
 async def _site_warnings(registry: Registry, plan: "_Plan") -> list[str]:
     held = await registry.held_sites() if plan.sites else set()
     return [
-        f"{plan.table.name}:{rows[0][0]}: no gateway holds the site {site}, so {some_rows(rows)} will not be "
-        f"polled. Correct the site, or start a gateway for it. Held now: {', '.join(sorted(held))}"
+        f"{plan.table.name}:{rows[0][0]}: {unheld_warning(site, some_rows(rows), held)}"
         for site, rows in plan.sites.items()
         if site not in held
     ]

@@ -40,3 +40,17 @@ async def test_either_gateway_shows_and_changes_what_the_other_monitors(idle_pla
         merged = await south.get("/units/a/history", tag="Flow", points=2)
         assert [(one["min"], one["max"]) for one in merged] == [(100, 199), (200, 299)]
         assert len((await south.http.get("/units/a/history?tag=Flow&format=csv")).text.splitlines()) == 201
+
+
+async def test_a_site_has_its_alarm_only_while_no_gateway_holds_it(idle_plant, postgres, tmp_path):
+    shared = {"database_url": postgres.new_database(), "database": {"lease": 2}, "alarms": {"clear_after": 0}}
+    north = await idle_plant.start(site="north", **shared)
+    await until(lambda: north.fleet.connections.active)
+    sim = await north.simulate("a")
+    unit = {"name": "a", "host": "127.0.0.1", "port": sim.port, "model": "XM-14-DT", "site": "south"}
+    assert "no gateway holds the site south" in (await north.post("/units", unit))["warnings"][0]
+    await alarms_when(north, "a site.unheld")
+    async with Plant(tmp_path / "south") as south:
+        await south.start(site="south", **shared)
+        await alarms_when(north)
+        assert (await north.call("PATCH", "/units/a", json={"site": "south"}))["warnings"] == []

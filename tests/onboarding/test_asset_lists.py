@@ -89,3 +89,16 @@ async def test_a_site_that_nobody_holds_is_a_warning_and_an_alarm_until_it_is_co
     await alarms_when(plant, "press-01 site.unheld")
     await plant.call("PATCH", "/units/press-01", json={"site": "default"})
     await alarms_when(plant)
+
+
+async def test_adding_moving_or_enabling_a_unit_warns_of_a_site_that_nobody_holds(plant):
+    added = await plant.cli("unit", "add", "press", "127.0.0.1", "--model", "XM-14-DT", "--site", "north")
+    assert added.returncode == 0
+    assert "press: no gateway holds the site north, so it will not be polled" in added.stderr
+    for change, warns in (
+        ({"site": "south"}, True),
+        ({"note": "new"}, False),
+        ({"enabled": False}, False),
+        ({"enabled": True}, True),
+    ):
+        assert len((await plant.call("PATCH", "/units/press", json=change))["warnings"]) == warns

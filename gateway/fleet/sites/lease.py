@@ -142,6 +142,13 @@ class Lease:
         return until if session.exec(renewal.values(expires_at=self._expiry)).rowcount else 0.0
 
 
+def unheld_warning(site: str, units: str, held: set[str]) -> str:
+    return (
+        f"no gateway holds the site {site}, so {units} will not be polled. "
+        f"Correct the site, or start a gateway for it. Held now: {', '.join(sorted(held))}"
+    )
+
+
 def held_sites(session: Session) -> dict[str, LeaseRow]:
     """On PostgreSQL, the leases that have not run out."""
     return {row.site: row for row in session.exec(select(LeaseRow).where(col(LeaseRow.expires_at) > _NOW))}

@@ -12,6 +12,8 @@ from gateway.devices.protocols import Mode
 from gateway.errors import Invalid
 from gateway.fleet.documents import UnitDocument, state_document, unit_document
 from gateway.fleet.parameters.checking import problems_by_unit
+from gateway.fleet.registry import Registry
+from gateway.fleet.sites.lease import unheld_warning
 from gateway.fleet.unit import Health, ProgramState, Unit
 from gateway.fleet.unit_config import UnitConfig
 from gateway.names import Text
@@ -55,21 +57,28 @@ async def list_units(
     return page.of(units, unit_document)
 
 
-@router.post("/units", response_model=UnitDocument, status_code=201)
+class EditedUnit(UnitDocument):
+    warnings: list[str]  # about a site that no gateway holds, and values that its project cannot take
+
+
+async def _site_warnings(registry: Registry, unit: Unit) -> list[str]:
+    if not unit.config.enabled or unit.site in (held := await registry.held_sites()):
+        return []
+    return [unheld_warning(unit.site, "it", held)]
+
+
+@router.post("/units", response_model=EditedUnit, status_code=201)
 async def add_unit(gateway: Gateway, actor: Admin, config: UnitConfig) -> Response:
     """Register a unit."""
     unit = await gateway.fleet.units.add(config, actor)
-    return reply(unit_document(unit), 201, {"Location": f"/api/v1/units/{unit.name}"})
+    added = {**unit_document(unit), "warnings": await _site_warnings(gateway.fleet.units, unit)}
+    return reply(added, 201, {"Location": f"/api/v1/units/{unit.name}"})
 
 
 @router.get("/units/{name}", response_model=UnitDocument)
 async def show_unit(gateway: Gateway, actor: Viewer, name: str) -> Response:
     """Show a unit as it was last polled."""
     return reply(unit_document(gateway.fleet.units.get(name, actor)))
-
-
-class EditedUnit(UnitDocument):
-    warnings: list[str]  # about values that its project cannot take
 
 
 @router.patch("/units/{name}", response_model=EditedUnit)
@@ -88,7 +97,10 @@ async def edit_unit(
         warnings = (await problems_by_unit(gateway.fleet, {unit: values})).get(unit, [])
     if warnings and strict:
         raise Invalid(f"nothing was changed. {unit.name}: {'; '.join(warnings)}")
-    return reply({**unit_document(await registry.edit(unit, fields, actor)), "warnings": warnings})
+    unit = await registry.edit(unit, fields, actor)
+    if fields.keys() & {"site", "enabled"}:
+        warnings += await _site_warnings(registry, unit)
+    return reply({**unit_document(unit), "warnings": warnings})
 
 
 @router.delete("/units/{name}", status_code=204)

@@ -97,6 +97,8 @@ def print_units(units: Sequence[dict[str, Any]]) -> None:
 
 
 def _done(unit: dict[str, Any], what: str, as_json: bool) -> None:
+    for warning in unit.get("warnings", ()):
+        warn(f"warning: {unit['name']}: {warning}")
     if as_json:
         print_json(unit)
     else:
@@ -176,8 +178,6 @@ def edit(
     if not fields:
         context.fail("Give at least one option to change.")
     unit = _patch(name, fields, **given(strict=strict or None))
-    for warning in unit["warnings"]:
-        warn(f"warning: {unit['name']}: {warning}")
     pending = describe(unit["pending"]) if "parameters" in fields else ""
     _done(unit, f"saved. Pending until `xmgw param apply`: {pending}" if pending else "saved", as_json)
 
