@@ -139,3 +139,39 @@ def test_at_a_terminal_it_asks_and_prints_only_the_profile(tmp_path):
     os.close(terminal)
     assert "how is the address 100 counted?" in ran.stderr
     assert tomllib.loads(ran.stdout) == {"name": "tank", "tags": {"Level": {"address": "input:99"}}}
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "keys"),
+    [
+        ("Type,Decimal places", "U16,2", {"scale": 0.01}),
+        ("Type,Decimals,Scale", "U16,1,0.1", {"scale": 0.1}),
+        ("Type,Decimals", "Float,2", {"type": "float32"}),
+        ("Type,Exponent", "U16,-3", {"scale": 0.001}),
+        ("Resolution,Unit", "0.1 °C,°C", {"scale": 0.1, "unit": "°C"}),
+        ("Type,NaN", "S32,0x8000 0000", {"type": "int32", "no_value": 0x80000000}),
+        ("Bit mask", "00F0h", {"mask": 0xF0}),
+    ],
+)
+def test_columns_that_change_a_value_are_carried_over(headings, cells, keys):
+    assert tags(f"Name,Address,{headings}\nT,40001,{cells}\n") == {"T": {"address": "holding:0", **keys}}
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "cause"),
+    [
+        ("Decimals,Scale", "1,10", "disagree"),
+        ("NaN", "8000", "not clear"),
+        ("Resolution,Unit", "0.1 kW,W", "not a number"),
+        ("Type,Mask", "Float,0xF0", "mask"),
+    ],
+)
+def test_such_a_column_is_not_guessed_at(headings, cells, cause):
+    with pytest.raises(Invalid) as refusal:
+        tags(f"Name,Address,{headings}\nT,40001,{cells}\n")
+    assert refusal.value.errors[0]["line"] == 2 and cause in refusal.value.errors[0]["text"]
+
+
+def test_a_column_that_is_not_understood_is_named():
+    converted = convert(b"Name,Address,Scan rate,Coefficient,Empty\nT,40001,100,0.1,\n", "map.csv", "boiler")
+    assert converted.warnings == ["map.csv: these columns were not used: 'Coefficient'"]

@@ -26,6 +26,11 @@ _HEADINGS = {
     "scale": "scale, scale factor, scaling factor, multiplier, factor, resolution, sf, faktor, facteur",
     "scaling": "scaling, scaling type, scale mode, skalierung",
     "divisor": "divisor, divider, divide by",
+    "decimals": "decimals, decimal places, decimal digits, decimal point, number of decimals, "
+    "nachkommastellen, dezimalstellen, decimales",
+    "exponent": "exponent, power of ten, power of 10",
+    "no_value": "no value, nan, nan value, invalid value, not available",
+    "mask": "mask, bit mask",
     "gain": "gain",
     "offset": "offset",
     "raw_low": "raw low, raw min, raw zero",
@@ -46,6 +51,7 @@ _ROLES = {
     for role, line in _HEADINGS.items()
     for rank, words in enumerate(line.split(", "))
 }
+_HARMLESS = ("", "no", "nr", "scanrate", "scaleddatatype")
 _REMARKS = re.compile(r"[(\[][^()\[\]]*[)\]]|\b(dec|decimal|hex|[01][ -]based)\b", re.IGNORECASE)
 
 
@@ -86,6 +92,19 @@ def columns_of(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str
     elif "offset" in columns and _counts_along(rows, columns["address"], columns["offset"]):
         del columns["offset"]
     return columns
+
+
+def passed_over(header: Sequence[str], rows: Sequence[Sequence[str]], columns: dict[str, int]) -> list[str]:
+    """The headings that are not known and have cells below them. Such a column may change the values."""
+    return [
+        heading[:40]
+        for index, heading in enumerate(header)
+        if heading
+        and _role(heading)[0] in ("", "scale", "scaling", "divisor")
+        and index not in (at for role, at in columns.items() if role)
+        and "".join(plain_words(heading[:80])) not in _HARMLESS
+        and any(row[index] for row in rows)
+    ]
 
 
 def _counts_along(rows: Sequence[Sequence[str]], address: int, offset: int) -> bool:

@@ -22,11 +22,12 @@ from gateway.onboarding.register_maps.addresses import (
     resolve,
     table_named,
 )
-from gateway.onboarding.register_maps.columns import columns_of, is_header
+from gateway.onboarding.register_maps.columns import columns_of, is_header, passed_over
 from gateway.onboarding.register_maps.values import (
     is_blank,
     is_yes,
     number_of,
+    pattern_of,
     require_clear,
     scaling_of,
     split_order,
@@ -110,6 +111,7 @@ class _Conversion:
         self.errors: dict[int, str] = {}  # by line
         self._file = file
         self._remarks: dict[str, list[int]] = {}  # each with its lines
+        self._unknown: list[str] = []  # headings
 
     @contextmanager
     def at(self, line: int) -> Iterator[None]:
@@ -122,7 +124,9 @@ class _Conversion:
         table = read_sheet(
             data, self._file, sheet, is_header, "the columns name and address", 20 * MAX_ENTRIES
         )
-        columns, entries = columns_of(table.header, [cells for _, cells in table.rows]), []
+        rows = [cells for _, cells in table.rows]
+        columns, entries = columns_of(table.header, rows), []
+        self._unknown = passed_over(table.header, rows, columns)
         heading = plain_words(table.header[columns["address"]])
         in_heading = next((word for word in heading if word in ("holding", "input")), "")
         for line, cells in table.rows:
@@ -164,12 +168,19 @@ class _Conversion:
         if bit is not None and type not in ("", "bool"):
             raise ValueError(f"it names bit {bit}, and has the type {type}. Make it a bool, or name no bit")
         address = f"{table}:{number}" + ("" if bit is None else f".{bit}")
-        point = Notation().point(address, type or None, Form(entry.length))
+        patterns = {
+            role: pattern_of(cell, role)
+            for role in ("mask", "no_value")
+            if type != "string" and not is_blank(cell := entry.row.get(role, ""))
+        }
+        no_value = (patterns["no_value"],) if "no_value" in patterns else ()
+        point = Notation().point(address, type or None, Form(entry.length, patterns.get("mask"), no_value))
         keys: dict[str, str | float] = {"address": point.address}
         if point.type != Notation().point(address).type:
             keys["type"] = point.type
         return (
             keys
+            | patterns
             | ({"length": entry.length} if entry.length else {})
             | ({"word_order": entry.order} if entry.order else {})
         )
@@ -177,8 +188,11 @@ class _Conversion:
     def presentation(self, entry: _Entry, named: dict[str | None, _Entry]) -> dict[str, str | float]:
         row, keys = entry.row, dict[str, str | float]()
         if entry.type not in ("bool", "string"):
-            if row.get("scale") and (power := named.get(row["scale"])):
-                keys["exponent"], row = power.keys["address"], {**row, "scale": ""}
+            for role in ("scale", "exponent"):
+                if row.get(role) and (power := named.get(row[role])):
+                    keys["exponent"], row = power.keys["address"], {**row, role: ""}
+            if entry.type.startswith("float"):
+                row = {**row, "decimals": ""}  # they only say how it is displayed
             scale, offset = scaling_of(row)
             keys |= ({"scale": scale} if scale != 1 else {}) | ({"offset": offset} if offset else {})
         if is_yes(row.get("clamp_low", "")) or is_yes(row.get("clamp_high", "")):
@@ -194,7 +208,9 @@ class _Conversion:
                 f"{self._file}: {faulty} faulty, so no profile was made",
                 errors=[{"text": text, "line": line} for line, text in errors[:_ERRORS_SHOWN]],
             )
-        return [f"{text}. The row was left out" for _, text in errors] + [
+        unknown = f"{self._file}: these columns were not used: {', '.join(map(repr, self._unknown))}"
+        left_out = [f"{text}. The row was left out" for _, text in errors] + [unknown] * bool(self._unknown)
+        return left_out + [
             f"{self._file}:{lines[0]}: {remark}" + f" (and so for {len(lines) - 1} more)" * (len(lines) > 1)
             for remark, lines in self._remarks.items()
         ]
@@ -251,6 +267,11 @@ def _toml(value: str | float) -> str:
 
 def _line_of(entry: _Entry) -> str:
     key = _toml(entry.name) if "." in entry.name else entry.name
-    keys = ", ".join(f"{name} = {_toml(value)}" for name, value in entry.keys.items())
+    keys = ", ".join(
+        f"{name} = 0x{int(value):X}"
+        if name in ("mask", "no_value") and int(value) > 0
+        else f"{name} = {_toml(value)}"
+        for name, value in entry.keys.items()
+    )
     note = _one_line(entry.row.get("note", "")) if "name" in entry.row else ""
     return f"{key} = {{ {keys} }}" + (f"  # {note}" if note else "")

@@ -99,6 +99,22 @@ def _factor(cell: str) -> Fraction:
     return number_of(above or "1", "scale") / _not_zero(number_of(below, "scale"))
 
 
+def _power(cell: str, what: str) -> int:
+    if (number := number_of(cell, what)).denominator != 1 or abs(number) > 20:
+        raise ValueError(f"{what}: {cell[:40]!r} is not a whole number from -20 to 20")
+    return int(number)
+
+
+def pattern_of(cell: str, what: str) -> int:
+    """Bits, as a manual prints them. Raises ValueError."""
+    text = re.sub(r"[\s_]", "", cell.lower())
+    if found := re.fullmatch(r"(?:0x|16#)([0-9a-f]{1,16})|([0-9a-f]{1,16})h", text):
+        return int(found[1] or found[2], 16)
+    if not re.fullmatch(r"0|-?[1-9][0-9]{0,19}", text) or text in ("8000", "80000000"):
+        raise ValueError(f"{what}: {cell[:40]!r} is not clear. Write hexadecimal as in 0x8000")
+    return int(text)
+
+
 def _not_zero(number: Fraction) -> Fraction:
     if not number:
         raise ValueError("its scaling has a factor or a range of 0")
@@ -120,7 +136,13 @@ def scaling_of(row: Row) -> tuple[float, float]:
     elif not is_blank(kind):
         scale = _factor(kind)
     if not is_blank(cell := row.get("scale", "")):
-        scale *= _factor(cell)
+        scale *= _factor(cell.removesuffix(row.get("unit", "")) or cell)  # a resolution of 0.1 °C
+    if not is_blank(cell := row.get("decimals", "")) and (places := _power(cell, "decimals")):
+        if scale not in (1, Fraction(10) ** -places):
+            raise ValueError("its scale and its decimals disagree. Keep only one of the two columns")
+        scale = Fraction(10) ** -places
+    if not is_blank(cell := row.get("exponent", "")):
+        scale *= Fraction(10) ** _power(cell, "exponent")
     if not is_blank(cell := row.get("divisor", "")):
         scale /= _not_zero(_factor(cell))
     if not is_blank(cell := row.get("gain", "")):
