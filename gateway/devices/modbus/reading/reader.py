@@ -229,6 +229,8 @@ class Reader:
         spans = [*spans[:1], *spans[-1:], *spans[len(spans) // 2 :], *spans]
         spans += [self._known.span] if self._known else []
         spans = [*([self._witness.span] if self._witness else []), *spans, *self._silent]
+        if not self._witness:  # every address that we were given may be wrong
+            spans += [_Span(silent.span.table, 0, 1), _Span(Table.HOLDING, 0, 1)]
         others = [span for span in dict.fromkeys(spans) if span != silent.span]
         if self._searches and others:
             others = [others[(self._searches + 1) % len(others)]]

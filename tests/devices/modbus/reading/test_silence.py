@@ -84,3 +84,17 @@ async def test_an_outage_blames_no_address_and_costs_few_requests(connect):
         unit.server.devices[1] = handlers
         assert (await driver.poll(points)).values == [0] * 40
         assert requests == [1, 5, 2, 2]
+
+
+@pytest.mark.parametrize("addresses", [[40], [40, 41]])
+async def test_a_unit_whose_every_address_is_silent_is_online_with_bad_tags(connect, addresses):
+    async with SimDevice(registers(0, *addresses)) as unit:
+        for address in addresses:
+            unit.refuse(f"r{address}", 11)
+        driver = connect(unit, registers(*addresses))
+        points = tag_points(driver.profile)
+        for _ in range(2):
+            assert bad(await driver.poll(points)) == list(range(len(addresses)))
+        unit.server.devices.pop(1)
+        with pytest.raises(Unreachable):
+            await driver.poll(points)
