@@ -23,7 +23,7 @@ from gateway.fleet.projects.images import ImageValues, baseline_of, load_image, 
 from gateway.fleet.projects.revisions import Push, label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.onboarding.archives import Archives, why_skipped
-from gateway.onboarding.matching import Match, candidates, find_match, same_program
+from gateway.onboarding.matching import Match, candidates, departure_from_tool, find_match, same_program
 from gateway.onboarding.stored_search import search_stored
 from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
 from gateway.store.tables.projects import ImageRow, RevisionRow
@@ -105,6 +105,7 @@ class Adoption:
     def __init__(self, fleet: Needs, archives: Archives) -> None:
         self._fleet, self._archives = fleet, archives
         self._storing = asyncio.Lock()  # units with the same archive share one revision
+        self._departures: dict[str, str] = {}  # by the source's digest
         self._adopt_anywhere = fleet.relay.offer("adopt", self._relayed)
 
     async def adopt_all(
@@ -168,8 +169,12 @@ class Adoption:
 
         result.verified, result.proof = match.verified, PROOFS[match.verified]
         doubts = "; ".join(await self._doubts(unit, reading, match))
+        known = f"it holds {title}"
+        # The XOR can hide the difference: one closed contact weighs as much as the toggle bit.
+        if match.verified is Verified.CHECKSUM and (departure := await self._departure(origin)):
+            doubts, known = "; ".join(filter(None, (doubts, departure))), f"a gateway sent it {title}"
         if doubts and not request.confirm:
-            reason = f"{doubts}. If you know that it holds {title}, pass --confirm"
+            reason = f"{doubts}. If you know that {known}, pass --confirm"
             return result.ending(Outcome.NEEDS_CONFIRMATION, reason)
         reason = f"it holds {title}" + (f", on the word of {request.actor.name}: {doubts}" if doubts else "")
         if request.dry_run:
@@ -181,6 +186,13 @@ class Adoption:
         await self._commit(unit, revision, project, match, request.actor, reason)
         result.project, result.revision = revision.project, revision.number
         return result.ending(Outcome.ADOPTED, reason)
+
+    async def _departure(self, origin: RevisionRow | Source) -> str:
+        digest = origin.digest if isinstance(origin, RevisionRow) else source_digest(origin)
+        if digest not in self._departures:
+            source = await self._fleet.projects.source(origin) if isinstance(origin, RevisionRow) else origin
+            self._departures[digest] = await asyncio.to_thread(departure_from_tool, source)
+        return self._departures[digest]
 
     async def _match(self, unit: Unit, project: Project, reported: Network) -> Match | None:
         secrets = self._fleet.settings.secret_values
@@ -195,7 +207,8 @@ class Adoption:
         elif match := await self._match(unit, project, reported):
             return revision, match
         else:
-            result.ending(Outcome.NO_MATCH, f"it does not hold {label_of(revision)}")
+            reasons = (f"it does not hold {label_of(revision)}", await self._departure(revision))
+            result.ending(Outcome.NO_MATCH, "; ".join(filter(None, reasons)))
         return None
 
     async def _search(
@@ -233,7 +246,9 @@ class Adoption:
             return source, match
         else:
             kept = f", and was kept as backup {result.archive}" if result.archive else ""
-            result.ending(Outcome.NO_MATCH, f"its archive is stale{kept}")
+            departure = await self._departure(source)
+            state = "does not match" if departure else "is stale"
+            result.ending(Outcome.NO_MATCH, f"its archive {state}{kept}" + f"; {departure}" * bool(departure))
         return None
 
     async def _doubts(self, unit: Unit, reading: Reading, match: Match) -> list[str]:

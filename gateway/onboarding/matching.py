@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from compiler.codes.image import Image, build_image, flip_toggle, readdress
+from compiler.load import load
+from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
+from compiler.readers.source import Source
 from gateway.devices.protocols import Verified
 from gateway.devices.xm.transports import make_transport
 from gateway.errors import Conflict
@@ -74,6 +77,21 @@ async def find_match(unit: Unit, images: list[Image]) -> Match | None:
         if await confirms(image):
             return Match(image, Verified.CHECKSUM, [_HOT_FIX])
     return None
+
+
+def departure_from_tool(source: Source) -> str:
+    """Where the vendor's tool would build this source otherwise, if anywhere."""
+    try:
+        warnings = load(source).warnings
+    except CompileError as error:  # a stored revision need not pass today's checks
+        warnings = error.warnings
+    found = next((one for one in warnings if one.code in ("tool-differs", "repeated-call")), None)
+    if found is None:
+        return ""
+    return (
+        f"the vendor's tool compiles this source to another program ({found}). "
+        "If the tool loaded this unit, adopt it from the tool's compiled files"
+    )
 
 
 def same_program(one: Image, other: Image) -> bool:

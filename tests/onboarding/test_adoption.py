@@ -116,6 +116,22 @@ async def test_match_that_leaves_doubt_needs_a_persons_word(plant):
     await plant.post("/units/mixed/run")
 
 
+async def test_source_that_the_vendors_tool_compiles_otherwise_is_never_adopted_unasked(plant):
+    sims = {name: await plant.add(name) for name in ("same-sum", "other-sum")}
+    a, b = "DigitalInput_DI0", "DigitalInput_DI1"
+    for sim in sims.values():
+        xmprj = load_by_hand(sim, (f" ( DigitalOutput_DO0 ) = ( ({a} OR {b} ) AND  (~{a} OR {b} ) );",))
+    sims["other-sum"].hand_download(image_of(small(5), sims["other-sum"]))
+    await plant.push({"Line3.xmprj": xmprj}, "line")
+
+    for named in ({}, {"project": "line"}):
+        results = await adopt(plant, "all", **named)
+
+        assert outcomes(results) == {"same-sum": "needs_confirmation", "other-sum": "no_match"}
+        for reason in (one["reason"] for one in results.values()):
+            assert "rung 1" in reason and "the tool's compiled files" in reason and "stale" not in reason
+
+
 async def test_dialect_without_a_checksum_is_proven_only_over_modbus(plant):
     await plant.push(small())
     for transport in ("tftp", "modbus"):
