@@ -251,9 +251,8 @@ class Deployment:
 
     def _save_images(self, session: Session) -> None:
         record, unit, now = self.record, self.unit, self.fleet.clock.now()
-        if self.image.digest != record.image_sha256:
-            image = save_image(session, unit.id, self.revision_id, self.image, now, self.new.values)
-            record.image_id, record.image_sha256 = image.id, image.sha256
+        image = save_image(session, unit.id, self.revision_id, self.image, now, self.new.values)
+        record.image_id, record.image_sha256 = image.id, image.sha256
         if self.previous and (baseline := unit.program.baseline):
             record.previous_image_id, record.previous_sha256 = baseline.image_id, self.previous.digest
             if self.previous.digest != baseline.sha256:  # it has other network values or set points today
@@ -285,10 +284,12 @@ class Deployment:
             if record.retained != found.retained:
                 self.download.with_first_entry = self._save_snapshot
             return
+        stored = record.image_id, record.image_sha256, record.previous_image_id, record.previous_sha256
         try:
             await self._carry(self.new.project)
             await self.journal.write(self._save_images)
-        except (ValueError, Unavailable) as error:
+        except (ValueError, Unavailable) as error:  # the new rows went with their transaction
+            record.image_id, record.image_sha256, record.previous_image_id, record.previous_sha256 = stored
             raise Failure(str(error), excused=isinstance(error, Unavailable)) from None
 
     async def _carry(self, project: Project) -> None:
