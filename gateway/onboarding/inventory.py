@@ -126,6 +126,11 @@ class _Plan:
                 self.errors[line] = str(error)
         for index, why in self.registry.clashes(self.changes, self.actor).items():
             self.errors[self.entries[index]["line"]] = why
+        missing = [one for one in REQUIRED if Column(one) not in sheet.columns]
+        known = {unit.name for unit in self.registry.visible(self.actor)} if missing else set()
+        if missing and self.errors and known.isdisjoint(sheet.lines):
+            why = "Add it, as none of these units is registered yet"
+            raise Invalid(f"{table.name}:{table.header_line}: the column {missing[0]} is missing. {why}")
         self._raise_errors()
         self.warnings += sheet.warnings()
         return self

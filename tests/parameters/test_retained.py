@@ -121,7 +121,11 @@ async def test_a_value_that_cannot_be_put_back_rolls_the_unit_back_with_it(plant
 
 @both_ways
 @pytest.mark.parametrize(
-    "elsewhere", [pytest.param(False, id="in its place", marks=pytest.mark.lengthy), pytest.param(True, id="on the bench")]
+    "elsewhere",
+    [
+        pytest.param(False, id="in its place", marks=pytest.mark.lengthy),
+        pytest.param(True, id="on the bench"),
+    ],
 )
 async def test_a_spare_takes_a_units_place_with_one_download(plant, keeps, elsewhere):
     await plant.start(parameters={"online": True}, retained={"interval": 0.1})
