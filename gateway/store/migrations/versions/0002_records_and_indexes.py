@@ -63,11 +63,10 @@ def _revisions_and_assignments() -> None:
     op.add_column("revisions", sa.Column("adopted", sa.Boolean(), nullable=False, server_default=sa.false()))
     # Format 0001 has only the note that adoption wrote.
     op.execute("UPDATE revisions SET adopted = true WHERE substr(note, 1, 15) = 'the archive of '")
-    key = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
     op.create_table(
         "assignments",
-        sa.Column("unit_id", key, sa.ForeignKey("units.id"), primary_key=True),
-        sa.Column("revision_id", key, sa.ForeignKey("revisions.id"), nullable=False, index=True),
+        sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), primary_key=True),
+        sa.Column("revision_id", sa.Integer(), sa.ForeignKey("revisions.id"), nullable=False, index=True),
         sa.Column("options", sa.JSON(), nullable=False),
     )
 
