@@ -16,7 +16,8 @@ SHARING = pytest.mark.asyncio(loop_scope="module")
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
 # What reaches past the screen's edge. A table must fit. A rung or a line of source may scroll.
 CUT_OFF = """() => [...document.querySelectorAll("main *, dialog *")]
-  .filter((one) => one.checkVisibility() && !one.closest(".scrolls:has(> svg), .row:has(.rung), .source, thead"))
+  .filter((one) => one.checkVisibility())
+  .filter((one) => !one.closest(".scrolls:has(> svg), .row:has(.rung), .source, thead"))
   .filter((one) => one.getBoundingClientRect().right > innerWidth + 1)
   .map((one) => one.outerHTML.slice(0, 120)).slice(0, 3)"""
 ARGUMENTS = [
