@@ -13,7 +13,13 @@ from aiomqtt import Client, MqttError, ProtocolVersion, Will
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
-from gateway.mqtt.paho_repairs import explain, keep_half_written_frames, read_acknowledgements
+from gateway.mqtt.paho_repairs import (
+    explain,
+    keep_half_written_frames,
+    read_acknowledgements,
+    read_ahead,
+    write_together,
+)
 from gateway.mqtt.terms import (
     ADVICE,
     BAD_PAYLOAD,
@@ -71,6 +77,9 @@ class Link(Client):
         read_acknowledgements(self._client, self._on_acknowledgement, self._on_refusal)
         if broker.path:
             keep_half_written_frames(self._client)
+        else:
+            write_together(self._client)
+            read_ahead(self._client)
         self.sent = 0
         self.largest = 0  # of the packets sent, in bytes
         self.in_flight = 0  # not yet acknowledged or, at QoS 0, not yet written

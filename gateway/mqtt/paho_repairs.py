@@ -1,13 +1,16 @@
-"""Two faults of paho-mqtt, which aiomqtt is built on. Neither library has a public hook for them."""
+"""Faults and costs of paho-mqtt, which aiomqtt is built on. Neither library has a public hook for them."""
 
+import io
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import MQTT_ERR_PROTOCOL, MQTT_ERR_SUCCESS
+from paho.mqtt.client import MQTT_ERR_PROTOCOL, MQTT_ERR_SUCCESS, PUBLISH
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+
+_CHUNK = 16384  # bytes
 
 
 def explain(code: int, properties: Properties | None = None) -> str:
@@ -56,3 +59,41 @@ def keep_half_written_frames(paho: Any) -> None:
         return int(written)
 
     paho._sock_send = send_or_wait
+
+
+def write_together(paho: Any) -> None:
+    """paho makes a system call for each message. Those that wait in its queue can leave in one."""
+    queue = paho._packet_queue
+
+    def join_or_queue(command: int, packet: bytearray, *more: Any) -> Any:
+        # Never the first in the queue, which may be half written.
+        last = paho._out_packet[-1] if len(paho._out_packet) > 1 else None
+        if not (last and command == last["command"] == PUBLISH and last["to_process"] < _CHUNK):
+            return queue(command, packet, *more)
+        last["packet"] += packet
+        last["to_process"] += len(packet)
+        return MQTT_ERR_SUCCESS
+
+    paho._packet_queue = join_or_queue
+
+
+def read_ahead(paho: Any) -> None:
+    """paho makes three system calls for each acknowledgement of four bytes."""
+    receive, read_packets = paho._sock_recv, paho.loop_read
+    ahead, size = io.BytesIO(), 0
+
+    def take(wanted: int) -> bytes:
+        nonlocal ahead, size
+        if data := ahead.read(wanted):
+            return data
+        data = receive(_CHUNK)
+        ahead, size = io.BytesIO(data), len(data)
+        return ahead.read(wanted)
+
+    def read_all() -> Any:
+        """The socket will not wake us for what has already been taken from it."""
+        while not (outcome := read_packets()) and ahead.tell() < size:
+            pass
+        return outcome
+
+    paho._sock_recv, paho.loop_read = take, read_all
