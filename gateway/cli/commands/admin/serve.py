@@ -1,7 +1,6 @@
 """`xmgw serve`: the daemon as a process."""
 
 import asyncio
-import gc
 import signal
 import time
 from pathlib import Path
@@ -18,6 +17,7 @@ with hidden("rich", "greenlet"):  # for features of structlog that we do not use
 from gateway.daemon import Daemon
 from gateway.errors import GatewayError
 from gateway.logs import configure_logs
+from gateway.memory import keep_level
 from gateway.settings import Settings, load_settings
 from gateway.supervisor import feed_watchdog, notify
 from gateway.tasks import Tasks
@@ -59,7 +59,7 @@ async def _serve(settings: Settings, config: Path | None) -> None:
     loop.add_signal_handler(signal.SIGHUP, hang_up.set)
     try:
         async with Daemon(settings) as daemon:
-            gc.freeze()  # so that a full collection leaves out what was loaded at the start
+            tasks.start(keep_level(lambda: any(unit.activity for unit in daemon.fleet.units)))
             log.info("ready", url=daemon.url, units=len(daemon.fleet.units), data=str(settings.data_dir))
             notify(ready=1)
             # It is fed through the stop as well, which may take as long as a transfer and its rollback.
