@@ -1,4 +1,4 @@
-# A gateway with a broker, Prometheus and Grafana, each listening on loopback. See docs/install.md.
+# A gateway with a broker, Prometheus and Grafana, each listening on loopback. See docs/guides/install.md.
 name: xm-gateway
 
 # The host's network: a unit may answer TFTP from a new port, which a container's NAT would drop.

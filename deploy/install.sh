@@ -159,7 +159,7 @@ start_service() {
         action=restart
     fi
     systemctl "$action" xm-gateway.service ||
-        fail "the service did not start. See journalctl -u xm-gateway, and $folder/docs/install.md to go back"
+        fail "the service did not start. See journalctl -u xm-gateway, and $folder/docs/guides/install.md to go back"
     rm -f "$home/restart-needed"
 }
 

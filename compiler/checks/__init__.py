@@ -1,4 +1,4 @@
-"""The rules that a project must keep, whatever its source. docs/checks.md lists them."""
+"""The rules that a project must keep, whatever its source. docs/reference/checks.md lists them."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Errors and warnings that name a place in the source. docs/checks.md lists their codes."""
+"""Errors and warnings that name a place in the source. docs/reference/checks.md lists their codes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace

@@ -1,5 +1,5 @@
 # Save as .github/workflows/fleet.yml in a repository that has fleet.toml at its top.
-# The runner needs xmgw, and must reach the gateway. See docs/fleet-files.md.
+# The runner needs xmgw, and must reach the gateway. See docs/guides/fleet-files.md.
 name: Fleet
 
 on:

@@ -1,5 +1,5 @@
 # Save as .gitlab-ci.yml in a repository that has fleet.toml at its top.
-# The runner needs xmgw, and must reach the gateway. See docs/fleet-files.md.
+# The runner needs xmgw, and must reach the gateway. See docs/guides/fleet-files.md.
 # Set the variables XMGW_URL, XMGW_PLAN_TOKEN (masked) and XMGW_APPLY_TOKEN (masked and protected).
 stages: [test, plan, apply]
 

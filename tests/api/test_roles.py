@@ -24,7 +24,9 @@ def test_every_route_declares_a_permission_and_only_those_that_change_nothing_ar
 
 
 def test_manual_has_the_table_of_permissions():
-    rows = re.findall(r"^\| `(\w+)` \|[^|]+\|([^|]+)\|$", (ROOT / "docs/security.md").read_text(), re.M)
+    rows = re.findall(
+        r"^\| `(\w+)` \|[^|]+\|([^|]+)\|$", (ROOT / "docs/guides/security.md").read_text(), re.M
+    )
     documented = {
         name: set(Role) if "every role" in cell else {*re.findall(r"\w+", cell)} for name, cell in rows
     }
@@ -33,7 +35,9 @@ def test_manual_has_the_table_of_permissions():
 
 def test_manual_lists_every_route_under_its_permission():
     documented = set()
-    for permission, cell in re.findall(r"^\| `(\w+)` \|([^|]*)\|$", (ROOT / "docs/api.md").read_text(), re.M):
+    for permission, cell in re.findall(
+        r"^\| `(\w+)` \|([^|]*)\|$", (ROOT / "docs/reference/api.md").read_text(), re.M
+    ):
         for methods, path in re.findall(r"`([A-Z, ]+) (/[^`]+)`", cell):
             documented |= {(method, path, permission) for method in methods.split(", ")}
     assert documented == {

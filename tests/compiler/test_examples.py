@@ -50,5 +50,5 @@ def test_defect_passes_the_scenarios_but_overflows_on_either_model(model):
 
 
 def test_language_reference_names_every_instruction():
-    named = set(re.findall(r"`([A-Z_0-9.]+?)(?:\.BOOL)?`", (ROOT / "docs" / "language.md").read_text()))
+    named = set(re.findall(r"`([A-Z_0-9.]+?)(?:\.BOOL)?`", (ROOT / "docs/reference/language.md").read_text()))
     assert set(BY_NAME) <= named

@@ -168,7 +168,9 @@ def test_too_many_or_too_large_files_are_refused(project):
 
 
 def test_example_in_the_manual_is_a_valid_file():
-    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text(), re.DOTALL)[1]
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/reference/scenarios.md").read_text(), re.DOTALL)[
+        1
+    ]
     base = written()
     names = {"Motor": "Pump", "Hours": "Starts"}
     tags = [replace(tag, name=names.get(tag.name, tag.name)) for tag in base.tags]

@@ -82,7 +82,7 @@ def test_every_project_gives_the_tools_three_files_or_says_why_not(projects, loa
             assert DIFFERENT_ON_PURPOSE[name] in warning.message
             assert "will differ" in warning.message
             assert warning.place.line
-    docs = " ".join((ROOT / "docs" / "compiler.md").read_text().split())
+    docs = " ".join((ROOT / "docs/reference/compiler.md").read_text().split())
     assert f"{len(loaded) - len(different)} of the {len(loaded)}" in docs
 
 

@@ -82,14 +82,18 @@ def test_the_shipped_schemas_are_current_and_accept_the_examples():
         assert json.loads((FOLDER / name).read_text()) == schema, "run python -m tests.manifest.make_schemas"
         validator = jsonschema_rs.validator_for(schema)
         texts = [file.read_text() for file in EXAMPLES.rglob(name.replace("schema.json", "toml"))]
-        page = (ROOT / "docs" / ("fleet-files.md" if "fleet" in name else "compiler.md")).read_text()
+        page = (
+            ROOT / "docs" / ("guides/fleet-files.md" if "fleet" in name else "reference/compiler.md")
+        ).read_text()
         for text in texts + re.findall(r"```toml\n((?:units|\[project\]).*?)```", page, re.S):
             validator.validate(json.loads(json.dumps(tomllib.loads(text), default=str)))
         assert texts and not validator.is_valid({"tsak": {}})
 
 
 def test_the_project_schema_has_every_key_that_the_reader_asks_for():
-    text = re.search(r"```toml\n(\[project\].*?)```", (ROOT / "docs" / "compiler.md").read_text(), re.S)[1]
+    text = re.search(
+        r"```toml\n(\[project\].*?)```", (ROOT / "docs/reference/compiler.md").read_text(), re.S
+    )[1]
     document = Document("project.toml", f"{text}\n[[mqtt.publish]]\ntopic = 'a'".encode(), Report())
     apply_document(document, blank_project(document), with_call_order=False)
 

@@ -150,7 +150,7 @@ async def test_every_query_of_the_dashboard_finds_data_in_a_real_prometheus(idle
     assert scraped.value("xmgw_rollout_deployments", project="small", state="pending") == 1
     assert names_in(ALERTS.read_text() + DASHBOARD.read_text()) <= {one.name for one in scraped.samples}
     families = set(re.findall(r"# TYPE (\w+)", scraped.text))
-    documented = names_in((ROOT / "docs" / "metrics.md").read_text())
+    documented = names_in((ROOT / "docs/reference/metrics.md").read_text())
     assert {name for name in families if "_process_" not in name} <= documented
 
 

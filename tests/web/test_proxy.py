@@ -36,7 +36,7 @@ async def plant(idle_plant, provider):
 async def outside(plant, tmp_path):
     """The gateway's address through the proxy."""
     nginx, port = program("nginx", "/usr/sbin"), free_port()
-    location = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/security.md").read_text(), re.S)[1]
+    location = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/guides/security.md").read_text(), re.S)[1]
     folders = "".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (tmp_path / "nginx.conf").write_text(
         f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {folders}"

@@ -1,4 +1,4 @@
-"""Config.csv: the configuration, less what docs/compiler.md lists."""
+"""Config.csv: the configuration, less what docs/reference/compiler.md lists."""
 
 import re
 from collections.abc import Callable

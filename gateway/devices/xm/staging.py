@@ -1,4 +1,4 @@
-"""The registers and records of the Modbus download profile (docs/modbus-download.md), without I/O."""
+"""The registers and records of the Modbus download profile (docs/design/modbus-download.md), without I/O."""
 
 import struct
 import zlib

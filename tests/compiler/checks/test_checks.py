@@ -192,6 +192,6 @@ def test_every_code_is_documented():
     used = {
         code for path in (ROOT / "compiler").rglob("*.py") for code in re.findall(pattern, path.read_text())
     }
-    documented = set(re.findall(r"`([a-z-]+)`", (ROOT / "docs/checks.md").read_text()))
+    documented = set(re.findall(r"`([a-z-]+)`", (ROOT / "docs/reference/checks.md").read_text()))
     assert len(used) > 50
     assert used - documented == set()

@@ -32,7 +32,7 @@ def test_what_csv_lacks_can_be_written_beside_it():
 
 
 def test_the_documented_example_loads():
-    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/compiler.md").read_text(), re.DOTALL)[1]
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/reference/compiler.md").read_text(), re.DOTALL)[1]
     project = load(text_source() | {"project.toml": example.encode("utf-16")}).project
     assert (project.name, len(project.modbus_server), str(project.find_tag("Starts").slot)) == (
         "air-handler",

@@ -1,4 +1,4 @@
-"""The traps of pymodbus, and the frames that docs/modbus-download.md prints."""
+"""The traps of pymodbus, and the frames that docs/design/modbus-download.md prints."""
 
 import asyncio
 import re
@@ -24,7 +24,7 @@ def reply_to(request, pdu):
 
 
 async def test_frames_are_those_of_the_docs(scripted):
-    page = (ROOT / "docs" / "modbus-download.md").read_text()
+    page = (ROOT / "docs/design/modbus-download.md").read_text()
     printed = re.findall(r"^\| [A-Z][\w ]+ \| `([0-9A-F ]+)` \| (?:`([0-9A-F ]+)`|the request)", page, re.M)
     replies = (bytes.fromhex(reply or request) for request, reply in printed)
     sent = []

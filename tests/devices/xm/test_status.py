@@ -90,7 +90,7 @@ def test_nonsense_is_unknown():
 
 
 def test_docs_list_every_fault_with_its_severity_and_advice():
-    page = (ROOT / "docs" / "xm-protocol.md").read_text()
+    page = (ROOT / "docs/design/xm-protocol.md").read_text()
     of_modules = [fault for row in status.MODULE_FAULTS.values() for fault in row]
     for fault in [rule.fault for rule in status.RULES] + of_modules:
         code = re.sub(r"\d", "N", fault.code)

@@ -79,7 +79,7 @@ async def test_mbpoll_reads_a_real_in_either_word_order(start, high_first):
 
 async def test_example_of_the_specification(start):
     unit = await start(blank=True)
-    page = (ROOT / "docs" / "modbus-download.md").read_text()
+    page = (ROOT / "docs/design/modbus-download.md").read_text()
     rows = re.findall(r"^\| [\w ]+ \| `([0-9A-F ]{14,})` \| (?:`(.+)`|the request, echoed) \|$", page, re.M)
     *staging, (switch, _), _ = rows
     assert len(staging) == 6

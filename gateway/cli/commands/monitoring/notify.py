@@ -11,7 +11,7 @@ from gateway.errors import NotFound
 
 app = typer.Typer()
 
-_NONE = "No routes. Add a [[notify]] table to the settings: see docs/alerts.md"
+_NONE = "No routes. Add a [[notify]] table to the settings: see docs/guides/alerts.md"
 
 
 @app.command("list")

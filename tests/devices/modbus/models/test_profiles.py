@@ -156,7 +156,7 @@ def test_a_bad_option_is_refused(model, options, message):
 
 
 def test_the_manuals_examples_are_true():
-    manual = (ROOT / "docs" / "modbus.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/modbus.md").read_text("utf-8")
     tank, station = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert parse_profile(tank, "tank.toml").rules[0].when.above == 95
     assert parse_profile(station, "station.toml").heartbeat == Point("AF1", "int16")
