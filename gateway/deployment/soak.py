@@ -11,11 +11,11 @@ from gateway.deployment.table import Failure, StoppedByPerson
 from gateway.devices.protocols import DeviceError, Mode, Reading, Severity, Unreadable
 from gateway.errors import Forbidden
 from gateway.fleet.needs import Basics
+from gateway.fleet.programming import meaning_of_flag
 
 _LONGEST_GAP = 0.5  # between looks; a slow poll interval is no reason to leave a bad program running
 _SHORTEST = 0.05  # even without a soak, the program gets a few scans before the one look
 _FINISHED_ON_SHUTDOWN = 5.0  # a soak with no more than this left is seen through
-_FLAG_FAULTS = {"S3:016": "integer overflow", "S3:017": "floating-point overflow"}
 
 
 class StoppedByFault(Failure):
@@ -89,7 +89,7 @@ class Soak:
             if isinstance(value := values[flag], Unreadable):
                 flags.append(f"{flag.address} cannot be read: {value.reason}")
             elif value:
-                flags.append(f"{_FLAG_FAULTS.get(flag.address, 'a flag was raised')} ({flag.address})")
+                flags.append(f"{meaning_of_flag(flag)} ({flag.address})")
         found = "; ".join([*faults, *flags])
         if reading.mode is Mode.STOP and self._mode is Mode.RUN:
             if faults and watched:

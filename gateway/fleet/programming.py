@@ -2,7 +2,7 @@
 
 from compiler.model.project import Project
 from gateway.devices.protocols import Point, Programmer
-from gateway.devices.xm.naming import point_at, point_named
+from gateway.devices.xm.naming import FLAG_MEANINGS, point_at, point_named
 from gateway.devices.xm.programmer import XmProgrammer
 from gateway.fleet.unit import Unit
 
@@ -16,3 +16,7 @@ def programmer_of(unit: Unit) -> Programmer:
 def point_in(project: Project | None, text: str, *, is_address: bool) -> Point:
     """What a condition means by a name or an address. Raises ValueError or Invalid."""
     return (point_at if is_address else point_named)(text, project)
+
+
+def meaning_of_flag(flag: Point) -> str:
+    return FLAG_MEANINGS.get(flag.address, "a flag was raised")

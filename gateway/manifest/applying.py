@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
+from typing import Protocol
 
 from sqlmodel import Session
 
@@ -10,7 +11,7 @@ from gateway.deployment.states import Kind
 from gateway.errors import Conflict, GatewayError
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
-from gateway.fleet.fleet import Fleet
+from gateway.fleet.needs import HasProfiles, HasProjects, HasUnits
 from gateway.fleet.programs import read_programs
 from gateway.fleet.unit import Program, Unit
 from gateway.manifest.assigning import Group, UnitIndex, groups_of, warn_of_near_misses
@@ -39,6 +40,9 @@ _TARGETS_KEPT = 100  # an exported assignment may name thousands of units
 _LOOK_EVERY = 0.05
 
 
+class Needs(HasUnits, HasProfiles, HasProjects, Protocol): ...
+
+
 def _digest(plan: FolderPlan, wanted: dict[str, Wanted]) -> str:
     """Of all that apply would do. Not of lines and times, which move by themselves."""
     changes = [{**one, "place": None} for one in plan["changes"]]
@@ -52,7 +56,7 @@ def _digest(plan: FolderPlan, wanted: dict[str, Wanted]) -> str:
 
 @dataclass(frozen=True)
 class Folders:
-    fleet: Fleet
+    fleet: Needs
     rollouts: Rollouts
     tags: TagRules
 

@@ -10,6 +10,7 @@ from gateway.devices.xm.status import SCAN_TIME
 
 # Names that need no program: the status words, and the logic scan time in milliseconds.
 _STATUS_NAMES = {**STATUS_ADDRESSES, "scan_time": STATUS_WORDS[SCAN_TIME].address}
+FLAG_MEANINGS = {"S3:016": "integer overflow", "S3:017": "floating-point overflow"}
 
 
 def point_at(text: str, project: Project | None) -> Point:

@@ -117,7 +117,7 @@ def restore(
     if aside:
         say(f"the former data is now {aside}")
     for id in settled.paused_rollouts:
-        warn(f"rollout {id} is paused: check its units, then resume or cancel it")
+        warn(f"rollout {id} is paused: check its units, then resume or cancel it, unless it halts")
     for name in settled.interrupted_units:
         warn(f"{name}: a deployment was under way in the backup. Look at the unit")
     for name in settled.stranded_units:
