@@ -4,12 +4,16 @@ import re
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
+import orjson
 from sqlmodel import Session, col, select
 
 from gateway.fleet.audit_chain import FIRST_HASH, AuditEntry, Verdict, Verification, hash_of
+from gateway.fleet.record.changes import RECORDED, sentence
 from gateway.store.database import Store
 from gateway.store.tables.access import AuditRow
+from gateway.store.tables.record import ChangeRow
 
 _BATCH = 1000
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
@@ -114,10 +118,42 @@ async def walk_audit(store: Store, wanted: AuditFilter) -> AsyncIterator[list[Au
         after = entries[-1]["id"]
 
 
+def _is_copy(copy: ChangeRow, entry: AuditRow) -> bool:
+    try:
+        change = orjson.loads(copy.document)
+        told = [change["kind"], change["unit"], change["entry"], datetime.fromisoformat(change["time"])]
+        # Release 0.1 put only the message into the entry of an adoption.
+        texts = [_storable(sentence(change)), *[change["detail"]] * entry.action.startswith("unit.")]
+        filed = (change["unit_id"], copy.unit_id, copy.time) == (entry.unit_id, entry.unit_id, entry.time)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return False
+    return filed and told == [entry.action, entry.target, entry.id, entry.time] and entry.detail in texts
+
+
+def _verify_next(verification: Verification, session: Session) -> bool:
+    """One batch, with the copies of its entries that the reports read. False at the end."""
+    after = verification.entries
+    rows = session.exec(
+        select(AuditRow).where(AuditRow.id > after).order_by(col(AuditRow.id)).limit(_BATCH)
+    ).all()
+    verification.take(map(entry_of, rows))
+    if verification.problem or not rows:
+        return False
+    copies: dict[int | None, list[ChangeRow]] = {}
+    for copy in session.exec(select(ChangeRow).where(col(ChangeRow.entry).between(after + 1, rows[-1].id))):
+        copies.setdefault(copy.entry, []).append(copy)
+    for row in rows:
+        due = bool(row.unit_id) and row.action.startswith(RECORDED)
+        if [_is_copy(copy, row) for copy in copies.get(row.id, ())] != [True] * due:
+            verification.problem = (
+                f"entry {row.id} is intact, but the reports' copy of it was changed or removed"
+            )
+            return False
+    return True
+
+
 async def verify_audit(store: Store, expected: str | None = None) -> Verdict:
     verification = Verification(expected)
-    while not verification.problem and (
-        entries := await read_audit(store, AuditFilter(), _BATCH, after=verification.entries)
-    ):
-        verification.take(entries)
+    while await store.read_long(partial(_verify_next, verification)):
+        pass
     return verification.verdict()

@@ -1,10 +1,11 @@
 """Storing events. Readers follow the table by id, woken by the store's topic `events`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+import orjson
 from sqlalchemy import func, insert
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
@@ -91,11 +92,23 @@ def _record_change(session: Session, event: Event, unit: Unit | About, time: dat
     elif program and program.baseline:
         changes.add_image(change, changes.image_by_id(session, program.baseline.image_id))
         change["parameters"] = held
+    # As the record will hold them, or `audit verify` would find a difference: JSON has no NaN.
+    change["parameters"] = orjson.loads(orjson.dumps(change["parameters"]))
     by, outcome = actor or GATEWAY, "failed" if event.kind in _FAILED else None
     change["entry"] = append_audit(
         session, time, by.name, by.origin, event.kind, unit.name, changes.sentence(change), outcome, unit.id
     )
     session.connection().execute(insert(ChangeRow), changes.row_of(change))
+
+
+def record_unreached(session: Session, rollout: int, unit_ids: Collection[int], time: datetime) -> None:
+    """The outcome of deployments that never began. There may be thousands, so they make no events."""
+    rows = []
+    for change in changes.unreached(session, rollout, unit_ids, time):
+        about = (change["kind"], change["unit"], changes.sentence(change), None, change["unit_id"])
+        change["entry"] = append_audit(session, time, GATEWAY.name, GATEWAY.origin, *about)
+        rows.append(changes.row_of(change))
+    session.connection().execute(insert(ChangeRow), rows)
 
 
 class Events:

@@ -1,7 +1,8 @@
 """`plan` and `apply`. Both make the same comparison, and only apply acts on it."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 from sqlmodel import Session
@@ -24,7 +25,7 @@ from gateway.manifest.lagging import obstacle
 from gateway.manifest.mistakes import Mistakes
 from gateway.manifest.revision_changes import Wanted, compare_revisions
 from gateway.manifest.rule_changes import compare_calendar, compare_tags
-from gateway.manifest.sending import Sender, Sending, options_for
+from gateway.manifest.sending import Sender, Sending, options_for, unshown
 from gateway.manifest.snapshot import mark_of, read_snapshot
 from gateway.manifest.unit_changes import compare_units
 from gateway.monitoring.rules import TagRules
@@ -78,7 +79,7 @@ class Folders:
             if comparison.steps or sendings:
                 await self.fleet.store.write(lambda session: self._store(session, comparison, plan))
         # The changes are stored, so their rollouts are made even if the caller goes away.
-        await asyncio.shield(self._send_all(sendings, plan, actor))
+        await asyncio.shield(self._send_all(sendings, plan, actor, bound=bool(digest)))
         return {**plan, "applied": True}
 
     async def _read(self, packed: bytes, asked: Asked, actor: Actor) -> tuple[Comparison, dict[str, Wanted]]:
@@ -167,7 +168,9 @@ class Folders:
         data = {**counts, "commit": asked.commit, "digest": plan["digest"]}
         self.fleet.events.record(session, Event("folder.applied", message, actor=comparison.actor, data=data))
 
-    async def _send_all(self, sendings: list[Sending], plan: FolderPlan, actor: Actor) -> None:
+    async def _send_all(
+        self, sendings: list[Sending], plan: FolderPlan, actor: Actor, *, bound: bool
+    ) -> None:
         by_name = self.fleet.units.by_name
         units = [
             [by_name[one["unit"]] for one in sending.document["units"] if one["unit"] in by_name]
@@ -185,6 +188,8 @@ class Folders:
             sending.document["units"] = [one for one in sending.document["units"] if one["unit"] in names]
             try:
                 if going and (draft := await self._request(sending, going)).units:
+                    if bound:
+                        draft = replace(draft, unshown=partial(unshown, sending.document))
                     sending.document["id"] = await self.rollouts.planner.create(draft, actor)
             except GatewayError as error:
                 plan["failures"].append(f"{group.place}: no rollout was made: {error}")

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any, Protocol
 
@@ -36,7 +37,7 @@ from gateway.manifest.lagging import concerns, earlier_failure, holds, is_settle
 from gateway.manifest.revision_changes import Wanted
 from gateway.rollout.plans.applying import online_names
 from gateway.rollout.plans.comparing import Candidate, already_held
-from gateway.rollout.plans.document import some_names
+from gateway.rollout.plans.document import RolloutPlan, some_names
 from gateway.rollout.plans.overrides import overrides_of
 from gateway.rollout.plans.waves import plan_waves, waves_among
 from gateway.store.files import Damaged
@@ -78,6 +79,29 @@ class Sending:
 
 def options_for(group: Group, units: Sequence[UnitConfig]) -> RolloutOptions:
     return RolloutOptions(**{**group.entry.options, "waves": waves_among(group.entry.waves, units)})
+
+
+def unshown(shown: FolderRollout, plan: RolloutPlan) -> list[str]:
+    """What the rollout would do beyond the folder's plan. Units are first contacted between the two."""
+    before, lines = {one["unit"]: one for one in shown["units"]}, []
+    for unit in plan["units"]:
+        if (was := before.get(unit["unit"])) is None:
+            lines.append(f"{unit['unit']} has just been renamed")
+            continue
+        values = {one["name"]: one["wanted"] for one in was["parameters"]}
+        earliest = unit["earliest"] and datetime.fromisoformat(unit["earliest"])
+        found = {
+            "would be stopped": unit["stops"] and not was["stops"],
+            "would be started": unit["starts"] and was["mode"] == Mode.RUN,
+            "would start earlier": earliest and was["earliest"] and earliest < was["earliest"],
+            **{
+                f"would get {one['name']}={one['wanted']}": one["wanted"]
+                != values.get(one["name"], one["held"])
+                for one in unit["parameters"]
+            },
+        }
+        lines += [f"{unit['unit']} {line}" for line, so in found.items() if so]
+    return lines
 
 
 def _value_changes(going: Going, project: Project) -> list[Difference]:

@@ -17,6 +17,7 @@ from gateway.fleet.parameters.earlier_images import work_out_values
 from gateway.fleet.record.changes import (
     DEPLOYMENTS,
     IMAGES,
+    UNREACHED,
     Change,
     add_deployment,
     add_image,
@@ -32,7 +33,7 @@ from gateway.store.tables.record import BacklogRow, ChangeRow, HoldingRow
 from gateway.store.tables.rollouts import DeploymentRow
 from gateway.store.tables.units import ProgramRow, UnitRow
 
-_OUTCOMES = ("deployed", "unchanged", "rolled_back", "stranded", "failed")
+_OUTCOMES = ("deployed", "unchanged", "rolled_back", "stranded", "failed", *UNREACHED)
 _ABOUT_UNITS = ("unit.", "alarm.", "force.")
 _RENAMED = re.compile(r"changed name from (\S+) to ")
 _PARAMETERS = re.compile(r"parameters from (\{.*?\}) to (\{.*?\})(?:, \w+ from |$)")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from sqlmodel import Session
 
 from gateway.calendar.rules import Calendar
-from gateway.deployment.states import CHANGED, ENDED, WAITING, RolloutState, State
+from gateway.deployment.states import CHANGED, ENDED, RolloutState
 from gateway.errors import Conflict, Forbidden
 from gateway.fleet.actors import Actor
 from gateway.fleet.events import Event
@@ -96,19 +96,7 @@ class Control:
         units = [self._fleet.units.get(name, actor) for name in dict.fromkeys(names)]
 
         def act(progress: Progress, by: str) -> None:
-            by_unit = {entry.unit_id: entry for entry in progress.entries}
-            for unit in units:
-                if (entry := by_unit.get(unit.id)) is None:
-                    raise Conflict(f"{unit.name} is not part of rollout {id}")
-                if entry.state not in WAITING:
-                    raise Conflict(f"{unit.name} no longer waits in rollout {id}: it is {entry.state}")
-                progress.change([entry], state=State.CANCELLED, reason=by, ended_at=progress.now)
-                event = Event(
-                    "deployment.cancelled", f"in rollout {id}: {by}", unit=unit, actor=actor, rollout_id=id
-                )
-                self._fleet.events.record(progress.session, event)
-            if len(progress.those([State.CANCELLED])) == len(progress.entries):
-                progress.wind_up(RolloutState.CANCELLED, by)
+            progress.free(units, actor, by)
 
         only = f". Only for {some_names([unit.name for unit in units])}"
         await self._act(

@@ -137,6 +137,9 @@ class Engine:
     def _move_on(self, progress: Progress, at_work: set[int]) -> list[int]:
         trouble, paused = self._fleet.store.trouble, progress.rollout.state == RolloutState.PAUSED
         if progress.advance():
+            if progress.rollout.approvals and not progress.rollout.plan:  # release 0.1 made it
+                progress.explain("it waits for its plan to be drawn")
+                return []
             progress.explain(trouble or "")
             return [] if trouble or self._draining else admit(progress, at_work)
         if progress.must_revert and not progress.unreadable:

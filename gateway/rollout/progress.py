@@ -14,8 +14,11 @@ from gateway.deployment.options import read_options
 from gateway.deployment.states import ENDED, FAILURES, OPEN, PROGRESSED, WAITING, RolloutState, State
 from gateway.devices.protocols import Severity
 from gateway.durations import format_duration
-from gateway.fleet.events import About, Event
+from gateway.errors import Conflict
+from gateway.fleet.actors import Actor
+from gateway.fleet.events import About, Event, record_unreached
 from gateway.fleet.needs import HasUnits
+from gateway.fleet.unit import Unit
 from gateway.rollout.plans.approval import call_for_approval
 from gateway.rollout.plans.document import some_names
 from gateway.rollout.plans.keeping import amend, head_of
@@ -108,9 +111,27 @@ class Progress:
         self.explain(reason)
         cancelled = state is RolloutState.CANCELLED
         left = State.CANCELLED if cancelled else State.SKIPPED
-        self.change(self.those(WAITING), state=left, reason=f"the rollout was {state}", ended_at=self.now)
+        if waiting := self.those(WAITING):
+            self.change(waiting, state=left, reason=f"the rollout was {state}", ended_at=self.now)
+            record_unreached(self.session, self.rollout.id, {entry.unit_id for entry in waiting}, self.now)
         if not self.those([State.RUNNING]):
             self.become(state, reason)
+
+    def free(self, units: Sequence[Unit], actor: Actor, why: str) -> None:
+        """Take out units that wait."""
+        id, by_unit = self.rollout.id, {entry.unit_id: entry for entry in self.entries}
+        for unit in units:
+            if (entry := by_unit.get(unit.id)) is None:
+                raise Conflict(f"{unit.name} is not part of rollout {id}")
+            if entry.state not in WAITING:
+                raise Conflict(f"{unit.name} no longer waits in rollout {id}: it is {entry.state}")
+            self.change([entry], state=State.CANCELLED, reason=why, ended_at=self.now)
+            event = Event(
+                "deployment.cancelled", f"in rollout {id}: {why}", unit=unit, actor=actor, rollout_id=id
+            )
+            self.fleet.events.record(self.session, event)
+        if len(self.those([State.CANCELLED])) == len(self.entries):
+            self.wind_up(RolloutState.CANCELLED, why)
 
     def opening(self, entry: Entry) -> datetime | None:
         """When its windows next leave room for it."""

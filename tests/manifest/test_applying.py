@@ -4,6 +4,7 @@ import asyncio
 import json
 
 from compiler.readers.source import pack_source
+from gateway.manifest.applying import Folders
 from gateway.manifest.files import unpacked
 from tests.manifest.folders import LIMIT, applied, changes, folder, held_back, send
 from tests.parameters.lift import lift, values_of
@@ -201,3 +202,35 @@ window = "someday"
     assert list(errors) == [*lines, "projects/broken/Work.logic:2:7", "units.csv:2", "units.csv:4"]
     assert "fleet.toml:7" in errors["fleet.toml:10"] and "did you mean soak" in errors["fleet.toml:16"]
     assert done.returncode == 1 and await plant.get("/units") == []
+
+
+async def test_apply_by_its_digest_stops_no_machine_that_the_plan_showed_as_standing(plant):
+    sim = await plant.simulate("a")
+    await applied(plant, folder([sim]))
+    await plant.post("/units/a/stop")
+    files = folder([sim], 2, 'require = ["Limit > 50"]\ndefer_for = 600\n')
+    shown = await send(plant, "plan", files)
+    assert not shown["rollouts"][0]["units"][0]["stops"]
+    (rollout,) = (await send(plant, "apply", files, plan=shown["digest"]))["rollouts"]
+    await plant.rollout_when(rollout["id"], lambda now: now["deployments"][0]["state"] == "deferred")
+
+    await plant.post("/units/a/run")
+    sim.history.clear()
+    sim.write("W4:005", 60)
+
+    now = await plant.rollout_when(rollout["id"], lambda now: now["state"] != "running")
+    assert "a: is stopped no -> yes" in now["reason"] and not sim.history.touched
+
+
+async def test_apply_by_its_digest_sends_no_value_that_was_edited_while_it_waited(plant, monkeypatch):
+    sim = await plant.simulate("a")
+    files, seen = folder([sim], limits={"a": 20}), Folders._programs_once_seen
+
+    async def meanwhile(folders, units):
+        await plant.call("PATCH", "/units/a", json={"parameters": {"limit": "399"}})
+        return await seen(folders, units)
+
+    monkeypatch.setattr(Folders, "_programs_once_seen", meanwhile)
+    done = await send(plant, "apply", files, plan=(await send(plant, "plan", files))["digest"])
+
+    assert not done["rollouts"] and "a would get limit=399" in done["failures"][0]

@@ -1,14 +1,20 @@
 """The lasting record: what goes into the chain, and the three reports."""
 
+import asyncio
 import csv
 import gzip
 import io
 import json
+import sqlite3
+from contextlib import closing
 from datetime import timedelta
 
 import openpyxl
 
+from gateway.api.routes.rollouts.record import _answer
 from gateway.fleet.actors import GATEWAY, Role
+from gateway.reports.rendering import Sheet
+from gateway.reports.reports import Made
 from gateway.store.pruning import prune_in_steps
 from tests.programs import image_of, overflowing, small
 from tests.rollout.timing.conftest import MovableClock
@@ -115,6 +121,9 @@ async def test_reports_reach_back_into_the_data_of_the_release(idle_plant):
     (plant.data_dir / "gateway.db").write_bytes(
         gzip.decompress((FIXTURES / "format-0001.db.gz").read_bytes())
     )
+    with closing(sqlite3.connect(plant.data_dir / "gateway.db")) as database, database:
+        # Their ports were free when the fixture was made, and may be anyone's now.
+        database.execute("UPDATE units SET setup = json_set(setup, '$.enabled', json('false'))")
     await plant.start(database={"keep_rollouts": "1d"})
 
     history = await plant.get("/reports/history/press")
@@ -133,3 +142,28 @@ async def test_reports_reach_back_into_the_data_of_the_release(idle_plant):
     assert (await plant.get("/audit/verify"))["intact"]
     waiting = await plant.get("/rollouts/4")
     assert waiting["state"] == "awaiting_approval" and waiting["plan"]["title"] == "small@2"
+
+
+async def test_verify_finds_a_change_that_the_reports_tell_otherwise_than_the_chain(plant):
+    await plant.running("a", source=pump())
+    (entry,) = [one["entry"] for one in await plant.get("/reports/changes")]
+
+    async def problem_after(statement):
+        await plant.fleet.store.write(lambda session: session.connection().exec_driver_sql(statement))
+        return (await plant.get("/audit/verify"))["problem"] or ""
+
+    for old, new in (('"level":180', '"level":399'), ('"approved_by":[]', '"approved_by":["ben"]')):
+        swap = "UPDATE changes SET document = replace(document, '{}', '{}')".format
+        assert f"entry {entry} is intact, but the reports' copy" in await problem_after(swap(old, new))
+        assert not await problem_after(swap(new, old))
+    assert f"entry {entry} " in await problem_after("DELETE FROM changes")
+
+
+async def test_other_work_has_its_turn_while_a_large_report_goes_to_a_fast_reader():
+    answer = await _answer(Made(Sheet("", {}, (), (), [b"1" * (1 << 20)]), "head"), "json", "changes")
+    turns = []
+    async for _ in answer.body_iterator:
+        assert all(turn.done() for turn in turns)
+        turns.append(turn := asyncio.get_running_loop().create_future())
+        asyncio.get_running_loop().call_soon(turn.set_result, None)
+    assert len(turns) > 4

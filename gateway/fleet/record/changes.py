@@ -1,6 +1,6 @@
 """A change to what a unit holds: its document, and the sentence that goes into the hash chain."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,8 +12,10 @@ from typing_extensions import TypedDict
 from gateway.differences import Difference, shown, with_reason
 from gateway.store.tables.projects import ImageRow, RevisionRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
+from gateway.store.tables.units import UnitRow
 
 RECORDED = ("deployment.", "program.", "value.", "unit.adopted", "unit.accepted")  # kinds of event
+UNREACHED = ("skipped", "cancelled")  # states of a deployment
 
 # Not through the ORM: the journal's transaction waits for these.
 _image, _revision, _deployment, _rollout = (
@@ -31,6 +33,14 @@ DEPLOYMENTS = Select[Any](
 ).where(_deployment.rollout_id == _rollout.id)
 _DEPLOYMENT = DEPLOYMENTS.where(
     _deployment.rollout_id == bindparam("rollout"), _deployment.unit_id == bindparam("unit")
+)
+_NAMES = (
+    Select[Any](
+        *(_deployment[name] for name in ("unit_id", "wave", "state", "reason")), inspect(UnitRow).c.name
+    )
+    .add_columns(_deployment.wanted_image_id)
+    .where(_deployment.rollout_id == bindparam("rollout"), _deployment.unit_id == inspect(UnitRow).c.id)
+    .order_by(_deployment.id)
 )
 _BY_ID = IMAGES.where(_image.id == bindparam("image"))
 _BY_DIGEST = (
@@ -146,6 +156,21 @@ def add_deployment(session: Session, change: Change, row: Any, held: Mapping[str
     change["rollout"], change["by"] = row.rollout_id, row.person or row.created_by
     change["approved_by"] = list(dict.fromkeys(one.get("person", one["by"]) for one in approvals))
     change["previous_sha256"], change["value_changes"] = row.previous_sha256, row.value_changes
+    if row.state in UNREACHED:
+        change["image_sha256"] = change["previous_sha256"] = change["previous"] = change["parameters"] = None
+        change["value_changes"] = []
+
+
+def unreached(session: Session, rollout: int, unit_ids: Collection[int], time: datetime) -> Iterator[Change]:
+    """Each names what was to be sent. It has no image and no values, as the unit got none."""
+    alike: dict[object, Change] = {}
+    for row in session.connection().execute(_NAMES, {"rollout": rollout}).all():
+        if row.unit_id in unit_ids:
+            if (key := (row.wave, row.wanted_image_id)) not in alike:
+                detail = f"{row.state}: {row.reason}"
+                alike[key] = bare_change(time, "", row.unit_id, f"deployment.{row.state}", detail, None)
+                add_deployment(session, alike[key], deployment_of(session, rollout, row.unit_id))
+            yield {**alike[key], "unit": row.name, "unit_id": row.unit_id}
 
 
 def values_text(parameters: Mapping[str, Any] | None) -> str:
@@ -164,7 +189,7 @@ def sentence(change: Change) -> str:
         "rollout": change["rollout"],
         "plan": change["plan"],
         "overrides": ", ".join(change["overrides"]),
-        "asked by": change["rollout"] and change["by"],
+        "asked by": change["by"],
         "approved by": ", ".join(change["approved_by"]),
         "note": change["note"],
     }

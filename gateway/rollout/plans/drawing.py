@@ -42,7 +42,7 @@ from gateway.rollout.plans.document import (
 from gateway.rollout.plans.openings import planned_calendar, under_both
 from gateway.rollout.plans.overrides import overrides_of
 from gateway.rollout.plans.recompiled import as_recompiled, recompiled_units
-from gateway.rollout.plans.terms import Terms, terms_of
+from gateway.rollout.plans.terms import Terms, limiting_labels, terms_of
 from gateway.store.files import Damaged
 from gateway.store.tables.projects import ImageRow, RevisionRow
 from gateway.worker import Worker
@@ -367,6 +367,7 @@ class Drawer:
                 place.config,
                 facts.programs[place.id],
                 revision.parameters if built else written if subject.kind == Kind.PARAMETERS else (),
+                orders.max_per,
                 named=built and revision.uses_mqtt,
             )
         plan: RolloutPlan = {
@@ -424,7 +425,11 @@ def _unit(
         "parameters": values,
         "address": config.host,
         "new_address": orders.new_address.address if orders.new_address else None,
-        "device": {**{name: getattr(config, name) for name in DEVICE}, "mac": program.mac},
+        "device": {
+            **{name: getattr(config, name) for name in DEVICE},
+            "mac": program.mac,
+            **limiting_labels(config, orders.max_per),
+        },
         "unchanged": unchanged,
         "online": bool(place.online),
         # A mode that nobody knows counts both ways.

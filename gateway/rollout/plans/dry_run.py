@@ -12,7 +12,7 @@ from gateway.calendar.rules import Calendar
 from gateway.deployment.estimates import expected_seconds
 from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
-from gateway.deployment.states import Kind
+from gateway.deployment.states import OPEN, Kind, State
 from gateway.devices.protocols import Mode
 from gateway.differences import Difference
 from gateway.errors import Conflict, Unavailable
@@ -85,7 +85,8 @@ class DryRun:
         self._forecast_of = fleet.relay.offer("preflight", self._try_unit)
 
     async def __call__(self, draft: ResolvedRequest, actor: Actor) -> PlanDocument:
-        plan, held = await self._planner.plan(draft), await self._planner.held(draft.units)
+        plan = await self._planner.plan(draft)
+        held = await self._planner.held(draft.units, [State.RUNNING] if draft.emergency else OPEN)
         orders, places = plan.orders, asyncio.Semaphore(_AT_ONCE)
         options, start = orders.model_dump(mode="json"), orders.at or self._fleet.clock.now()
 

@@ -61,7 +61,7 @@ def whole_plan(session: Session, head: Head) -> RolloutPlan:
     return {**plan, "digest": digest_now(head), "differences": head["summary"]["differences"]}
 
 
-def _authors(rollout: RolloutRow, drawing: Drawing) -> dict[str, str]:
+def authors_of(rollout: RolloutRow, drawing: Drawing) -> dict[str, str]:
     authors = {}
     for unit in drawing.plan["units"]:
         sent = {one["name"] for one in unit["parameters"] if one["held"] != one["wanted"]}
@@ -97,7 +97,7 @@ def keep(session: Session, rollout: RolloutRow, drawing: Drawing, now: datetime,
         "wave": former["wave"] if former else 1,
         "asking": former["asking"] if former else False,
         "signed": False,
-        "authors": {**(former["authors"] if former else {}), **_authors(rollout, drawing)},
+        "authors": {**(former["authors"] if former else {}), **authors_of(rollout, drawing)},
         "changing": former["changing"] if former else [],
         "notices": former["notices"] if former else [],
     }

@@ -24,13 +24,14 @@ from gateway.fleet.projects.revisions import refuse_if_withdrawn
 from gateway.fleet.unit import Unit
 from gateway.monitoring.emergencies import raise_emergency
 from gateway.rollout.plans.approval import call_for_approval
-from gateway.rollout.plans.document import RolloutPlan, differences, not_that_plan
+from gateway.rollout.plans.document import RolloutPlan, differences, in_brief, not_that_plan
 from gateway.rollout.plans.drawing import Drawer, Drawing, Place, Subject
 from gateway.rollout.plans.keeping import head_of, keep, sign
 from gateway.rollout.plans.openings import planned_rules
 from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
 from gateway.rollout.plans.review import Needs, Review
 from gateway.rollout.plans.waves import plan_waves
+from gateway.rollout.progress import Progress
 from gateway.rollout.withdrawal import rollback_warnings
 from gateway.store.changes import changed
 from gateway.store.tables.projects import ImageRow
@@ -104,6 +105,10 @@ class Planner:
         configs = [unit.config for unit in draft.units]
         if options.at and options.at < now - _CLOCK_SLACK:
             raise Invalid(f"the start time {options.at.isoformat(timespec='seconds')} is in the past")
+        if draft.emergency and (held := await self.held(draft.units)):
+            names = some_names([unit.name for unit in draft.units if unit.id in held])
+            ids = ", ".join(map(str, sorted(set(held.values()))))
+            draft = replace(draft, warnings=[*draft.warnings, f"{names}: it is taken out of rollout {ids}"])
         waves = plan_waves(options.waves, configs)
         projects = await self._check_gates(draft)
         transfer = guessed_transfer(max(len(one.rows) if one else 0 for one in projects), settings)
@@ -181,12 +186,16 @@ class Planner:
             packed = self._shown.get(digest)
             lines = differences(orjson.loads(zlib.decompress(packed)), drawing.plan) if packed else []
             raise not_that_plan(digest, lines, "Nothing was started. Do the dry run again")
+        if draft.unshown and (lines := draft.unshown(drawing.plan)):
+            raise Conflict(f"the plan did not show this: {in_brief(lines)}")
 
         def store(session: Session) -> int:
             if key and (id := _repeat_of(session, key, draft.request_digest)):
                 return id
             refuse_if_withdrawn(session, draft.revision_id)
             _refuse_if_removed(session, draft.units)
+            if draft.emergency:
+                self._free(session, draft, actor)
             if held := self._held(session, draft.units):
                 names = some_names([unit.name for unit in draft.units if unit.id in held])
                 raise Conflict(
@@ -197,14 +206,32 @@ class Planner:
 
         return await self._fleet.store.write(store)
 
-    async def held(self, units: Sequence[Unit]) -> dict[int, int]:
+    def _free(self, session: Session, draft: ResolvedRequest, actor: Actor) -> None:
+        """An emergency takes its units from the rollouts in which they wait. A download is never cut."""
+        if busy := self._held(session, draft.units, [State.RUNNING]):
+            names = some_names([unit.name for unit in draft.units if unit.id in busy])
+            raise Conflict(
+                f"{names}: rollout {min(busy.values())} is at work on it. Try again once it is done"
+            )
+        held, by = self._held(session, draft.units), f"cancelled by {actor.name} for an emergency"
+        for id in sorted(set(held.values())):
+            rollout = session.get_one(RolloutRow, id)
+            units = [unit for unit in draft.units if held.get(unit.id) == id]
+            message = f"rollout {id} {by}. Only for {some_names([unit.name for unit in units])}"
+            event = Event("rollout.units_cancelled", message, actor=actor, rollout_id=id)
+            self._fleet.events.record(session, event)
+            progress = Progress(self._fleet, self._calendar, session, rollout, self._fleet.clock.now())
+            progress.free(units, actor, f"{by}: {draft.emergency}")
+            changed(session, CHANGED, id)
+
+    async def held(self, units: Sequence[Unit], states: Sequence[State] = OPEN) -> dict[int, int]:
         """By unit, the open rollout that holds it."""
-        return await self._fleet.store.read(lambda session: self._held(session, units))
+        return await self._fleet.store.read(lambda session: self._held(session, units, states))
 
     @staticmethod
-    def _held(session: Session, units: Sequence[Unit]) -> dict[int, int]:
+    def _held(session: Session, units: Sequence[Unit], states: Sequence[State] = OPEN) -> dict[int, int]:
         query = select(DeploymentRow.unit_id, DeploymentRow.rollout_id).where(
-            col(DeploymentRow.state).in_(OPEN)
+            col(DeploymentRow.state).in_(states)
         )
         held = dict(session.exec(query).all())
         return {unit.id: held[unit.id] for unit in units if unit.id in held}
@@ -248,7 +275,7 @@ class Planner:
         keep(
             session, rollout, drawing, rollout.created_at, asking=needs_approval, notices=list(draft.warnings)
         )
-        if draft.plan and not needs_approval:
+        if (draft.plan or draft.unshown) and not needs_approval:
             sign(session, rollout)
         allowed = [name for name, value in orders if name.startswith(("allow_", "ignore_")) and value]
         message = (

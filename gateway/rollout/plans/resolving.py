@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -33,6 +33,7 @@ from gateway.fleet.unit import Unit
 from gateway.fleet.unit_config import UnitConfig
 from gateway.rollout.documents import Records
 from gateway.rollout.plans.applying import sendable
+from gateway.rollout.plans.document import RolloutPlan
 from gateway.rollout.plans.document import some_names as some_names
 from gateway.store.tables.projects import ImageRow
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
@@ -70,6 +71,8 @@ class ResolvedRequest:
     warnings: Sequence[str] = ()  # for its plan
     online: dict[int, list[Difference]] = field(default_factory=dict)  # by unit: written without a stop
     spare: Spare | None = None
+    # For a caller who was shown something other than a plan's digest: what this plan has beyond that.
+    unshown: Callable[[RolloutPlan], list[str]] | None = None
 
 
 def _options_of(model: RolloutOptions, **changes: object) -> RolloutOptions:

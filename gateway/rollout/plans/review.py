@@ -13,7 +13,7 @@ from sqlmodel import Session, col, select
 from gateway.calendar.rules import TOPIC as CALENDAR
 from gateway.calendar.rules import Calendar, first_fit
 from gateway.deployment.options import StoredOptions, read_options
-from gateway.deployment.states import CHANGED, ENDED, WAITING, RolloutState, State
+from gateway.deployment.states import CHANGED, ENDED, OPEN, WAITING, RolloutState, State
 from gateway.errors import Unavailable
 from gateway.fleet.documents import state_document
 from gateway.fleet.events import Event
@@ -21,10 +21,11 @@ from gateway.fleet.needs import HasProjects, HasUnits
 from gateway.fleet.programs import read_programs
 from gateway.fleet.registry import TOPIC as UNITS
 from gateway.fleet.unit import Program, Unit
-from gateway.rollout.plans.approval import waiting_wave
+from gateway.rollout.plans.approval import lacks_approval, waiting_wave
 from gateway.rollout.plans.document import RolloutPlan, in_brief, label, some_names
 from gateway.rollout.plans.drawing import Drawer, Drawing, Place, Subject, finished
-from gateway.rollout.plans.keeping import Head, amend, head_of, keep, version_of
+from gateway.rollout.plans.inherited import changed_since_approval
+from gateway.rollout.plans.keeping import Head, amend, authors_of, head_of, keep, version_of
 from gateway.rollout.plans.openings import planned_rules, under_both
 from gateway.rollout.plans.terms import broken_terms
 from gateway.rollout.progress import Progress
@@ -43,11 +44,20 @@ _PLACES = ("unit_id", "wave", "needed", "wanted_image_id", "calendar", "online_v
 class Needs(HasUnits, HasProjects, Protocol): ...
 
 
-def _waiting(session: Session, id: int, *columns: str) -> Sequence[Any]:
+def _waiting(session: Session, id: int, *columns: str, states: Sequence[State] = WAITING) -> Sequence[Any]:
     query = select_columns(*(getattr(DeploymentRow, name) for name in columns)).where(
-        col(DeploymentRow.rollout_id) == id, col(DeploymentRow.state).in_(WAITING)
+        col(DeploymentRow.rollout_id) == id, col(DeploymentRow.state).in_(states)
     )
     return session.connection().execute(query.order_by(col(DeploymentRow.id))).all()
+
+
+def _paused_by_a_person(rollout: RolloutRow) -> bool:
+    """Such a pause stands until a person ends it."""
+    return rollout.state == RolloutState.PAUSED and NO_WINDOW not in rollout.reason
+
+
+def _released_wave(rollout: RolloutRow) -> int:
+    return max(1, rollout.wave, rollout.approved_wave)
 
 
 def _sign_of(unit: Unit, asking: bool) -> object:
@@ -111,7 +121,9 @@ class Review:
         def read(session: Session) -> tuple[RolloutRow | None, Sequence[Any]]:
             rollout = session.get(RolloutRow, id)
             going = rollout and rollout.state not in ENDED and not rollout.ending
-            return rollout, _waiting(session, id, *_PLACES) if going else ()
+            # A first plan has the running ones too, as they may go back into the queue.
+            states = WAITING if rollout and rollout.plan else OPEN
+            return rollout, _waiting(session, id, *_PLACES, states=states) if going else ()
 
         rollout, rows = await self._fleet.store.read(read)
         by_id = self._fleet.units.by_id
@@ -119,9 +131,7 @@ class Review:
             return
         head, asking = head_of(rollout), rollout.state == RolloutState.AWAITING_APPROVAL
         orders, unreadable = read_options(rollout.options)
-        # A person's pause stands until a person ends it.
-        held = rollout.state == RolloutState.PAUSED and NO_WINDOW not in rollout.reason
-        if unreadable or not (head or asking) or (held and (unseen or not again)):
+        if unreadable or (head and _paused_by_a_person(rollout) and (unseen or not again)):
             return
         whole = (self._calendar.stored, rollout.state, head and head["version"], asking and len(rows))
         signs = {row.unit_id: _sign_of(by_id[row.unit_id], asking) for row in rows}
@@ -130,7 +140,7 @@ class Review:
             return
         if head and not asking and not unseen:
             unseen = await self._fleet.store.read_long(lambda s: self._unseen(s, id, head, orders))
-        if asking or unseen:
+        if asking or unseen or not head:
             places = [
                 Place.of(by_id[r.unit_id], r.wave, r.needed, r.wanted_image_id, online=r.online_values)
                 for r in rows
@@ -172,31 +182,47 @@ class Review:
         """False if the rollout has moved on since it was judged."""
         rollout, now = session.get_one(RolloutRow, judged.id), self._fleet.clock.now()
         head, asking = head_of(rollout), rollout.state == RolloutState.AWAITING_APPROVAL
-        held = rollout.state == RolloutState.PAUSED != judged.state and NO_WINDOW not in rollout.reason
+        held = _paused_by_a_person(rollout) and judged.state != RolloutState.PAUSED
         if rollout.plan != judged.plan or rollout.state in ENDED or rollout.ending or held:
             return False
-        if not (asking or unseen):
+        if head and not (asking or unseen):
             return False
         progress = Progress(self._fleet, self._calendar, session, rollout, now)
         if head is None:
-            plan = drawing.plan
-            plan["title"] = label(plan["units"][0]["wanted"]) if rollout.revision_id else rollout.kind
-            keep(session, rollout, drawing, now, wave=waiting_wave(session, rollout), asking=True)
-            changed(session, CHANGED, rollout.id)
+            self._give_first_plan(progress, drawing)
             return True
         waiting, left = ({one.unit_id for one in progress.those(s)} for s in (WAITING, [State.CANCELLED]))
         drawing = _merged(version_of(session, head["version"]), drawing, waiting, left, head)
         stored = {row.unit_id: row.planned for row in _waiting(session, rollout.id, "unit_id", "planned")}
         same_terms = all((stored[id] or {}).get("terms") == terms for id, terms in drawing.terms.items())
         if asking and same_terms and drawing.plan["digest"] == head["summary"]["digest"]:
+            amend(rollout, authors={**head["authors"], **authors_of(rollout, drawing)})
             return True
         summary = keep(session, rollout, drawing, now, changing=list(changing))["summary"]
         if not asking:
-            lines = summary["differences"] or unseen
-            wave = max(1, rollout.wave, rollout.approved_wave)
-            amend(rollout, wave=wave, summary={**summary, "differences": lines})
-            message = f"rollout {rollout.id} is no longer as planned: {'; '.join(lines)}"
-            self._fleet.events.record(session, Event("rollout.plan_changed", message, rollout_id=rollout.id))
-            progress.become(RolloutState.AWAITING_APPROVAL, f"its plan has changed: {in_brief(lines)}")
+            self._ask_again(progress, summary["differences"] or unseen)
         changed(session, CHANGED, rollout.id)
         return True
+
+    def _give_first_plan(self, progress: Progress, drawing: Drawing) -> None:
+        """To a rollout of release 0.1. From now on it is bound like any other."""
+        session, rollout, plan = progress.session, progress.rollout, drawing.plan
+        plan["title"] = label(plan["units"][0]["wanted"]) if rollout.revision_id else rollout.kind
+        asking = rollout.state == RolloutState.AWAITING_APPROVAL or lacks_approval(rollout)
+        wave = waiting_wave(session, rollout) if asking else _released_wave(rollout)
+        keep(session, rollout, drawing, progress.now, wave=wave, asking=asking)
+        names = {one["unit"] for one in plan["units"]} | {one.unit for one in progress.those(OPEN)}
+        if not asking and (lines := changed_since_approval(session, rollout, names)):
+            self._ask_again(progress, lines)
+        changed(session, CHANGED, rollout.id)
+
+    def _ask_again(self, progress: Progress, lines: list[str]) -> None:
+        rollout, head = progress.rollout, head_of(progress.rollout)
+        assert head is not None
+        summary = {**head["summary"], "differences": lines}
+        amend(rollout, wave=_released_wave(rollout), asking=True, summary=summary)
+        message = f"rollout {rollout.id} is no longer as planned: {'; '.join(lines)}"
+        event = Event("rollout.plan_changed", message, rollout_id=rollout.id)
+        self._fleet.events.record(progress.session, event)
+        if not _paused_by_a_person(rollout):
+            progress.become(RolloutState.AWAITING_APPROVAL, f"its plan has changed: {in_brief(lines)}")

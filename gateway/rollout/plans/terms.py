@@ -7,16 +7,24 @@ from gateway.fleet.unit import Program
 from gateway.fleet.unit_config import DEVICE, UnitConfig
 from gateway.rollout.plans.document import changed_fields
 
-_PARAMETER = "parameter "
+_PARAMETER, _LABEL = "parameter ", "label "
 
 Terms = dict[str, Any]
 
 
-def terms_of(config: UnitConfig, program: Program, parameters: Iterable[str], *, named: bool) -> Terms:
+def limiting_labels(config: UnitConfig, keys: Iterable[str]) -> Terms:
+    """Those of `max_per`: they decide which machines may stand at the same time."""
+    return {_LABEL + key: config.labels.get(key) for key in keys}
+
+
+def terms_of(
+    config: UnitConfig, program: Program, parameters: Iterable[str], labels: Iterable[str], *, named: bool
+) -> Terms:
     """Only the parameters that go into its image count, and its name only if an MQTT client may bear it."""
     return {
         **{_PARAMETER + name: config.parameters.get(name) for name in parameters},
         **({"name": config.name} if named else {}),
+        **limiting_labels(config, labels),
         "host": config.host,
         **{name: getattr(config, name) for name in DEVICE},
         "mac": program.mac,
@@ -26,7 +34,8 @@ def terms_of(config: UnitConfig, program: Program, parameters: Iterable[str], *,
 
 def broken_terms(planned: Mapping[str, Any], config: UnitConfig, program: Program) -> list[str]:
     names = (name.removeprefix(_PARAMETER) for name in planned if name.startswith(_PARAMETER))
-    today = terms_of(config, program, names, named="name" in planned)
+    labels = (name.removeprefix(_LABEL) for name in planned if name.startswith(_LABEL))
+    today = terms_of(config, program, names, labels, named="name" in planned)
     if planned["mac"] is None:  # it had never answered
         today["mac"] = None
     return list(changed_fields(planned, today))

@@ -16,7 +16,7 @@ class ChangeRow(Row, table=True):
     unit_id: int = Field(foreign_key="units.id", index=True)
     time: datetime = Field(index=True)
     rollout: int | None = Field(default=None, sa_type=BigInteger)
-    entry: int | None = None  # in the audit log. None: format 0001 made none
+    entry: int | None = Field(default=None, index=True)  # in the audit log. None: format 0001 made none
     document: str  # JSON, which a report passes on without reading it
 
 

@@ -227,22 +227,93 @@ async def test_values_written_online_and_a_spare_obey_the_same_rules(plant):
     assert any("burnt out" in one["message"] for one in await plant.get("/alarms"))
 
 
-async def test_rollout_that_the_release_stored_without_a_plan_still_goes(plant):
-    (sim,) = await plant.running("a")
-    await plant.push(small(2))
-    await plant.start_rollout(at="2027-03-02T22:00Z", note="from before")
-    as_released = (
+async def as_released(plant):
+    """With the gateway running on it as after an upgrade."""
+    statements = (
         "DELETE FROM plans",
         "UPDATE rollouts SET plan = NULL, person = NULL, options = json_remove(options, '$.emergency')",
         "UPDATE deployments SET planned = NULL, calendar = NULL",
     )
-    await plant.fleet.store.write(lambda session: [session.execute(text(one)) for one in as_released])
+    await plant.fleet.store.write(lambda session: [session.execute(text(one)) for one in statements])
+    await plant.start()
 
+
+async def test_rollout_that_was_approved_under_the_release_keeps_to_its_window(plant):
+    (sim,) = await plant.running("a")
+    await plant.post("/windows", {"window": NIGHTS})
+    await plant.push(small(2))
+    await approve(plant.http, await plant.start_rollout(approval="start", note="from before"))
+    await edit(plant, "a", labels={"line": "1"})
+    await as_released(plant)
+    await plant.rollout_when(2, lambda now: now["plan"])
+
+    await plant.post("/windows", {"window": ALWAYS})
+    await plant.clock.go_to("2027-03-01T12:04Z")
+    rollout = await plant.get("/rollouts/2")
+    assert (rollout["state"], rollout["next_start"]) == ("scheduled", "2027-03-01T22:00:00+00:00")
+
+    await plant.clock.go_to("2027-03-01T22:00Z")
+    assert ((await plant.settled(rollout))["state"], sim.read("W4:000")) == ("succeeded", 2)
+    assert (await plant.get("/reports/changes"))[-1]["note"] == "from before"
+
+
+async def test_what_changed_under_the_release_after_an_approval_needs_another(plant):
+    (sim,) = await plant.running("a", source=pump())
+    await plant.push(pump(2))
+    await approve(plant.http, await plant.start_rollout(approval="start", at="2027-03-02T22:00Z"))
+    await plant.post("/rollouts/2/pause")
+    await plant.post("/windows", {"window": ALWAYS})
+    await edit(plant, "a", parameters={"level": "399"})
+    await as_released(plant)
+    assert (await plant.rollout_when(2, lambda now: now["plan"]))["state"] == "paused"
     await plant.clock.go_to("2027-03-02T22:00Z")
 
-    rollout = await plant.settled({"id": 2})
-    assert (rollout["state"], rollout["plan"], sim.read("W4:000")) == ("succeeded", None, 2)
-    assert (await plant.get("/reports/changes"))[-1]["note"] == "from before"
+    rollout = await plant.post("/rollouts/2/resume")
+
+    window, value = rollout["plan"]["differences"]
+    assert rollout["state"] == "awaiting_approval" and ALWAYS in window and "399" in value
+    assert not sim.history.touched
+    await approve(plant.http, rollout)
+    assert (await plant.settled(rollout))["state"] == "succeeded"
+
+
+async def test_label_that_keeps_two_pumps_from_standing_together_is_part_of_the_plan(plant):
+    await plant.running("a", "b", labels={"station": "1"})
+    await plant.push(small(2))
+    options = {"approval": "start", "at": "2027-03-02T22:00Z", "max_per": {"station": 1}}
+    await approve(plant.http, await plant.start_rollout(**options))
+
+    await edit(plant, "b", labels={"owner": "east"})
+    assert (await plant.get("/rollouts/2"))["state"] == "scheduled"
+    await edit(plant, "b", labels={"station": "2"})
+    assert "b: label station 1 -> 2" in (await plant.get("/rollouts/2"))["reason"]
+
+
+async def test_emergency_takes_its_unit_out_of_a_waiting_rollout_and_each_outcome_is_chained(plant):
+    first, _ = await plant.running("a", "b")
+    await plant.push(small(2))
+    await plant.roll_out()
+    await plant.push(small(3))
+    await approve(plant.http, await plant.start_rollout(approval="start", at="2027-03-06T22:00Z", note="Sat"))
+    await plant.post("/rollouts/2/revert", {"units": ["a"]}, 409)
+    request = {"units": ["a"], "emergency": "it jams"}
+
+    shown = await plant.post("/rollouts/2/revert", request, dry_run=True)
+    assert (
+        shown["ok"] and shown["can_start"] and "a: it is taken out of rollout 3" in shown["plan"]["warnings"]
+    )
+    revert = await plant.post("/rollouts/2/revert", {**request, "plan": shown["plan"]["digest"]})
+
+    assert (await plant.settled(revert))["state"] == "succeeded" and first.read("W4:000") == 1
+    saturday = await plant.get("/rollouts/3")
+    assert (saturday["state"], states(saturday)) == ("scheduled", {"a": "cancelled", "b": "pending"})
+    await plant.post("/rollouts/3/cancel")
+    a, b = [one for one in await plant.get("/reports/changes") if one["rollout"] == 3]
+    assert "for an emergency: it jams" in a["detail"]
+    assert (b["unit"], b["kind"], b["revision"], b["image_sha256"]) == ("b", "deployment.cancelled", 3, None)
+    entry = (await plant.get("/audit", target="b"))[0]
+    assert entry["id"] == b["entry"] and "note: Sat" in entry["detail"]
+    assert (await plant.get("/audit/verify"))["intact"]
 
 
 async def test_emergency_goes_at_once_and_only_another_person_closes_its_alarm(plant):

@@ -1,5 +1,6 @@
 """Reports from the lasting record: holdings, changes and a unit's history."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
@@ -38,6 +39,7 @@ async def _answer(made: Made, format: Format, name: str) -> Response:
         for part in parts:
             for start in range(0, len(part), _PIECE):
                 yield part[start : start + _PIECE]
+                await asyncio.sleep(0)  # the server itself waits only for a slow reader
 
     return StreamingResponse(pieces(), headers=headers, media_type=_FILES.get(format, "application/json"))
 

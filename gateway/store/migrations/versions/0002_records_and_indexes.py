@@ -131,7 +131,7 @@ def _record() -> None:
         sa.Column("unit_id", sa.Integer(), sa.ForeignKey("units.id"), nullable=False, index=True),
         sa.Column("time", time, nullable=False, index=True),
         sa.Column("rollout", sa.BigInteger(), nullable=True),
-        sa.Column("entry", sa.Integer(), nullable=True),
+        sa.Column("entry", sa.Integer(), nullable=True, index=True),
         sa.Column("document", sa.String(), nullable=False),
     )
     texts = ("project", "source_sha256", "image_sha256", "mac", "firmware")
