@@ -12,7 +12,10 @@ from gateway.simulator.modbus.mcp4 import SimMcp4
 from tests.devices.modbus.conftest import channels, clock, connect  # noqa: F401
 from tests.monitoring.test_families import join
 from tests.monitoring.watching import alarms_when
+from tests.postgres import database_url, postgres
 from tests.support import until
+
+__all__ = ["database_url", "postgres"]
 
 
 def test_records_and_words_are_read_as_the_manual_lays_them_out():
@@ -67,7 +70,8 @@ async def test_a_ring_that_wraps_or_is_emptied_gives_each_record_once(connect): 
         assert len(taken) > 200 and taken == list(range(taken[0], taken[0] + len(taken)))
 
 
-async def test_logs_are_collected_once_and_a_new_id_is_drift_across_a_restart(plant):
+async def test_logs_are_collected_once_and_a_new_id_is_drift_across_a_restart(idle_plant, database_url):
+    plant = await idle_plant.start(database_url=database_url, alarms={"clear_after": 0})
     sim = SimMcp4(program_id="Hall 1.0")
     sim.configure_module(3, "output", type=4, channels=4, fault_point=328)
     sim.log_virtual(328, True)

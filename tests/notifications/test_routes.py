@@ -13,9 +13,10 @@ from gateway.errors import Invalid
 from gateway.fleet.events import About, Event
 from gateway.settings import load_settings
 from tests.notifications.test_webhooks import Receiver, log
+from tests.postgres import database_url, postgres
 from tests.support import free_port, until
 
-__all__ = ["log"]
+__all__ = ["database_url", "log", "postgres"]
 
 FIRE = Fault("fire", Severity.FAULT, "it burns", "Put it out.")
 DUST = Fault("dust", Severity.WARNING, "it is dusty", "Wipe it.")
@@ -149,7 +150,8 @@ async def test_burst_is_one_message_that_survives_a_mail_outage_and_a_restart(ma
     assert message.get_content_type() == "text/plain" and "@here" not in body and not message["bcc"]
 
 
-async def test_silence_holds_back_messages_and_calls_but_not_the_record(mail, idle_plant):
+async def test_silence_holds_back_messages_and_calls_but_not_the_record(mail, idle_plant, database_url):
+    idle_plant.settings["database_url"] = database_url
     plant, hook = idle_plant, await Receiver().listen(idle_plant.stack)
     east, west = await start(
         plant,

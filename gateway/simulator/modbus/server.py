@@ -48,7 +48,7 @@ class Mishaps:
     needs_gap: float = 0.0  # a request that comes sooner than this after a reply is ignored
     slow_release: float = 0.0  # seconds after a connection has ended in which a new one is turned away
     delays: dict[int, float] = field(default_factory=dict)  # by device id, in place of `delay`
-    # As a bridge: how long it waits for a silent id, and what it does with requests meanwhile or afterwards.
+    # As a bridge: how long it waits for a reply in vain, and what it does with requests meanwhile or after.
     bus_timeout: float = 0.0
     while_waiting: Literal["queue", "discard", "busy"] = "queue"
     after_waiting: Literal["nothing", "exception", "hang up", "stick"] = "nothing"
@@ -187,10 +187,7 @@ class _Connection(asyncio.Protocol):
                 self._send(_exception(transaction, device_id, pdu, DEVICE_BUSY))
             return
         if device_id in mishaps.silent_ids:
-            server.bus_free_at = now + queued + mishaps.bus_timeout
-            refusal = _exception(transaction, device_id, pdu, TARGET_SILENT)
-            self._loop.call_later(queued + mishaps.bus_timeout, self._give_up, refusal)
-            self._stuck = mishaps.after_waiting == "stick"
+            self._wait_in_vain(queued, _exception(transaction, device_id, pdu, TARGET_SILENT))
             return
         if mishaps.reset:
             linger = struct.pack("ii", 1, 0)  # makes the close a reset
@@ -199,6 +196,8 @@ class _Connection(asyncio.Protocol):
             return
         reply = server.answer(device_id, pdu)
         if reply is None:
+            if mishaps.after_waiting != "nothing":
+                self._wait_in_vain(queued, _exception(transaction, device_id, pdu, TARGET_SILENT))
             return
         frame = _HEADER.pack(transaction, 0, len(reply) + 1, device_id) + reply
         if mishaps.rewrite:
@@ -207,6 +206,12 @@ class _Connection(asyncio.Protocol):
             self._loop.call_later(delay, self._send, frame)
         else:
             self._send(frame)
+
+    def _wait_in_vain(self, queued: float, refusal: bytes) -> None:
+        mishaps = self._server.mishaps
+        self._server.bus_free_at = self._loop.time() + queued + mishaps.bus_timeout
+        self._loop.call_later(queued + mishaps.bus_timeout, self._give_up, refusal)
+        self._stuck = mishaps.after_waiting == "stick"
 
     def _give_up(self, refusal: bytes) -> None:
         if self._server.mishaps.after_waiting == "exception":

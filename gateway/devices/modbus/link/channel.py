@@ -3,11 +3,12 @@
 import asyncio
 import struct
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from time import monotonic
 from weakref import WeakValueDictionary
 
 from gateway.devices.addressing import resolve
-from gateway.devices.modbus.link.line import Line, ShortTurn
+from gateway.devices.modbus.link.line import RECOVERY_SECONDS, Line, ShortTurn
 from gateway.devices.modbus.link.wire import ConnectionLost, NoReply, Wire, shown
 from gateway.devices.protocols import BadReply, DeviceError, Guards, Refused, Unreachable
 
@@ -16,6 +17,7 @@ from gateway.devices.protocols import BadReply, DeviceError, Guards, Refused, Un
 # what cuts its reply off.
 SILENT_TIMEOUT = 0.25
 SILENT_REST = 3
+_LONG_REST = 9  # where the neighbours must wait out the whole time-out
 FULL_TRY_EVERY = 8
 _LONG_TURN = 0.75
 _REST_AFTER_HANG_UP = 20.0  # of a bridge that closes its connection over a silent id
@@ -84,6 +86,8 @@ class Channel:
         self._misses = 0
         self._reply_time = 0.0
         self._hung_up = False  # the bridge has closed the connection over a request to this id
+        self.cut_off = False  # it did so over the last request, or had no connection to give
+        self._was_taken = False  # that request, or one that got no reply, had a connection to spoil
         self._connect_pause = self._request_pause = 0.0
         line.users[self] = 0.0
         line.answering.add(self)
@@ -129,6 +133,30 @@ class Channel:
             finally:
                 line.used_at = monotonic()
 
+    async def reconnect(self) -> None:
+        """After a failed request, wait for a connection that lasts. With neighbours, they see to that."""
+        line, failed, patient = self._line, self.cut_off or self._was_taken, self._was_taken
+        self.cut_off = self._was_taken = False
+        if not failed:
+            return
+        if len(line.users) > 1:
+            give_up = monotonic() + RECOVERY_SECONDS
+            while self in line.unanswered and self._has_neighbours() and monotonic() < give_up:
+                await asyncio.sleep(_RETRY_PAUSE)
+            return
+        give_up = monotonic() + RECOVERY_SECONDS * patient
+        async with line.turn:
+            line.drop()
+            while True:
+                with suppress(ConnectionLost):
+                    wire = await self._join(line.failed_connects)
+                    await asyncio.sleep(_TURNED_AWAY_WITHIN)
+                    if wire.transport:
+                        return
+                if monotonic() >= give_up:
+                    raise ConnectionLost(f"{self._host}:{self._port}: the device closed the connection")
+                await asyncio.sleep(_TURNED_AWAY_WITHIN)
+
     def bad_reply(self, cause: str) -> BadReply:
         """The error to raise. The socket is dropped for a fresh start, unless neighbours depend on it."""
         if not self._line.turn.locked() and not self._has_neighbours():
@@ -164,6 +192,8 @@ class Channel:
                 self._misses += 1
                 line.answering.discard(self)
             raise
+        finally:
+            line.retrying.discard(self)
         if self._misses:
             self._misses, self._hung_up = 0, False
             line.answering.add(self)
@@ -214,6 +244,8 @@ class Channel:
                             line.hung_up(monotonic() + _REST_AFTER_HANG_UP)
                     return reply
             retried = True
+            if not self._misses:
+                line.retrying.add(self)
             # An id that may be the cause lets the others go first.
             await asyncio.sleep(_RETRY_PAUSE * (4 if self in line.unanswered else 1))
 
@@ -240,15 +272,18 @@ class Channel:
             while not (line.wire and line.wire.transport) and line.may_recover(monotonic()):
                 await asyncio.sleep(_RETRY_PAUSE)  # the neighbours reconnect first
         if self._misses <= (1 if self._hung_up else 2):  # a lost reply is no reason to queue behind the dead
+            while line.retrying:  # or this id could spoil each new connection before they get to use it
+                await asyncio.sleep(_RETRY_PAUSE)
             return await self._take_turn(pdu, self._short_turn())
         async with line.silent_turn:
-            while (rest := line.rest_until - monotonic()) > 0:
-                await asyncio.sleep(rest)
+            while (rest := line.rest_until - monotonic()) > 0 or line.retrying:
+                await asyncio.sleep(rest if rest > 0 else _RETRY_PAUSE)
             began, turn = monotonic(), self._short_turn()
             try:
                 return await self._take_turn(pdu, turn)
             finally:
-                rest = SILENT_REST * min(turn or self._timeout, monotonic() - began)
+                rests = _LONG_REST if line.one_at_a_time else SILENT_REST
+                rest = rests * min(turn or self._timeout, monotonic() - began)
                 line.rest_until = max(line.rest_until, monotonic() + rest)
 
     async def _take_turn(self, pdu: bytes, turn: float | None = None, *, changes: bool = False) -> bytes:
@@ -279,6 +314,7 @@ class Channel:
                         raise
                 else:
                     line.used_at = now = monotonic()
+                    self.cut_off = self._was_taken = False
                     if reply[0] < 0x80:
                         self._reply_time, self._hung_up = now - sent, False
                     return reply
@@ -289,6 +325,8 @@ class Channel:
     def _note(self, error: DeviceError, wire: Wire, fresh: bool, alone: bool, waited: float) -> None:
         """`alone`: no other id's trouble was open when the request left."""
         line = self._line
+        self.cut_off = isinstance(error, ConnectionLost)
+        self._was_taken |= not (self.cut_off and fresh and waited <= _TURNED_AWAY_WITHIN)
         if isinstance(error, NoReply):
             line.timed_out(self, line.used_at)
         elif not isinstance(error, ConnectionLost):

@@ -16,6 +16,7 @@ class Line:
         self.wire: Wire | None = None
         self.users: dict[Hashable, float] = {}  # each with its pause after connecting
         self.answering: set[Hashable] = set()  # the users whose last request did not fail
+        self.retrying: set[Hashable] = set()  # those of them that ask again after another's failure
         self.turn = asyncio.Lock()
         self.silent_turn = asyncio.Lock()
         self.rest_until = 0.0  # from silent devices

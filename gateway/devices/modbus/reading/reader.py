@@ -19,7 +19,7 @@ from gateway.devices.modbus.link.channel import (
     Channel,
     ExceptionReply,
 )
-from gateway.devices.modbus.link.wire import NoReply
+from gateway.devices.modbus.link.wire import ConnectionLost, NoReply
 from gateway.devices.modbus.reading.locations import Decoder, Location, Table, decoder, times_ten_to
 from gateway.devices.protocols import Result, Unreadable
 
@@ -138,6 +138,7 @@ class Reader:
         self._known: _Block | None = None  # one that the device should answer
         self._failures = 0  # reads in a row that silence has ended
         self._searches = 0  # for a sign of life, in those
+        self._fragile = False  # an address that it lacks may cost the connection, or make it useless
 
     def expect(self, known: Location) -> None:
         """The device should have this location."""
@@ -188,6 +189,13 @@ class Reader:
             if again:
                 raise
             return await self._narrow_down(block, silence, results, plan)
+        except ConnectionLost as lost:
+            if block.answered or not self._channel.cut_off:
+                raise
+            self._fragile = True
+            if again:
+                raise NoReply(str(lost)) from None
+            return await self._narrow_down(block, NoReply(str(lost)), results, plan)
         block.answered, self._witness = True, block
         for index, decode in block.fields:
             results[index] = decode(data)
@@ -207,6 +215,7 @@ class Reader:
             self._leave_out(block, _UNSURE, results, 0)
             return False
         if not single:
+            await self._mend()
             left, right = block.halves()
             if not all([await self._fetch(left, results, plan), await self._fetch(right, results, plan)]):
                 return False
@@ -237,16 +246,28 @@ class Reader:
         self._searches += 1
         began = self._clock.monotonic()
         for tried, span in enumerate(others[:4], 1):
+            if not silent.answered:
+                await self._mend()
             with suppress(NoReply):
                 await self._ask(_Block([(span, ())]), doubtful=True)
                 return True
             if tried >= (1 if silent.answered else 2) and self._clock.monotonic() - began > _LONGEST_SEARCH:
                 break
+        self._fragile |= not silent.answered
         return False
 
+    async def _mend(self) -> None:
+        if self._fragile:
+            await self._channel.reconnect()
+
     async def _ask(self, block: _Block, doubtful: bool = False) -> None:
-        with suppress(ExceptionReply):
-            await self._channel.read(block.request, block.size, doubtful)
+        try:
+            with suppress(ExceptionReply):
+                await self._channel.read(block.request, block.size, doubtful)
+        except ConnectionLost as lost:
+            if doubtful and self._fragile and self._channel.cut_off:
+                raise NoReply(str(lost)) from None
+            raise
         self._witness, self._searches = block, 0
 
     def _leave_out(self, block: _Block, why: Unreadable, results: list[Result], seconds: float) -> None:
@@ -282,6 +303,7 @@ class Reader:
             self._to_try.remove(entry)
             self._knowledge += 1
             if now < self._next_try:
+                await self._mend()
                 return
 
     async def _work_around(

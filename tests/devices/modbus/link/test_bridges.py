@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.devices.modbus.link import channel
-from gateway.devices.protocols import Unreachable
+from gateway.devices.protocols import Unreachable, Unreadable
 from gateway.errors import Invalid
 from gateway.simulator.modbus.generic import SimDevice
 from tests.devices.modbus.support import read, registers, tag_points
@@ -127,3 +127,32 @@ async def test_a_device_that_needs_a_pause_answers_every_request(connect, mishap
 def test_a_pause_in_bare_milliseconds_is_refused():
     with pytest.raises(Invalid, match="write 40 ms as 40ms"):
         registers(0, top="request_pause = 40")
+
+
+async def test_an_address_that_costs_the_connection_spoils_neither_another_tag_nor_a_neighbour(connect):
+    async def outcome(after_waiting, with_neighbour):
+        async with SimDevice(registers(0, 1)) as unit:
+            server, mishaps = unit.server, unit.mishaps
+            server.devices[2], server.max_connections = server.devices[1], 1
+            mishaps.slow_release, mishaps.bus_timeout, mishaps.after_waiting = 0.1, 0.05, after_waiting
+            unit.ignore("r1")
+            mistyped, points = connect(unit, timeout=TIMEOUT), tag_points(unit.profile)
+            neighbour = connect(unit, device_id=2, timeout=TIMEOUT) if with_neighbour else None
+
+            async def narrow_down():
+                while True:
+                    with suppress(Unreachable):
+                        return (await mistyped.poll(points)).values
+                    await asyncio.sleep(0.05)
+
+            if not neighbour:
+                await read(mistyped, "holding:0")
+            async with asyncio.timeout(60), asyncio.TaskGroup() as group:
+                narrowing = group.create_task(narrow_down())
+                while neighbour and not narrowing.done():
+                    assert await read(neighbour, "holding:0") == [0]
+                    await asyncio.sleep(0.02)
+            return [isinstance(value, Unreadable) for value in narrowing.result()]
+
+    cases = [outcome(how, shared) for how in ("hang up", "stick") for shared in (False, True)]
+    assert await asyncio.gather(*cases) == [[False, True]] * 4
