@@ -124,7 +124,15 @@ def as_text(source: Source, name: str, assume_unconditional: bool) -> tuple[Sour
     roles = set(map(role_of, source))
     if Role.SETTINGS in roles and roles <= {Role.SETTINGS, Role.LOGIC, Role.SCENARIO, Role.MQTT}:
         return source, ""
-    loaded = checked(source, name)
+    try:
+        loaded = checked(source, name)
+    except Invalid:
+        if roles >= {
+            Role.SETTINGS,
+            Role.LOGIC,
+        }:  # a text project with errors, beside what was compiled from it
+            return source, ""
+        raise
     if loaded.kind == "text":
         return {
             path: source[path] for path in source if path in loaded.files or role_of(path) is Role.SCENARIO

@@ -31,7 +31,7 @@ def node(page, name):
 
 
 def rung(page, number):
-    return page.locator(".canvas .row").nth(number - 1)
+    return page.locator(".canvas .row").nth(number - (number > 0))
 
 
 def element(page, number, name):
@@ -273,15 +273,18 @@ async def test_folder_is_edited_with_the_keyboard_alone_and_no_edit_is_lost(shar
         await expect(page.locator(".canvas .rung")).to_have_count(3)
         await holds(logic, text + "Fan = TOF1S(Drive, 7);\n")
 
-        logic.write_text(text)
+        await page.route("**/changes?*", lambda route: route.abort())
         await keys(page, "Delete")
-        await expect(
-            page.get_by_role("alert").or_(page.locator(".message")).filter(has_text="another program")
-        ).to_be_visible()
-        if await page.get_by_role("alert").is_visible():
-            assert logic.read_text() == text
-            await button(page, "Take their version, and drop my edits").press("Enter")
-        await expect(page.locator(".canvas .rung")).to_have_count(2)
+        await expect(page.get_by_role("alert")).to_contain_text("kept in this browser")
+        logic.write_text(text)
+        await page.unroute("**/changes?*")
+        await keys(page, "Control+s")
+        await expect(page.get_by_role("alert")).to_contain_text("changed by another program")
+        assert logic.read_text() == text
+        await button(page, "Take their version, and drop my edits").press("Enter")
+        await expect(page.locator(".canvas .comment")).to_have_text("Seal-in")
+        logic.write_text(text.replace("Seal-in", "From Git"))
+        await expect(page.locator(".canvas .comment")).to_have_text("From Git")
 
         stranger = await shared_browser.new_page()
         await stranger.goto(link)
@@ -330,7 +333,6 @@ async def test_every_screen_edits_its_own_lines_and_a_failing_scenario_is_replay
     await expect(
         page.locator(".instructions").get_by_role("button", name="Function", exact=True)
     ).to_be_visible()
-    await picture(page, "function")
     await node(page, "Function").press("Delete")
     await node(page, "Parameters").click()
     await page.get_by_label("Default of start_delay").fill("50")
@@ -357,4 +359,67 @@ async def test_every_screen_edits_its_own_lines_and_a_failing_scenario_is_replay
     await page.evaluate("dispatchEvent(new Event('afterprint'))")
     await node(page, "Tags").click()
     await picture(page, "tags")
+    await assert_accessible(page)
+
+
+async def test_elements_and_blocks_are_moved_copied_and_replaced_and_another_editor_is_noticed(shared, tab):
+    page = tab
+    await shared.push(example("conveyor"), "belts")
+    draft = await shared.post("/drafts", {"project": "belts", "revision": "belts"})
+    route = f"/drafts/{draft['id']}"
+
+    async def saved(path):
+        await expect(page.locator(".saving")).to_have_text("Saved")
+        return source_from_upload("a.zip", (await shared.http.get(f"{route}/source")).content)[path].decode()
+
+    await page.goto(f"/#{route}")
+    await node(page, "Belt").click()
+    await picture(page, "function")
+    await element(page, -1, "negated contact Jam").hover()
+    await page.mouse.down()
+    await element(page, -1, "contact Wanted").scroll_into_view_if_needed()
+    box = await element(page, -1, "contact Wanted").bounding_box()
+    await page.mouse.move(box["x"] + 8, box["y"] + box["height"] / 2, steps=2)
+    await picture(page, "dragging")
+    await page.mouse.up()
+    assert "Motor = NOT Jam AND Wanted;" in await saved("Belt.logic")
+
+    await keys(page, "Control+f", ("Wanted",))
+    await page.get_by_label("Whole names").check()
+    await page.get_by_label("Replace with").fill("Eye")
+    await button(page, "Replace in this rung").click()
+    assert "Motor = NOT Jam AND Eye;" in await saved("Belt.logic")
+    await button(page, "Undo").click()
+    await from_menu(page, node(page, "Belt"), "Copy")
+    await from_menu(page, node(page, "Function blocks"), "Paste")
+    assert await saved("Belt2.logic") == await saved("Belt.logic")
+    await button(page, "Cross-reference").click()
+    await page.get_by_label("Tag or address").fill("InfeedMotor")
+    await page.locator(".panel td button").first.click()
+    await expect(page.locator(".canvas .spot.chosen")).to_contain_text("InfeedMotor")
+    await picture(page, "calls")
+
+    await node(page, "project.toml").click()
+    await expect(page.get_by_label("project.toml").last).to_be_editable()
+    settings = (await saved("project.toml")).replace("[tags]\n", '[tags]\nTyped = "F2:100"\n')
+    await page.get_by_label("project.toml").last.fill(settings)
+    await node(page, "Tags").click()
+    await page.get_by_label("Retentive of Typed").check()
+    assert await saved("project.toml") == settings.replace(
+        '"F2:100"', '{ address = "F2:100", retentive = true }'
+    )
+
+    version = (await shared.get(route))["version"]
+    await shared.post(f"{route}/changes", {"files": {"Belt2.logic": None}}, version=version)
+    await expect(page.locator(".message")).to_contain_text("changed by admin")
+    await expect(node(page, "Belt2")).to_have_count(0)
+
+    await node(page, "Belt").click()
+    await keys(page, "F1")
+    await expect(page.get_by_role("dialog")).to_contain_text("Parallel contact")
+    await picture(page, "help")
+    await keys(page, "Escape")
+    await page.set_viewport_size({"width": 390, "height": 800})
+    await picture(page, "phone")
+    assert await page.evaluate("document.documentElement.scrollWidth") <= 390
     await assert_accessible(page)

@@ -368,7 +368,7 @@ export async function openEditor(route, signal, extrasOf) {
   );
   signal.addEventListener("abort", () => editor.monitor?.end());
   listen(tools, block);
-  showToolTips(screen, signal);
+  showToolTips(screen, signal, () => !editor.monitor);
   showMode();
   const [first] = blocksOf(files).filter((one) => one.kind === "logic");
   editor.open(first ? { kind: "block", file: first.path } : { kind: "project" });

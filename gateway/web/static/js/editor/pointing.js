@@ -52,7 +52,10 @@ export function listen(tools, commands) {
     const at = !inField(event) && canvas.cursorAt(event.target);
     const within = event.button === 2 && /** @type {Element} */ (event.target).closest(".chosen");
     if (!at || (within && (editor.cursor.end ?? editor.cursor.span) !== undefined)) return;
+    // What is pressed must stay under the pointer.
+    const { scrollLeft, scrollTop } = element;
     editor.point(event.shiftKey ? extended(tools, at) : at);
+    element.scrollTo(scrollLeft, scrollTop);
     const { spot } = canvas;
     if (tools.part && spot && spot.kind !== "pin" && !event.shiftKey)
       drag(event, canvas, tools.part, spot.label, (place) => tools.move(at.index, at.path, place));

@@ -118,12 +118,12 @@ export class Editor extends EventTarget {
   }
 
   /** One step that can be undone. @param {string} label @param {Files} files @param {{screen?: Screen, cursor?: Cursor}} then */
-  change(label, files, then = {}) {
+  change(label, files, then = {}, typing = false) {
     this.requireUnlocked();
     if (files === this.files) return;
     const before = { files: this.files, screen: this.screen, cursor: this.cursor };
     const after = { ...before, files, ...then };
-    this.history.add(before, after, label);
+    this.history.add(before, after, label, typing);
     this.say("");
     this.#become(after);
   }

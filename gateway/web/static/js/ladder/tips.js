@@ -6,8 +6,8 @@ const DELAY = 2000;
 const STAYS = { contact: 3000, coil: 3000, block: 5000 };
 const MARGIN = 8;
 
-/** Serves every element with `data-tip` inside `area`, until the signal. */
-export function showToolTips(area, signal) {
+/** Serves every element with `data-tip` inside `area`, until the signal. Where clicks edit, they keep no tip. */
+export function showToolTips(area, signal, clicksEdit = () => false) {
   const tip = h(".tip", { id: "tip", role: "tooltip", hidden: true });
   let [timer, shown, kept] = [];
   const symbolOf = (target) => target?.closest?.("[data-tip]");
@@ -48,13 +48,15 @@ export function showToolTips(area, signal) {
   }
 
   const on = (target, kind, listener) =>
-    target.addEventListener(kind, listener, { signal, capture: kind === "scroll" });
+    target.addEventListener(kind, listener, { signal, capture: kind === "scroll" || kind === "keydown" });
   on(area, "pointerover", hover);
   on(area, "pointerleave", () => show(kept));
   on(area, "focusin", (event) => keep(symbolOf(event.target)));
   on(area, "focusout", () => keep(null));
-  on(document, "click", (event) => keep(symbolOf(event.target)));
-  on(document, "keydown", (event) => event.key === "Escape" && keep(null));
+  on(document, "click", (event) =>
+    keep(clicksEdit() && event.pointerType !== "touch" ? null : symbolOf(event.target)),
+  );
+  on(document, "keydown", (event) => (event.key === "Escape" || clicksEdit()) && keep(null));
   on(document, "scroll", place);
   document.body.append(tip);
   signal.addEventListener("abort", () => {

@@ -8,8 +8,9 @@ export class History {
   #steps = [];
   #done = 0;
 
-  /** @param {State} before @param {State} after @param {string} label */
-  add(before, after, label) {
+  /** @param {State} before @param {State} after @param {string} label @param {boolean} goesOn with the last step, if that has the same label */
+  add(before, after, label, goesOn = false) {
+    if (goesOn && this.toUndo === label) before = this.#steps[--this.#done].before;
     this.#steps = [...this.#steps.slice(0, this.#done), { before, after, label }].slice(-MOST_STEPS);
     this.#done = this.#steps.length;
   }

@@ -75,7 +75,7 @@ export function textScreen(editor, saver, path, signal) {
   /** @param {import("../model/document.js").File} file */
   function store(file) {
     shown = file;
-    editor.change(`edit ${path}`, { ...editor.files, [path]: file });
+    editor.change(`edit ${path}`, { ...editor.files, [path]: file }, {}, true);
   }
 
   // The text is saved at once. What it means for the other screens follows, from the compiler.
