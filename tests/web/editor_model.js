@@ -4,13 +4,14 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import * as blocks from "../../gateway/web/static/js/editor/model/blocks.js";
 import { changesFrom, getIn } from "../../gateway/web/static/js/editor/model/document.js";
+import * as modules from "../../gateway/web/static/js/editor/model/modules.js";
 import * as rungs from "../../gateway/web/static/js/editor/model/rungs.js";
 import * as search from "../../gateway/web/static/js/editor/model/search.js";
 import * as tags from "../../gateway/web/static/js/editor/model/tags.js";
 import { Editor } from "../../gateway/web/static/js/editor/state.js";
 import { partsOf } from "../../gateway/web/static/js/ladder/nodes.js";
 
-const { files, catalog, task } = JSON.parse(readFileSync(0, "utf8"));
+const { files, catalog, layout, task } = JSON.parse(readFileSync(0, "utf8"));
 const editor = new Editor({}, files, catalog, new AbortController().signal);
 const { pinOf, symbols } = editor;
 const instruction = (name) => rungs.newBlock(editor.instructions.find((one) => one.name === name));
@@ -105,6 +106,9 @@ const tasks = {
       ...rest.slice(1),
     ]);
   },
+
+  removeModule: () => modules.removeModule(files, layout, 0),
+  addModule: () => modules.addModule(files, layout, "expansion", "XM-DO-16T"),
 
   secondBlock: () => blocks.addBlock(files, catalog, "Boot", "power-up", []),
 

@@ -27,7 +27,7 @@ async def picture(page, name):
 
 
 def node(page, name):
-    return button(page.get_by_role("navigation", name="Project"), name)
+    return page.locator(".tree button", has=page.get_by_text(name, exact=True))
 
 
 def rung(page, number):
@@ -172,6 +172,7 @@ async def test_pump_logic_is_drawn_with_the_mouse_simulated_and_rolled_out(share
     await page.get_by_label("Afterwards").select_option("run")
     await button(page, "Store and plan").click()
     await expect(button(page, "Start the rollout")).to_be_visible()
+    await expect(page.get_by_label("Overwrite programs that cannot be restored")).not_to_be_checked()
     await picture(page, "download")
     assert await shared.get("/rollouts") == []
     async with page.expect_request(lambda request: request.url.endswith("/rollouts")) as started:
@@ -198,7 +199,6 @@ async def test_online_locks_the_editing_and_shows_and_stops_the_unit(shared, tab
     await expect(page.get_by_text("This draft is the same")).to_be_visible()
     sim.write("I1:000.04", True)
     await expect(page.get_by_role("img", name="set coil LagCall").first.locator(".value")).to_have_text("1")
-    await picture(page, "online")
     await button(page, "Stop").click()
     await button(page.get_by_role("dialog"), "Stop").click()
     await shared.unit_with("well-2", mode="stop")
@@ -229,6 +229,7 @@ async def keys(page, *presses):
     for press in presses:
         if isinstance(press, tuple):
             await expect(page.locator("input:focus, textarea:focus")).to_be_editable()
+            await page.keyboard.press("Control+a")
             await page.keyboard.insert_text(press[0])
         else:
             await page.keyboard.press(press)
@@ -257,7 +258,7 @@ async def test_folder_is_edited_with_the_keyboard_alone_and_no_edit_is_lost(shar
         addresses = [str(tag.address) for tag in load(read_source(folder)).project.tags]
         assert addresses == ["I1:000.00", "Q0:000.00", "I1:000.01", "F2:000"]
 
-        await keys(page, "t", "Control+a", ("Fan = TOF1S(Motr, 7)",), "Enter")
+        await keys(page, "t", ("Fan = TOF1S(Motr, 7)",), "Enter")
         await expect(rung(page, 2).locator('.spot[data-problem="error"]')).to_contain_text("Motr")
         await keys(page, "PageUp", "F8", "Enter", ("Motor",), "Enter", "F2", ("Drive",), "Enter")
         text = text.replace("Motor", "Drive").replace("5", "7")
@@ -313,7 +314,6 @@ async def test_every_screen_edits_its_own_lines_and_a_failing_scenario_is_replay
     await page.get_by_role("dialog").get_by_label("Name").fill("Quiet")
     await button(page, "Add").click()
     await expect(page.get_by_label("Disabling variable of row 1")).to_have_value("Quiet")
-    await picture(page, "modbus")
     await node(page, "RS-485").click()
     await page.get_by_label("Retries").fill("99")
     await node(page, "Main").click()
@@ -326,7 +326,6 @@ async def test_every_screen_edits_its_own_lines_and_a_failing_scenario_is_replay
     await page.get_by_role("dialog").get_by_label("Module").select_option("XM-AI2-AO-2")
     await button(page, "Add").click()
     await page.get_by_label("Mode of AI0 of expansion 1").select_option("4-20mA")
-    await picture(page, "modules")
     await button(page, "Add a function block").click()
     await button(page, "Add").click()
     await button(page, "Add an input").click()
@@ -358,7 +357,6 @@ async def test_every_screen_edits_its_own_lines_and_a_failing_scenario_is_replay
     await expect(page.locator(".paper")).to_contain_text("serial retries")
     await page.evaluate("dispatchEvent(new Event('afterprint'))")
     await node(page, "Tags").click()
-    await picture(page, "tags")
     await assert_accessible(page)
 
 
@@ -374,13 +372,11 @@ async def test_elements_and_blocks_are_moved_copied_and_replaced_and_another_edi
 
     await page.goto(f"/#{route}")
     await node(page, "Belt").click()
-    await picture(page, "function")
     await element(page, -1, "negated contact Jam").hover()
     await page.mouse.down()
     await element(page, -1, "contact Wanted").scroll_into_view_if_needed()
     box = await element(page, -1, "contact Wanted").bounding_box()
     await page.mouse.move(box["x"] + 8, box["y"] + box["height"] / 2, steps=2)
-    await picture(page, "dragging")
     await page.mouse.up()
     assert "Motor = NOT Jam AND Wanted;" in await saved("Belt.logic")
 
@@ -397,7 +393,7 @@ async def test_elements_and_blocks_are_moved_copied_and_replaced_and_another_edi
     await page.get_by_label("Tag or address").fill("InfeedMotor")
     await page.locator(".panel td button").first.click()
     await expect(page.locator(".canvas .spot.chosen")).to_contain_text("InfeedMotor")
-    await picture(page, "calls")
+    await expect(page.locator(".canvas .spot.chosen")).to_be_in_viewport()
 
     await node(page, "project.toml").click()
     await expect(page.get_by_label("project.toml").last).to_be_editable()
@@ -417,7 +413,6 @@ async def test_elements_and_blocks_are_moved_copied_and_replaced_and_another_edi
     await node(page, "Belt").click()
     await keys(page, "F1")
     await expect(page.get_by_role("dialog")).to_contain_text("Parallel contact")
-    await picture(page, "help")
     await keys(page, "Escape")
     await page.set_viewport_size({"width": 390, "height": 800})
     await picture(page, "phone")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from compiler.ladder.editing.catalog import catalog
 from compiler.ladder.editing.document import read_files, write_files
+from compiler.ladder.editing.problems import examine
 from compiler.load import load
 from compiler.scenarios import run_scenarios
 from tests.programs import example, small
@@ -13,7 +14,14 @@ from tests.support import program
 
 
 def changes(source, task):
-    given = json.dumps({"files": read_files(source), "catalog": catalog(), "task": task})
+    given = json.dumps(
+        {
+            "files": read_files(source),
+            "catalog": catalog(),
+            "layout": examine(source)["modules"],
+            "task": task,
+        }
+    )
     command = [program("node"), str(Path(__file__).with_name("editor_model.js"))]
     done = subprocess.run(command, input=given, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
@@ -64,6 +72,15 @@ def test_calls_follow_a_function_blocks_pins():
 
 def test_project_with_one_block_gets_its_calls_with_the_second():
     assert edited(small(), "secondBlock")["main.logic"] == b"POWER_UP Boot;\nCALL Work;\n"
+
+
+def test_other_modules_keep_their_addresses_when_one_comes_or_goes():
+    fitted = (("expansion", "XM-DI8-DO6T"), ("expansion", "XM-AI2-AO-2"), ("remote", "MOD-DO-16R"))
+    source = small(more="".join(f'[[{key}]]\nmodule = "{name}"\n' for key, name in fitted))
+    base, first, second, remote = load(source).project.settings.modules
+    assert load(edited(source, "removeModule")).project.settings.modules == (base, second, remote)
+    *before, added, last = load(edited(source, "addModule")).project.settings.modules
+    assert (before, added.name, last) == ([base, first, second], "XM-DO-16T", remote)
 
 
 def test_find_replace_cross_reference_and_free_addresses():

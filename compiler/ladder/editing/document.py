@@ -216,8 +216,10 @@ def _require_editable(path: str, source: Source) -> None:
 
 def write_files(source: Source, changes: Mapping[str, File | None]) -> dict[str, bytes]:
     """The source with these files changed, added or, for None, removed. CompileError if that cannot be."""
-    for path in changes:
+    for path, file in changes.items():
         _require_editable(path, source)
+        if file and "locked" in file:
+            raise refusal("bad-setting", f"it cannot be changed here: {file['locked']}", Place(path))
     result = {path: data for path, data in source.items() if path not in changes or changes[path] is not None}
 
     def turn(path: str) -> int:

@@ -14,6 +14,7 @@ import { getIn, isHeader, isRung } from "./model/document.js";
  */
 
 const BESIDE_RUNGS = 72;
+const NEIGHBOURS = 12;
 const NARROWEST = 420;
 
 /** @param {Path} a @param {Path} b */
@@ -180,6 +181,9 @@ export class Canvas {
     const row = this.rows[end];
     if (!row || !this.element.isConnected) return;
     if (row.element.hidden) return void this.step(1, true);
+    // Its neighbours too, or it would be pushed away as they get their true heights.
+    for (const near of this.rows.slice(Math.max(0, end - NEIGHBOURS), end + NEIGHBOURS))
+      if (!near.stamp) this.#paint(near);
     this.#paint(row, true);
     const spot = this.spot;
     const target = spot?.element.firstElementChild ?? row.element;

@@ -1,6 +1,7 @@
 // Drag and drop, from the palette and within the block. Markers show where the element can go.
 
 import { h } from "../dom.js";
+import { getIn } from "./model/document.js";
 import { pinAt } from "./model/rungs.js";
 
 /**
@@ -34,8 +35,9 @@ function* zonesIn(canvas, { drawing, item: { rung }, index }, part) {
     )
       yield { place: { index, path, where: "after" }, ...centre };
     else if (wire && kind !== "coil" && !(kind === "block" && path[0] === "block" && path.length === 1)) {
-      // Before a block that is fed from the rail, its own first input has the place.
-      if (kind !== "block" || box.x - wire.from < 110)
+      // Before a block that is fed from the rail, its own first input has the place. After a neighbour, that has.
+      const follows = Number(path.at(-1)) > 0 && getIn(rung, path.slice(0, -2))?.kind === "series";
+      if (!follows && (kind !== "block" || box.x - wire.from < 110))
         yield { place: { index, path, where: "before" }, x: wire.from + 10, y: wire.y };
       yield { place: { index, path, where: "after" }, x: wire.to - 10, y: wire.y };
       if (kind !== "branches") yield { place: { index, path, where: "below" }, x: centre.x, y: wire.bottom };

@@ -192,7 +192,6 @@ export function panel(editor) {
     const tab = (name) =>
       ui.button([name, name === TABS[0] && counts], () => show(name), {
         "aria-current": name === current && "true",
-        "aria-label": name,
       });
     patch(tabs, TABS.slice(0, chart ? 4 : 3).map(tab));
     patch(used, memory(editor));

@@ -3,6 +3,7 @@
 import { get, path, post, queryText } from "../api.js";
 import { h } from "../dom.js";
 import { confirmPlan } from "../plan.js";
+import { FLAGS } from "../plans/wording.js";
 import * as ui from "../widgets.js";
 import { counted, revisionText } from "../words.js";
 import { ask } from "./menu.js";
@@ -12,6 +13,13 @@ import { chosenUnit, unitChoice } from "./online.js";
  * @import { Saver } from "./saving.js"
  * @import { Editor } from "./state.js"
  */
+
+const OPTIONS = Object.fromEntries(
+  /** @type {const} */ (["allow_no_rollback", "allow_retain_change"]).map((name) => [
+    name,
+    { label: FLAGS[name][0], hint: FLAGS[name][1], wide: true },
+  ]),
+);
 
 /** The fields of a new revision, and what stores it. @param {Editor} editor @param {Saver} saver */
 async function revisionForm(editor, saver) {
@@ -94,7 +102,7 @@ export async function askDownload(editor, saver) {
       store_source: form.has("store_source"),
       note: form.get("note"),
     };
-    const key = { "Idempotency-Key": crypto.getRandomValues(new Uint32Array(4)).join("-") };
+    const key = crypto.getRandomValues(new Uint32Array(4)).join("-"); // a second click makes no second rollout
     confirmPlan({
       title: `Download ${revisionText(revision)} to ${to}`,
       text: [
@@ -102,9 +110,14 @@ export async function askDownload(editor, saver) {
         ui.link(`/rollouts/new${queryText({ ...revision, to })}`, "Choose more units or options"),
       ],
       verb: "Start the rollout",
-      options: ["allow_no_rollback", "allow_retain_change"],
-      send: (/** @type {boolean} */ dryRun, /** @type {object} */ extra) =>
-        post("/rollouts", { ...request, ...extra, dry_run: dryRun }, {}, dryRun ? {} : key),
+      options: ["RolloutRequest", { fields: OPTIONS }],
+      send: (/** @type {boolean} */ dryRun, /** @type {{plan?: string}} */ extra) =>
+        post(
+          "/rollouts",
+          { ...request, ...extra, dry_run: dryRun },
+          {},
+          dryRun ? {} : { "Idempotency-Key": `${key}-${extra.plan}` },
+        ),
     });
   });
 }

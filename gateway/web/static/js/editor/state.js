@@ -39,6 +39,8 @@ export class Editor extends EventTarget {
   cursor = { index: 0, path: [] };
   /** @type {Verdict | null} */
   verdict = null;
+  /** @type {Files} what the verdict is about */
+  judged = {};
   /** @type {Map<Item, Problem[]>} */
   problems = new Map();
   /** @type {Map<Problem, Item>} */
@@ -217,6 +219,7 @@ export class Editor extends EventTarget {
       this.problems.set(item, [...(this.problems.get(item) ?? []), problem]);
       this.#itemOf.set(problem, item);
     }
+    this.judged = files;
     const known = JSON.stringify(verdict.modules);
     if (known !== this.#known) this.symbols = new Symbols(this.files, this.catalog, verdict.modules);
     this.#known = known;

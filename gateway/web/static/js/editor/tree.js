@@ -91,7 +91,6 @@ export function tree(tools) {
     });
     const attributes = {
       "aria-current": now.kind === screen.kind && now.file === screen.file && "page",
-      "aria-label": label,
       "data-depth": depth,
       oncontextmenu(/** @type {MouseEvent} */ event) {
         if (!entries) return;

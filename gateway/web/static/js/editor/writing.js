@@ -14,19 +14,22 @@ import { asSent, isStatement } from "./model/document.js";
 /**
  * Shows a field in the row at the cursor, in place of one of its parts. Enter or leaving it keeps the text.
  * @param {Canvas} canvas
- * @param {{label: string, value: string, hides: string, button?: string}} field
+ * @param {{label: string, value: string | Promise<string>, hides: string, button?: string}} field
  * @param {(text: string) => unknown} keep
  */
-function inPlace(canvas, { label, value, hides, button }, keep) {
+async function inPlace(canvas, { label, value: given, hides, button }, keep) {
+  let value = "";
   const { editor } = canvas;
   const body = canvas.rows[editor.cursor.index].element.querySelector(".body");
   if (!body || body.querySelector("textarea")) return;
   /** @type {HTMLTextAreaElement} */
-  const area = h(
-    "textarea",
-    { "aria-label": label, rows: 1, spellcheck: String(!button), class: button && "code" },
-    value,
-  );
+  const area = h("textarea", {
+    "aria-label": label,
+    rows: 1,
+    spellcheck: String(!button),
+    class: button && "code",
+    readonly: true,
+  });
   const holder = h(".in-place", area, button && ui.button(button, () => {}, { tabindex: -1 }));
   const hidden = [...body.querySelectorAll(hides)];
 
@@ -56,7 +59,14 @@ function inPlace(canvas, { label, value, hides, button }, keep) {
   for (const part of hidden) part.setAttribute("hidden", "");
   body.insertBefore(holder, hidden[0] ?? body.firstChild);
   area.focus();
-  area.setSelectionRange(value.length, value.length);
+  // It has the focus while its text is on the way, so that no key is taken for a command.
+  try {
+    area.value = typeof given === "string" ? given : await given;
+  } catch (error) {
+    end(false, true);
+    throw error;
+  }
+  [value, area.readOnly] = [area.value, false];
 }
 
 /** @param {Editor} editor @param {string} file @param {Item} item @param {string} label @param {Item[]} others */
@@ -98,18 +108,14 @@ export async function editText(canvas, saver) {
   const { editor } = canvas;
   const [item, path] = [editable(editor), editor.file];
   if (!item || !isStatement(item)) return editComment(canvas);
-  const value =
-    item.written && !item.edited
-      ? item.written[2]
-      : (await saver.spell({ path, items: [asSent(item)] })).text;
-  if (editor.item !== item) return;
+  const written = !item.edited && item.written?.[2];
   const field = {
     label: "The rung as text",
-    value: value.replace(/\r\n?/g, "\n"),
+    value: written || saver.spell({ path, items: [asSent(item)] }).then(({ text }) => text),
     hides: ".rung, pre",
     button: "Show as ladder",
   };
-  inPlace(canvas, field, async (text) => {
+  await inPlace(canvas, field, async (text) => {
     const ended =
       !text.trim() || /;\s*((#|\/\/).*\s*)*$/.test(text) ? text : text.replace(/\s*((#|\/\/).*)?\s*$/, ";$&");
     /** @type {Item[]} */

@@ -5,12 +5,13 @@ import { spelledAddress } from "../../ladder/nodes.js";
 import * as ui from "../../widgets.js";
 import { ask, askName } from "../menu.js";
 import { sameName, settingsOf, withSetting } from "../model/document.js";
+import { addModule, removeModule } from "../model/modules.js";
 import { addTag, freeAddresses, renameParameter, renameTag, tagFields, withTag } from "../model/tags.js";
-import { action, control, grid, head, home, listAt, setList, setting, suggestions } from "./fields.js";
+import { action, control, grid, head, home, listAt, setting, suggestions } from "./fields.js";
 
 /**
  * @import { Path } from "../../ladder/nodes.js"
- * @import { Channel, Module } from "../model/document.js"
+ * @import { Channel, Files, Module } from "../model/document.js"
  * @import { Tag } from "../model/tags.js"
  * @import { Editor } from "../state.js"
  * @import { Look } from "./fields.js"
@@ -19,7 +20,7 @@ import { action, control, grid, head, home, listAt, setList, setting, suggestion
 
 const PAGE = 50;
 
-/** @param {Editor} editor @param {string[]} types @param {(tag: Tag, files: import("../model/document.js").Files) => void} [then] */
+/** @param {Editor} editor @param {string[]} types @param {(tag: Tag, files: Files) => void} [then] */
 export function askTag(editor, types, then = (tag, files) => editor.change(`add ${tag.name}`, files)) {
   const free = freeAddresses(editor.files, editor.catalog, editor.symbols, types);
   const address = h("input", { name: "address", value: free[0], required: true });
@@ -178,6 +179,15 @@ export function parametersScreen(editor) {
   ];
 }
 
+/** @param {Editor} editor */
+function layout(editor) {
+  const listed = (/** @type {Files} */ files) =>
+    JSON.stringify(["project", "io", "expansion", "remote"].map((key) => settingsOf(files)[key]));
+  if (!editor.verdict || listed(editor.judged) !== listed(editor.files))
+    throw new Error("the last edit is still being checked. Try again");
+  return editor.verdict.modules;
+}
+
 /** A channel's address is fixed, so only its tag's name is edited. @param {Editor} editor @param {Channel} channel @param {string} of */
 function channelName(editor, { address, type, label }, of) {
   const tag = editor.symbols.tags.find((one) => one.address === address);
@@ -213,7 +223,8 @@ function moduleCard(editor, module, path, title) {
     ["Mode", mode],
   ];
   const [list, slot] = [path.slice(0, 1), Number(path[1])];
-  const remove = () => setList(editor, `remove ${title}`, list, listAt(editor, list).toSpliced(slot, 1));
+  const position = slot + (path[0] === "remote" ? listAt(editor, ["expansion"]).length : 0);
+  const remove = () => editor.change(`remove ${title}`, removeModule(editor.files, layout(editor), position));
   const filtered = path[0] !== "remote" && channels.some((channel) => /^[DU]I$/.test(channel.kind));
   const filter =
     filtered &&
@@ -256,11 +267,9 @@ export function ioScreen(editor) {
       "Add",
       ui.field("Module", ui.select(kinds, kinds[0], { name: "module" })),
       (form) =>
-        setList(
-          editor,
+        editor.change(
           `add ${form.get("module")}`,
-          [key],
-          [...listAt(editor, [key]), { module: form.get("module") }],
+          addModule(editor.files, layout(editor), key, String(form.get("module"))),
         ),
     );
   const actions = [
@@ -274,7 +283,7 @@ export function ioScreen(editor) {
   return [
     head(
       "I/O modules",
-      "Name the channels that you use. Adding or removing a module moves the addresses of those after it, but not their tags.",
+      "Name the channels that you use. When you add or remove a module, the others keep their addresses.",
       actions,
     ),
     moduleCard(editor, onBoard, ["io"], "Base unit"),

@@ -48,6 +48,9 @@ export function projectScreen(editor) {
       counts.map(([name, count]) => h("div", h("dt", name), h("dd", count))),
     ),
     h("h3", "The PLC"),
+    editor.verdict &&
+      editor.verdict.modules.length > 1 &&
+      ui.quiet("Another model may move the addresses of the modules. Check their tags afterwards."),
     h(
       ".fields",
       field(editor, "Name", ["project", "name"], { kind: "text" }),
