@@ -46,14 +46,24 @@ async def run():
         await page.wait_for_selector(".used .bar")
 
         wrong, edits = '.canvas .spot[data-problem="error"]', []
+        tools, work = await page.context.new_cdp_session(page), []
+        await tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        async def busy():
+            metrics = (await tools.send("Performance.getMetrics"))["metrics"]
+            return 1000 * next(one["value"] for one in metrics if one["name"] == "TaskDuration")
+
         for _ in range(EDITS):
             for key in ("PageDown", "PageDown", "End"):
                 await page.keyboard.press(key)
+            before = await busy()
             edits.append(await page.evaluate(PRESS, ["Delete", wrong]))  # the coil loses its tag
+            work.append(await busy() - before)
             await page.evaluate(PRESS, ["z", ".used .bar"])
     drawn, judged = zip(*edits, strict=True)
     return [
         Figure("opened, with no statement parsed yet", opened, "s", at_most=2),
         Figure(f"an edit is drawn, median of {EDITS}", statistics.median(drawn), "ms", at_most=50),
         Figure("its error is marked, median", statistics.median(judged), "ms", at_most=500),
+        Figure("the page's CPU time to draw, save and mark one edit", statistics.median(work), "ms"),
     ]

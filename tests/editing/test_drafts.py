@@ -1,9 +1,12 @@
 import json
+import subprocess
 
-from compiler.readers.source import source_from_upload
+from compiler.load import load
+from compiler.readers.source import read_source, source_from_upload
 from tests.api.callers import caller
 from tests.compiler.xmprj_builder import small_xmprj
 from tests.programs import small
+from tests.support import XMGW, clean_environment
 
 
 async def save(plant, draft, version, logic, status=None):
@@ -61,3 +64,14 @@ async def test_upload_works_for_a_text_project_and_a_vendors_project_is_converte
     draft = await plant.post("/drafts", {"project": "line3", "revision": "line3@1"})
     assert "converted from its xmprj source" in draft["notice"]
     assert (await plant.get(f"/drafts/{draft['id']}/problems"))["errors"] == 0
+
+
+def test_another_kind_of_source_is_edited_as_a_converted_copy(tmp_path):
+    (original := tmp_path / "Line3.xmprj").write_bytes(data := small_xmprj())
+    command = [*XMGW, "edit", str(original), "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=clean_environment(), text=True) as process:
+        notice = process.stdout.readline()
+        process.terminate()
+    assert "converted from its xmprj source" in notice
+    assert original.read_bytes() == data
+    assert load(read_source(tmp_path / "Line3-text")).project.rows == load(read_source(original)).project.rows

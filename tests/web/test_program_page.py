@@ -61,7 +61,7 @@ async def test_ladder_is_live_searchable_and_has_the_specified_tool_tips(plant, 
         await expect(high.locator(".body")).to_have_attribute("data-on", "true")
         await expect(high.locator(".wire").first).to_have_attribute("data-on", "true")
 
-        for text, count in (("high", 2), ("P5:000", 1), ("nothing", 0), ("", 3)):
+        for text, count in (("high", 2), ("P5:000", 1), ("w4:0", 1), ("nothing", 0), ("", 3)):
             await page.get_by_label("Find a tag").fill(text)
             await expect(rungs).to_have_count(count)
 
@@ -88,11 +88,13 @@ async def test_live_ladder_is_true_to_types_skipped_blocks_forces_and_on_paper(p
     sim = await plant.add("press-1")
     image = image_of(source, sim)
     await plant.push({"Mcode.bin": image.mcode, "Ccode.bin": image.ccode})
+    await sign_in(page, plant, "/projects/small/1/program")
+    await expect(page.get_by_label("Live values from")).to_be_disabled()
     assert (await plant.roll_out(mode="run", soak=0))["state"] == "succeeded"
     for address, value in (("W4:010", 65531), ("W4:012", 34464), ("W4:013", 1), ("P5:000", 1234567.5)):
         sim.write(address, value)
     await plant.post("/units/press-1/force", {"values": {"Q0:000.00": True}})
-    await sign_in(page, plant, "/projects/small/1/program?unit=press-1")
+    await page.get_by_label("Live values from").select_option("press-1")
 
     skipped, _, compared = (page.locator(".ladder li").nth(number) for number in range(3))
     await expect(compared.locator(".value")).to_have_text(["-5", "100000", "1234567.5", "1"])

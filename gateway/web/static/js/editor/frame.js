@@ -266,7 +266,7 @@ export async function openEditor(route, signal, extrasOf) {
   ];
   fill(
     toolbar,
-    groups.map((group) => h(".group", group)),
+    groups.map((group) => h(".tool-group", group)),
   );
 
   let shown = new AbortController();

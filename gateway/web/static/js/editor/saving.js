@@ -86,11 +86,13 @@ export class Saver extends EventTarget {
 
   #changed() {
     if (this.state === "saved" && this.unsaved) this.#enter("saving");
-    // After the edit has been drawn.
-    setTimeout(() => {
+    const save = () => {
       this.#keep();
       this.#save();
-    }, 20);
+    };
+    // The edit is drawn first. A hidden tab draws nothing.
+    if (document.hidden) save();
+    else requestAnimationFrame(() => setTimeout(save, 5));
   }
 
   #keep() {

@@ -70,7 +70,7 @@ class Simulation {
     this.tools = h(".tools");
     this.span = Number(SPANS.find(([span]) => Number(span) >= Math.max(1e4, trial.until))?.[0] ?? 864e5);
     const spans = ui.select(SPANS, this.span, { onchange: this.#choosing("span") });
-    this.panel = h("div", h("label.inline.span", "Show the last", spans), this.chart);
+    this.panel = h("div", h("label.inline.period", "Show the last", spans), this.chart);
     const timer = setInterval(() => this.#tick(), FRAME);
     this.#ending.signal.addEventListener("abort", () => clearInterval(timer));
     this.#showTools();
@@ -210,7 +210,7 @@ class Simulation {
     );
     if (number < 0)
       return h(
-        ".form",
+        ".sheet",
         ui.empty(
           `${stemOf(file)} does not run by itself`,
           "Main does not call it. To watch a function block, open a block that calls it, and tick Expand function blocks.",

@@ -237,7 +237,7 @@ function moduleCard(editor, module, path, title) {
     .map((area) => channels.filter((channel) => channel.address.startsWith(area)))
     .filter((side) => side.length);
   return h(
-    "section.module",
+    "section.io-module",
     home(editor, path),
     h(
       "header",

@@ -127,7 +127,11 @@ export function grid(editor, columns, rows, about) {
   return h(
     ".scrolls",
     { tabindex: 0 },
-    h("table.grid", h("thead", h("tr", head, h("th", h("span.unseen", "Menu")))), h("tbody", rows.map(line))),
+    h(
+      "table.cells",
+      h("thead", h("tr", head, h("th", h("span.unseen", "Menu")))),
+      h("tbody", rows.map(line)),
+    ),
   );
 }
 

@@ -61,7 +61,7 @@ const forms = () => ({
 
 /** @param {Editor} editor @param {Form} form @param {AbortSignal} signal @returns {HTMLElement} */
 function live(editor, form, signal) {
-  const element = h("fieldset.form", { disabled: Boolean(editor.monitor) });
+  const element = h("fieldset.sheet", { disabled: Boolean(editor.monitor) });
   /** @type {View} */
   const view = {
     filter: "",

@@ -47,7 +47,7 @@ export function scenariosScreen(editor, saver) {
   }
   run();
   return h(
-    ".form",
+    ".sheet",
     head(
       "Scenarios",
       "Tests of the program. One that fails keeps the draft from becoming a revision.",
@@ -101,7 +101,7 @@ export function textScreen(editor, saver, path, signal) {
       editor.change(`delete ${path}`, setIn(editor.files, [path], undefined)),
     );
   return h(
-    ".form.whole",
+    ".sheet.whole",
     head(
       path,
       isSettings ? "All the settings as text, with those that have no screen, such as MQTT." : "",
