@@ -24,6 +24,7 @@ _TRUTHS = {
 }
 _WHOLE = ("port", "tftp_port", "modbus_port", "device_id")
 _GROUPED = re.compile(r"\d{1,2}[,.'\u202f ]\d{3}")
+_HEXADECIMAL = re.compile(r"0x([0-9a-f]{1,2})|([0-9a-f]{1,2})h", re.IGNORECASE)
 _PERIODS = ("poll_interval", "drift_interval")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE][+-]?\d{1,2}", re.ASCII)
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2},\d{3}")
@@ -134,6 +135,8 @@ def _value(field: str, text: str) -> object:
         return _TRUTHS.get(text.lower(), text)
     if field in (*_WHOLE, *_PERIODS) and _SCIENTIFIC.fullmatch(text):
         return float(text.replace(",", "."))
+    if field == "device_id" and (found := _HEXADECIMAL.fullmatch(text)):
+        return int(found[1] or found[2], 16)
     if field in _WHOLE:
         return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text.replace(",", ".")
     if field in _PERIODS:

@@ -20,7 +20,8 @@ _WORDS = {
         "ip, ip address",
         "ip addr, ipv4, ipv4 address, ip adresse, adresse ip, direccion ip, indirizzo ip, device ip, plc ip, "
         "host ip, host address, network address, management ip, primary ip, primary ipv4, ip host, "
-        "host or ip, host ip address, ip hostname, hostname ip",
+        "host or ip, host ip address, ip hostname, hostname ip, ip mask, ip address mask, ip prefix, "
+        "ip address prefix, ip cidr, ip address cidr, ip subnet, ip address subnet",
         "hostname, dns name, fqdn, gateway ip, bridge ip",
         "address, adresse",
     ),

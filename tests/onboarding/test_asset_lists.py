@@ -26,10 +26,11 @@ async def test_the_headings_that_people_use_reach_our_columns(inventory):
         "m,127.000.000.001 / 255.255.255.0,MCP-4,5020,7,0.5,hall",
         "Asset Tag,Type,Model,Host (primary),Modbus Address,PollInterval,Remarks\n"
         "m,Controller,MCP-4,127.0.0.1:5020,7,500ms,hall",
+        "Name,IP Address/Mask,Model,Port,Slave ID\nm,127.0.0.1 /24,MCP-4,5020,0x07",
     ]
     results = [await inventory.take(text) for text in lists]
 
-    assert list(map(counts, results)) == [(1, 0, 0), (0, 0, 1), (0, 0, 1)]
+    assert list(map(counts, results)) == [(1, 0, 0), (0, 0, 1), (0, 0, 1), (0, 0, 1)]
     assert changed(inventory) == {
         "m": {"host": "127.0.0.1", "modbus_port": 5020, "device_id": 7, "poll_interval": 0.5, "note": "hall"}
     }
@@ -37,6 +38,7 @@ async def test_the_headings_that_people_use_reach_our_columns(inventory):
         [],
         [],
         ["units.csv:1: the column 'Type' was left out, because 'Model' gives the model"],
+        [],
     ]
 
 
