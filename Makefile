@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 PRECOMPILE := $(BIN)/python -m compileall -q gateway compiler
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist loadfile --quiet
 
-.PHONY: demo test test-lengthy lint lint-scripts campaign bench fuzz lock
+.PHONY: demo test test-lengthy lint lint-scripts campaign bench fuzz docs lock
 
 demo: $(VENV)/.demo
 	$(BIN)/xmgw demo $(ARGS)
@@ -42,6 +42,9 @@ bench: $(VENV)/.dev
 fuzz: $(VENV)/.dev
 	$(INSTALL) atheris
 	$(BIN)/python -m tests.fuzz $(or $(ARGS),60)
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m tests.manual
 
 lock: $(VENV)/.dev
 	$(INSTALL) uv

@@ -195,5 +195,6 @@ def probe(name: UnitName, out: Out = None, as_json: AsJson = False) -> None:
             if not one["matches"]:
                 say(f"{'':<8} sent     {one['sent']}\n{'':<8} received {one['received'] or 'nothing'}")
         say(f"The transcript is in {out}.")
+        say("docs/reference/unconfirmed.md says what these lines settle, and what needs a bench test.")
     if not transcript["matches"]:
         raise typer.Exit(1)
