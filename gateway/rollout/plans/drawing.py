@@ -42,7 +42,7 @@ from gateway.rollout.plans.document import (
 from gateway.rollout.plans.openings import planned_calendar, under_both
 from gateway.rollout.plans.overrides import overrides_of
 from gateway.rollout.plans.recompiled import as_recompiled, recompiled_units
-from gateway.rollout.plans.terms import Terms, limiting_labels, terms_of
+from gateway.rollout.plans.terms import Terms, held_terms, limiting_labels, terms_of
 from gateway.store.files import Damaged
 from gateway.store.tables.projects import ImageRow, RevisionRow
 from gateway.worker import Worker
@@ -370,6 +370,9 @@ class Drawer:
                 orders.max_per,
                 named=built and revision.uses_mqtt,
             )
+            baseline = facts.programs[place.id].baseline
+            if baseline and baseline.image_id == place.image_id and not (built or written):
+                terms[place.id] |= held_terms(facts.programs[place.id])
         plan: RolloutPlan = {
             "digest": "",
             "overrides": overrides_of(orders),

@@ -65,8 +65,10 @@ def authors_of(rollout: RolloutRow, drawing: Drawing) -> dict[str, str]:
     authors = {}
     for unit in drawing.plan["units"]:
         sent = {one["name"] for one in unit["parameters"] if one["held"] != one["wanted"]}
+        has = {one["name"] for one in unit["parameters"]}
         for name, edit in drawing.edits.get(unit["unit_id"], {}).items():
-            if name in sent:
+            # One that was accepted from the machine is both held and wanted.
+            if name in sent or (name in has and edit.at > rollout.created_at):
                 authors[edit.person] = f"edited {name} of {unit['unit']}"
             elif name == DEVICE_EDIT and edit.at > rollout.created_at:
                 authors[edit.person] = f"changed how {unit['unit']} is registered"

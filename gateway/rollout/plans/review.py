@@ -64,7 +64,7 @@ def _sign_of(unit: Unit, asking: bool) -> object:
     """It changes whenever the unit's part of the plan may have."""
     state = state_document(unit)
     shown = (state["mode"], state["program"]["state"], state["program"]["stranded"]) if asking else ()
-    return unit.config, state["mac"], state["program"]["sha256"], shown
+    return unit.config, state["mac"], state["program"]["sha256"], unit.program.values, shown
 
 
 def _merged(old: RolloutPlan, drawing: Drawing, waiting: set[int], left: set[int], head: Head) -> Drawing:

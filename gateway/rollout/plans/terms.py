@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from gateway.fleet.parameters.pending import held_values
 from gateway.fleet.unit import Program
 from gateway.fleet.unit_config import DEVICE, UnitConfig
 from gateway.rollout.plans.document import changed_fields
 
-_PARAMETER, _LABEL = "parameter ", "label "
+_PARAMETER, _LABEL, _HELD = "parameter ", "label ", "held value "
 
 Terms = dict[str, Any]
 
@@ -15,6 +16,11 @@ Terms = dict[str, Any]
 def limiting_labels(config: UnitConfig, keys: Iterable[str]) -> Terms:
     """Those of `max_per`: they decide which machines may stand at the same time."""
     return {_LABEL + key: config.labels.get(key) for key in keys}
+
+
+def held_terms(program: Program) -> Terms:
+    """For a unit that gets its own baseline. That goes with the values that it has held since."""
+    return {_HELD + name: value for name, value in held_values(program).items()}
 
 
 def terms_of(
@@ -36,6 +42,7 @@ def broken_terms(planned: Mapping[str, Any], config: UnitConfig, program: Progra
     names = (name.removeprefix(_PARAMETER) for name in planned if name.startswith(_PARAMETER))
     labels = (name.removeprefix(_LABEL) for name in planned if name.startswith(_LABEL))
     today = terms_of(config, program, names, labels, named="name" in planned)
+    today |= {name: value for name, value in held_terms(program).items() if name in planned}
     if planned["mac"] is None:  # it had never answered
         today["mac"] = None
     return list(changed_fields(planned, today))

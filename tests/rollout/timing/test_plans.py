@@ -227,6 +227,20 @@ async def test_values_written_online_and_a_spare_obey_the_same_rules(plant):
     assert any("burnt out" in one["message"] for one in await plant.get("/alarms"))
 
 
+async def test_value_that_is_accepted_after_the_approval_does_not_ride_on_a_restore(plant):
+    (sim,) = await plant.running("a", source=lift("retentive"))
+    editor, lead = await token(plant, "editor"), await token(plant, "lead")
+    request = {"at": "2027-03-02T22:00Z", "second_person": True}
+    await approve(lead, await plant.post("/units/a/restore", request))
+
+    sim.write("W4:001", 399)
+    assert (await editor.post("/parameters/accept", json={"to": ["a"]})).status_code == 200
+
+    rollout = await plant.get("/rollouts/2")
+    assert rollout["state"] == "awaiting_approval" and "start_level 180 -> 399" in rollout["reason"]
+    assert "edited start_level" in (await approve(editor, rollout, 403))["detail"]
+
+
 async def as_released(plant):
     """With the gateway running on it as after an upgrade."""
     statements = (
