@@ -156,7 +156,8 @@ def _work(niceness: int, mib: int, parent: int) -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
     with suppress(ValueError):  # the service already has a lower limit
         resource.setrlimit(resource.RLIMIT_AS, (mib << 20, mib << 20))
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    # Not sys.stdout.buffer: under PYTHONUNBUFFERED, the timer's signal would cut a long write short.
+    answers, sys.stdout = os.fdopen(sys.stdout.fileno(), "wb", closefd=False), sys.stderr
     try:
         while True:
             _send(answers, _answer(_receive(sys.stdin.buffer)))

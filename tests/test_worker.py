@@ -61,3 +61,11 @@ async def test_busy_worker_does_not_outlive_a_daemon_that_is_killed(tmp_path):
             daemon.kill()
 
     await until(lambda: gone(pid))
+
+
+async def test_large_answer_comes_whole_although_signals_interrupt_its_writing(monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")  # as many containers have it
+    worker = Worker(seconds=30, idle=1)
+    await worker.run(signal.setitimer, signal.ITIMER_REAL, 0.001, 0.001)  # its own, only more often
+
+    assert len(await worker.run(bytes, 1 << 24)) == 1 << 24
