@@ -1,4 +1,4 @@
-"""Runs a program on a virtual clock. docs/reference/scenarios.md lists what it assumes."""
+"""Runs a program on a virtual clock. docs/reference/unconfirmed.md lists what it assumes."""
 
 from compiler.runtime.machine import Machine
 
