@@ -69,10 +69,13 @@ export const remove = (route) => send("DELETE", url(route));
 export async function list(route, query = {}, most = Infinity) {
   const items = [];
   let address = url(route, { limit: Math.min(most, 1000), ...query });
+  let early = null; // the next page, which the gateway writes while this one is read
   while (address && items.length < most) {
-    const response = await send("GET", address);
-    items.push(...(await response.json()));
+    const response = await (early ?? send("GET", address));
     address = response.headers.get("Link")?.match(/\/(api\/v1\/[^>]+)>; rel="next"/)?.[1];
+    early = address && most === Infinity ? send("GET", address) : null;
+    early?.catch(() => {}); // it is awaited in the next round, if there is one
+    items.push(...(await response.json()));
   }
   return Object.assign(items, { more: Boolean(address) });
 }
