@@ -92,7 +92,7 @@ class Rig(ProcessPlant):
         done = await self.cli("unit", "import", file)
         assert done.returncode == 0, done.stderr
 
-    async def simulate_elsewhere(self, count, prefix="sim"):
+    async def simulate_elsewhere(self, count, prefix="sim", network=0):
         """XM units that run a program, in `xmgw sim` processes. Returns their rows."""
         (program := self.data_dir.with_name("program.zip")).write_bytes(pack_source(small()))
         rows = []
@@ -101,7 +101,7 @@ class Rig(ProcessPlant):
             options = (
                 f"--units {min(count - first, _SIMULATED_PER_PROCESS)} --prefix {prefix}{part} --seed {part}"
             )
-            options += f" --first-address 127.{part}.0.1 --base-port 9169 --poll-only --json"
+            options += f" --first-address 127.{network + part}.0.1 --base-port 9169 --poll-only --json"
             with listing.open("w") as out:
                 command = [*XMGW, "sim", *options.split(), "--program", program]
                 self.own(
