@@ -34,6 +34,7 @@ class Operation:
         name = "small" if "/projects/" in self.path else "mcp4" if "/profiles/" in self.path else unit
         path = self.path.format(name=name, id=id, number=1).removeprefix("/api/v1")
         values = {"tag": "Mark", "name": "Mark", "unit": unit, "target": unit, "from": "2098-12-30T00:00Z"}
+        values |= {"version": "1", "file": "a.toml"} if "/drafts/" in self.path else {}
         request = {
             "method": self.method,
             "url": path,

@@ -302,6 +302,11 @@ async def test_every_screen_edits_its_own_lines_and_a_failing_scenario_is_replay
     await element(page, 1, "block TON0.1S").locator(".title").hover()
     await expect(page.get_by_role("tooltip")).to_contain_text("IN2 : W4:010 : WORD : 20 : ;")
 
+    await page.locator(".canvas .title").first.click(button="right")
+    await expect(page.get_by_role("menuitem", name="Negate")).to_be_visible()
+    await expect(page.get_by_role("menuitem", name="Rename the tag")).to_have_count(0)
+    await page.keyboard.press("Escape")
+
     await node(page, "Modbus RTU master").click()
     await button(page, "Add a row").click()
     await page.get_by_label("Tag of row 1").fill("RestLimit")

@@ -18,6 +18,9 @@ import { editComment, editText } from "./writing.js";
  * @property {() => unknown} [when]
  */
 
+/** @param {Command} command */
+export const isUsable = (command) => !command.when || Boolean(command.when());
+
 /** As the table spells them. @param {KeyboardEvent} event */
 export function keysOf({ key, ctrlKey, metaKey, altKey, shiftKey }) {
   const name = key.length === 1 ? key.toUpperCase() : key.replace("Arrow", "");

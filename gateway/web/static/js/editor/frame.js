@@ -8,7 +8,7 @@ import { badge } from "../states.js";
 import * as ui from "../widgets.js";
 import { capital, counted, sentence } from "../words.js";
 import { Canvas } from "./canvas.js";
-import { blockCommands, keysOf } from "./commands.js";
+import { blockCommands, isUsable, keysOf } from "./commands.js";
 import { showHelp } from "./help.js";
 import { showMenu, under } from "./menu.js";
 import { blocksOf } from "./model/blocks.js";
@@ -222,12 +222,10 @@ export async function openEditor(route, signal, extrasOf) {
     .flatMap((command) => (command && !own.includes(command) ? command : []));
   /** @type {Command[]} */
   const everything = [...own, ...general];
-  /** @param {Command} command */
-  const usable = (command) => Boolean(command.when ? command.when() : true);
 
   /** @param {string} name */
   function menuButton(name) {
-    const entries = () => menus[name].map((command) => command && { ...command, off: !usable(command) });
+    const entries = () => menus[name].map((command) => command && { ...command, off: !isUsable(command) });
     /** @param {{currentTarget: Element}} event */
     function open({ currentTarget }) {
       if (canvas.element.isConnected) canvas.element.focus({ preventScroll: true });
@@ -358,7 +356,7 @@ export async function openEditor(route, signal, extrasOf) {
   );
   editor.on(["cursor", "monitor"], () => {
     elements.disabled = !editor.file;
-    for (const [button, command] of buttons) button.disabled = !usable(command);
+    for (const [button, command] of buttons) button.disabled = !isUsable(command);
   });
   addEventListener("keydown", shortcut, { signal });
   addEventListener(

@@ -1,7 +1,7 @@
 // The mouse and the keyboard within the rungs.
 
 import { samePath } from "./canvas.js";
-import { keysOf } from "./commands.js";
+import { isUsable, keysOf } from "./commands.js";
 import { drag } from "./dragging.js";
 import { showMenu } from "./menu.js";
 import { getIn } from "./model/document.js";
@@ -32,7 +32,7 @@ export function listen(tools, commands) {
   /** @param {{x: number, y: number}} at */
   function menu(at) {
     /** @param {Command[]} group */
-    const usable = (group) => group.filter((command) => command.when?.() ?? true);
+    const usable = (group) => group.filter(isUsable);
     const insert = {
       label: "Insert…",
       run: () => showMenu(usable(commands.insert), at, "Insert", (work) => editor.attempt(work)),
@@ -81,7 +81,7 @@ export function listen(tools, commands) {
     const command = all.find((one) => one.keys === keys);
     if (keys === "Shift+F10") menu({ x: canvas.box.left, y: canvas.box.bottom });
     else if (!command) return;
-    else if (command.when?.() ?? true) editor.attempt(command.run);
+    else if (isUsable(command)) editor.attempt(command.run);
     event.preventDefault();
     event.stopPropagation();
   });
