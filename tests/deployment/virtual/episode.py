@@ -105,7 +105,7 @@ class Episode:
 
     async def _roll_out(self):
         box, chance, world = self.box, self.chance, self.world
-        before = {unit.name: unit.image.digest for unit in self.units}
+        before = {unit.name: unit.image for unit in self.units}
         for unit in self.units:
             unit.begin_rollout()
         revision, began = chance.choice([2, 2, 3, 3, 4, 5]), world.time
@@ -217,14 +217,16 @@ class Episode:
         rows = self.box.database.execute(f"SELECT {columns} FROM deployments WHERE rollout_id = ?", [id])
         for name, state, holds, new, previous, soaked, standstill, reason, former in rows.fetchall():
             sim, unit = self.units[int(name[1:])], self.box.fleet.units.get(name)
-            old = before[name]
+            old = before[name].digest
+            # A fault that a unit had beforehand is not blamed on the new program.
+            bad = behaviour and behaviour != sim.behaviour(before[name])
             held, program = None if sim.mixed else sim.image.digest, unit.program
             self.counts.update(["deployments", state])
             sim.tell(f"{state}, holds {holds}, stood {standstill}: {reason}")
             untrue = {
                 "it does not hold the new image": holds == "new" and held != new,
                 "it does not hold the old image": holds == "old" and held not in (old, previous or old),
-                "a bad program passed its soak": state == "deployed" and soaked and behaviour,
+                "a bad program passed its soak": state == "deployed" and soaked and bad,
                 "nobody watched its soak": state == "deployed" and soaked and sim.watched < SOAK - 0.6,
                 "its standstill is impossible": not 0 <= standstill <= took,
                 "it is not in sync": program.state is ProgramState.IN_SYNC
