@@ -57,6 +57,7 @@ async def test_probe_saves_each_frame_and_marks_the_one_that_differs(plant, tmp_
     printed = await plant.cli("unit", "probe", "old", cwd=tmp_path)
 
     assert printed.returncode == 1 and "DIFFERS  login as XM-14-DT" in printed.stdout
+    assert "docs/reference/unconfirmed.md" in printed.stdout
     exchanges = {
         one["name"]: one for one in json.loads((tmp_path / "old-probe.json").read_text())["exchanges"]
     }

@@ -26,7 +26,9 @@ def list_entries(
     actor: Actor = None,
     action: Annotated[str | None, typer.Option(metavar="PREFIX", help="Like unit. or token.created.")] = None,
     target: Annotated[str | None, typer.Option(metavar="NAME", help="A unit, or 'rollout 7'.")] = None,
-    outcome: Literal["done", "refused", "failed"] | None = None,
+    outcome: Annotated[
+        Literal["done", "refused", "failed"] | None, typer.Option(help="Only entries with this outcome.")
+    ] = None,
     since: Since = None,
     until: Until = None,
     limit: Annotated[int, typer.Option(min=1, max=1000)] = 50,

@@ -19,7 +19,9 @@ app = typer.Typer()
 def list_alarms(
     targets: Targets = None,
     state: Literal["open", "unacknowledged", "cleared", "all"] = "open",
-    severity: Literal["info", "warning", "fault"] | None = None,
+    severity: Annotated[
+        Literal["info", "warning", "fault"] | None, typer.Option(help="Only alarms of this severity.")
+    ] = None,
     limit: Limit = 10_000,
     as_csv: AsCsv = False,
     as_json: AsJson = False,

@@ -36,7 +36,9 @@ def list_events(
     unit: Annotated[str | None, typer.Option(help="One unit, even one that was removed.")] = None,
     kinds: Kinds = None,
     severities: Severities = None,
-    rollout: Annotated[int | None, typer.Option(metavar="ID")] = None,
+    rollout: Annotated[
+        int | None, typer.Option(metavar="ID", help="Only the events of this rollout.")
+    ] = None,
     actor: Annotated[str | None, typer.Option(help="A token's name.")] = None,
     search: Annotated[str | None, typer.Option(help="Text in the unit's name or the message.")] = None,
     since: Since = None,

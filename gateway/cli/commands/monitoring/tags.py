@@ -42,7 +42,7 @@ def add(
     address: Annotated[str | None, typer.Option(help="What to read, if TAG is a name of your own.")] = None,
     type: Annotated[str | None, typer.Option(help="Such as INT, or float32 on a Modbus device.")] = None,
     scale: Annotated[_Number, typer.Option(help="The value shown is raw x scale + offset.")] = None,
-    offset: _Number = None,
+    offset: Annotated[_Number, typer.Option(help="It is added after --scale.")] = None,
     unit: Annotated[str | None, typer.Option(help="Of measure.")] = None,
     deadband: Annotated[_Number, typer.Option(help="A smaller change is not sent or recorded.")] = None,
     interval: Annotated[str | None, duration_option(help="[default: every poll]")] = None,

@@ -144,7 +144,7 @@ def edit(
     context: typer.Context,
     name: UnitName,
     host: Annotated[str | None, typer.Option(help="Where it is. To move it, use `unit set-address`.")] = None,
-    model: str | None = None,
+    model: Annotated[str | None, typer.Option(help="Another model, or Modbus profile.")] = None,
     labels: Labels = None,
     dhcp: Dhcp = None,
     dialect: Dialect = None,
@@ -218,9 +218,17 @@ def resolve(name: UnitName, note: Note = None, as_json: AsJson = False) -> None:
 @app.command("list")
 def list_units(
     targets: Targets = None,
-    health: Literal["ok", "warning", "fault", "offline", "unknown"] | None = None,
-    mode: Literal["run", "stop", "unknown"] | None = None,
-    program: Literal["in_sync", "drifted", "blank", "unknown"] | None = None,
+    health: Annotated[
+        Literal["ok", "warning", "fault", "offline", "unknown"] | None,
+        typer.Option(help="Only units of this health."),
+    ] = None,
+    mode: Annotated[
+        Literal["run", "stop", "unknown"] | None, typer.Option(help="Only units in this mode.")
+    ] = None,
+    program: Annotated[
+        Literal["in_sync", "drifted", "blank", "unknown"] | None,
+        typer.Option(help="Only units whose program is in this state."),
+    ] = None,
     project: Annotated[str | None, typer.Option(help="Only units whose baseline is of this project.")] = None,
     as_json: AsJson = False,
     pending: Annotated[
