@@ -54,9 +54,9 @@ def without_effect(column: Column, profile: Profile | None, cells: Cells, presen
     if profile:
         idle = field in _ONLY_XM or (field == "drift_interval" and profile.family is not Family.MCP4)
         return "it has no effect on a Modbus device" if idle else ""
-    if field not in ("device_id", "options"):  # online values are written to its modbus_port
+    if field != "options":  # online values are written to its modbus_port and device_id
         return ""
-    if field == "options" and not all(key in PAUSES for key in _keys(column, cells[column])):
+    if not all(key in PAUSES for key in _keys(column, cells[column])):
         return "it has no effect on an XM unit"
     if cells.get(Column("poll_via"), getattr(present, "poll_via", "")).lower() == "modbus":
         return ""

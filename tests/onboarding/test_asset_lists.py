@@ -56,12 +56,17 @@ async def test_a_cell_is_stored_only_where_it_has_an_effect(inventory):
     )
 
     assert changed(inventory) == {
-        "plc": {"host": "127.0.0.1", "port": 1170, "dialect": "srs", "parameters": {"level": "5"}},
+        "plc": {
+            "host": "127.0.0.1",
+            "port": 1170,
+            "device_id": 3,
+            "dialect": "srs",
+            "parameters": {"level": "5"},
+        },
         "via": {"host": "127.0.0.2", "device_id": 3, "poll_via": "modbus"},
         "hall": {"host": "127.0.0.3", "modbus_port": 5020, "device_id": 3, "options": {"max_gap": "2"}},
     }
     assert [warning.split(": ")[1] for warning in result["warnings"]] == [
-        "the column 'unit id' was left out for plc",
         "the column 'option.max_gap' was left out for plc",
         "the column 'dialect' was left out for hall",
         "the column 'param.level' was left out for hall",
