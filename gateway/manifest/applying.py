@@ -197,8 +197,9 @@ class Folders:
 
     async def _request(self, sending: Sending, units: list[Unit]) -> ResolvedRequest:
         revision, targets = sending.revision, sending.group.entry.to[:_TARGETS_KEPT]
-        options = options_for(sending.group, [unit.config for unit in units])
-        if sending.document["kind"] == Kind.REVISION:
+        values_only = sending.document["kind"] == Kind.PARAMETERS
+        options = options_for(sending.group, [unit.config for unit in units], values_only=values_only)
+        if not values_only:
             return ResolvedRequest(
                 Kind.REVISION, revision.label, units, options, revision.id, targets=targets
             )

@@ -77,8 +77,13 @@ class Sending:
     document: FolderRollout
 
 
-def options_for(group: Group, units: Sequence[UnitConfig]) -> RolloutOptions:
-    return RolloutOptions(**{**group.entry.options, "waves": waves_among(group.entry.waves, units)})
+def _given(group: Group, values_only: bool) -> dict[str, Any]:
+    """`mode` goes with a program. A changed set point is no reason to start a machine, or to stop one."""
+    return {key: value for key, value in group.entry.options.items() if not (values_only and key == "mode")}
+
+
+def options_for(group: Group, units: Sequence[UnitConfig], *, values_only: bool) -> RolloutOptions:
+    return RolloutOptions(**{**_given(group, values_only), "waves": waves_among(group.entry.waves, units)})
 
 
 def unshown(shown: FolderRollout, plan: RolloutPlan) -> list[str]:
@@ -241,7 +246,7 @@ class Sender:
         values_only: bool,
     ) -> FolderRollout:
         settings, now, configs = self._fleet.settings, self._comparison.now, [one.config for one in going]
-        options = options_for(group, configs)
+        given, options = _given(group, values_only), options_for(group, configs, values_only=values_only)
         if options.at and options.at < now:
             raise ValueError(f"the start time {options.at.isoformat(timespec='seconds')} is in the past")
         waves = {
@@ -284,9 +289,9 @@ class Sender:
             "kind": Kind.PARAMETERS if values_only else Kind.REVISION,
             "revision": revision.label,
             "place": str(group.place),
-            "options": group.entry.options,
+            "options": given,
             "approval": "start" if second_person and options.approval == "none" else options.approval,
-            "overrides": [one["text"] for one in overrides_of(StoredOptions(**group.entry.options))],
+            "overrides": [one["text"] for one in overrides_of(StoredOptions(**given))],
             "units": units,
         }
 

@@ -142,9 +142,9 @@ async def test_a_value_that_can_be_written_stops_nothing_and_a_change_at_the_mac
     await plant.unit_with("b", value_drift=[{"name": "start_level", "held": 180, "wanted": 180, "live": 210}])
     files = folder(sims, limits={"a": 250, "b": 250}, source=source)
     files["units.csv"] = files["units.csv"].replace(b"limit", b"start_level")
-    files["fleet.toml"] = files["fleet.toml"].replace(b'mode = "run"', b"")
     plan = await applied(plant, files)
 
+    assert b'mode = "run"' in files["fleet.toml"] and not plan["rollouts"][0]["overrides"]
     assert [(one["unit"], one["online"], one["stops"]) for one in plan["rollouts"][0]["units"]] == [
         ("a", True, False)
     ]
