@@ -165,3 +165,17 @@ async def test_a_spare_takes_a_units_place_with_one_download(plant, keeps, elsew
     unit = await plant.unit_with("a", state="in_sync", faults=[], host="127.15.0.1")
     assert unit["mac"] == spare.mac != mac and [one["name"] for one in unit["pending"]] == ["stop_level"]
     assert len(await plant.get("/units/a/deployments")) == 3
+
+
+async def test_the_plan_counts_a_spares_start_though_the_old_device_was_last_seen_running(plant):
+    await plant.start(poll={"offline_after": 100})
+    old = await plant.simulate("a", host="127.15.0.1")
+    await plant.register(old)
+    await plant.push(lift())
+    await plant.roll_out(mode="run")
+    await plant.unit_with("a", mode="run")
+    spare = await plant.simulate("spare", host="127.15.0.2", port=old.port, tftp_port=old.tftp_port)
+    await old.stop()
+
+    dry = await plant.post("/units/a/replace", {"host": spare.host, "mode": "run"}, dry_run=True)
+    assert dry["ok"] and dry["plan"]["counts"]["starts"] == 1

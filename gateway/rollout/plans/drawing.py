@@ -412,6 +412,8 @@ def _unit(
         facts.revisions[facts.wanted[place.id]],
     )
     baseline, image = program.baseline, facts.images[place.image_id] if place.image_id else None
+    # The old device's last mode says nothing of a spare at another address.
+    mode = Mode.UNKNOWN if orders.spare and orders.spare.host != config.host else place.mode
     unit: PlannedUnit = {
         "unit": config.name,
         "unit_id": place.id,
@@ -436,8 +438,8 @@ def _unit(
         "unchanged": unchanged,
         "online": bool(place.online),
         # A mode that nobody knows counts both ways.
-        "stops": not (unchanged or place.online) and place.mode is not Mode.STOP,
-        "starts": not unchanged and orders.mode == "run" and place.mode is not Mode.RUN,
+        "stops": not (unchanged or place.online) and mode is not Mode.STOP,
+        "starts": not unchanged and orders.mode == "run" and mode is not Mode.RUN,
         "can_roll_back": not orders.spare and bool(facts.held(place) or (baseline and program.stranded)),
         "earliest": earliest.isoformat() if earliest else None,
         "calendar": calendar,
