@@ -23,6 +23,7 @@ from gateway.fleet.projects.images import ImageValues, baseline_of, load_image, 
 from gateway.fleet.projects.revisions import Push, label_of, split_reference
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.onboarding.archives import Archives, why_skipped
+from gateway.onboarding.live_builds import live_builds, read_set_points, unregistered_values
 from gateway.onboarding.matching import Match, candidates, departure_from_tool, find_match, same_program
 from gateway.onboarding.stored_search import search_stored
 from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
@@ -166,6 +167,9 @@ class Adoption:
         title = "its archive"
         if isinstance(origin, RevisionRow):
             title, result.project, result.revision = label_of(origin), origin.project, origin.number
+            project = await fleet.projects.project(origin.id, unit.config.model)
+            if others := unregistered_values(project, match.image, unit):
+                title += f" with {others}, unlike the registry"
 
         result.verified, result.proof = match.verified, PROOFS[match.verified]
         doubts = "; ".join(await self._doubts(unit, reading, match))
@@ -198,13 +202,22 @@ class Adoption:
         secrets = self._fleet.settings.secret_values
         return await find_match(unit, await asyncio.to_thread(candidates, project, unit, reported, secrets))
 
+    async def _match_live(self, unit: Unit, project: Project, reported: Network) -> Match | None:
+        secrets, read = self._fleet.settings.secret_values, await read_set_points(unit, [project])
+        for images in await asyncio.to_thread(live_builds, project, unit, reported, secrets, read):
+            if match := await find_match(unit, images):
+                return match
+        return None
+
     async def _try_named(
         self, unit: Unit, reported: Network, revision: RevisionRow, result: AdoptionResult
     ) -> _Found | None:
         project = await self._fleet.projects.project(revision.id, unit.config.model)
         if project.model != unit.config.model:
             result.ending(Outcome.NO_MATCH, f"{label_of(revision)} is for an {' or '.join(revision.models)}")
-        elif match := await self._match(unit, project, reported):
+        elif match := await self._match(unit, project, reported) or await self._match_live(
+            unit, project, reported
+        ):
             return revision, match
         else:
             reasons = (f"it does not hold {label_of(revision)}", await self._departure(revision))

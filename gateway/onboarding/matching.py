@@ -7,6 +7,7 @@ from compiler.codes.image import Image, build_image, flip_toggle, readdress
 from compiler.load import load
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
+from compiler.model.values import Value
 from compiler.readers.source import Source
 from gateway.devices.protocols import Verified
 from gateway.devices.xm.transports import make_transport
@@ -28,7 +29,11 @@ class Match:
 
 
 def candidates(
-    project: Project, unit: Unit, reported: Network, secrets: Mapping[str, str] | None = None
+    project: Project,
+    unit: Unit,
+    reported: Network,
+    secrets: Mapping[str, str] | None = None,
+    instead: Mapping[str, Value] | None = None,
 ) -> list[Image]:
     """As the vendor's tool would have built it: with the source's network values, then with the unit's."""
     config = unit.config
@@ -36,7 +41,7 @@ def candidates(
         project,
         dialect=config.dialect,
         binary=config.binary,
-        parameters=config.parameters,
+        parameters={**config.parameters, **(instead or {})},
         unit=unit.name,
         secrets=secrets or {},
     )

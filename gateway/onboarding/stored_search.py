@@ -6,15 +6,18 @@ from dataclasses import dataclass
 
 from compiler.codes.image import Image, flip_toggle
 from compiler.model.diagnostics import CompileError
-from compiler.model.project import Network
+from compiler.model.project import Network, Project
 from gateway.devices.protocols import Verified
 from gateway.errors import Invalid, TooLarge
 from gateway.fleet.projects.revisions import Projects, label_of
 from gateway.fleet.unit import Unit
+from gateway.onboarding.live_builds import live_builds, read_set_points
 from gateway.onboarding.matching import Match, candidates, find_match, same_program
 from gateway.store.tables.projects import RevisionRow
 
 MOST_TRIED = 100  # each costs the unit a few logins
+
+_Build = tuple[RevisionRow, list[Image]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +42,8 @@ async def search_stored(
     projects: Projects, unit: Unit, reported: Network, secrets: Mapping[str, str]
 ) -> Search:
     revisions = _likeliest_first(await projects.revisions(), unit)
-    builds: list[tuple[RevisionRow, list[Image]]] = []
+    builds: list[_Build] = []
+    tried: list[tuple[RevisionRow, Project]] = []
     for row in revisions[:MOST_TRIED]:
         try:
             project = await projects.project(row.id, unit.config.model)
@@ -48,18 +52,29 @@ async def search_stored(
             continue  # what cannot be built for this unit was not sent to it
         if images[0].checksum is not None or unit.config.transport == "modbus":
             builds.append((row, images))
+            tried.append((row, project))
+    if (found := await _best(unit, builds)) is None:
+        read, first = await read_set_points(unit, (project for _, project in tried)), len(builds)
+        for row, project in tried if read else ():
+            more = await asyncio.to_thread(live_builds, project, unit, reported, secrets, read)
+            builds += [(row, images) for images in more]
+        found = await _best(unit, builds[first:])
+    if found and found[1].verified is Verified.CHECKSUM:
+        found[1].doubts += await asyncio.to_thread(_twins, found[1].image, builds)
+    return Search(len(tried), len(revisions[MOST_TRIED:]), found)
+
+
+async def _best(unit: Unit, builds: list[_Build]) -> tuple[RevisionRow, Match] | None:
     found = None
     for row, images in builds:
         if (match := await find_match(unit, images)) and (found is None or not match.doubts):
             found = row, match
             if not match.doubts:
                 break
-    if found and found[1].verified is Verified.CHECKSUM:
-        found[1].doubts += await asyncio.to_thread(_twins, found[1].image, builds)
-    return Search(len(builds), len(revisions[MOST_TRIED:]), found)
+    return found
 
 
-def _twins(image: Image, builds: list[tuple[RevisionRow, list[Image]]]) -> list[str]:
+def _twins(image: Image, builds: list[_Build]) -> list[str]:
     """The checksum is an XOR, and the gateway sends either toggle bit, so several revisions can fit."""
     checksums = (image.checksum, flip_toggle(image).checksum)
     twins = [
@@ -67,4 +82,8 @@ def _twins(image: Image, builds: list[tuple[RevisionRow, list[Image]]]) -> list[
         for row, images in builds
         if any(other.checksum in checksums and not same_program(other, image) for other in images)
     ]
-    return [f"{', '.join(twins[:5])} is another program with the same checksum"] if twins else []
+    return (
+        [f"{', '.join([*dict.fromkeys(twins)][:5])} is another program with the same checksum"]
+        if twins
+        else []
+    )

@@ -23,6 +23,7 @@ from gateway.store.engine import open_engine, open_file
 from gateway.store.pruning import prune
 from gateway.store.restoring import move_to_postgres, restore_backup
 from gateway.store.tables import metadata
+from tests.parameters.lift import apply, lift, want
 from tests.plant import states
 from tests.programs import overflowing, small
 from tests.store.make_fixture import FIXTURES
@@ -236,3 +237,32 @@ async def test_gateway_prunes_by_itself(idle_plant, backup):
         return [rollout["id"] for rollout in await plant.get("/rollouts")] == [4, 2, 1]
 
     await until(pruned)
+
+
+async def test_units_are_recognised_after_a_restore_whatever_became_of_their_set_points(gateways, tmp_path):
+    old, new = await gateways("old", parameters={"online": True}), await gateways("new")
+    sims = await (await old.start()).running("named", "plain", "written", source=lift("online"))
+    assert (await old.cli("backup", file := tmp_path / "plant.db")).returncode == 0
+    for sim in sims:
+        await want(old, sim.name, stop_level="77")
+    await apply(old)
+    await want(old, "written", start_level="250")
+    await apply(old)
+    await old.stop()
+    assert (await new.cli("restore", file)).returncode == 0
+    await new.start()
+    for sim in sims:
+        await new.unit_with(sim.name, state="drifted")
+        sim.history.clear()
+
+    results = await new.post("/units/adopt", {"to": ["named"], "project": "small@1"})
+    results += await new.post("/units/adopt", {"to": ["plain", "written"]})
+
+    reason = "it holds small@1 with stop_level 77, unlike the registry"
+    assert [(one["outcome"], one["reason"]) for one in results] == [("adopted", reason)] * 3
+    for sim in sims:
+        await new.unit_with(sim.name, pending=[{"name": "stop_level", "held": 77, "wanted": 60}])
+    await new.unit_with(
+        "written", value_drift=[{"name": "start_level", "held": 180, "wanted": 180, "live": 250}]
+    )
+    assert not any(sim.history.touched for sim in sims)
