@@ -32,8 +32,8 @@ async def kinds(plant):
     return [event.kind for event in await plant.events()]
 
 
-async def test_values_reach_running_units_in_waves_and_a_revert_writes_the_old_ones(plant):
-    await plant.start(**ALLOWED)
+async def test_values_reach_running_units_in_waves_and_a_revert_writes_the_old_ones(idle_plant, database_url):
+    plant = await idle_plant.start(**ALLOWED, database_url=database_url)
     sims = await plant.running("a", "b", "c", source=lift("online", **WIDE))
     values = {"start_level": 250, "gain": "0.1", "limit": -70000, "boost": True, "trim": -3}
     await plant.post("/parameters", {"to": ["a", "b"], "values": values})
