@@ -13,6 +13,7 @@ DAEMON = (
     "editor",
     "modbus",
     "polling",
+    "capacity",
     "scale",
     "silence",
     "rollout",

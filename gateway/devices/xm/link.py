@@ -76,6 +76,7 @@ class Link(asyncio.Protocol):
         finally:
             timer.cancel()
             self._reply = None
+            del reply  # its error refers to this frame, and the two would wait for a garbage collection
             if trace is not None or wire_log.isEnabledFor(TRACE):
                 self._trace(trace)
 

@@ -82,6 +82,7 @@ class Wire(asyncio.Protocol):
             return answer
         finally:
             timer.cancel()
+            del reply  # its error refers to this frame, and the two would wait for a garbage collection
             if self._awaited.pop(number, None):
                 self._abandoned[number] = device_id
                 if len(self._abandoned) > _MOST_ABANDONED:
