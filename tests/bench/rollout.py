@@ -49,7 +49,7 @@ async def run():
     beyond = [sim.history.starts[-1].at - sim.history.stops[0].at - PAUSES - RESTART for sim in sims]
     return [
         Figure("the whole rollout", took, "s"),
-        Figure(f"over the floor of {floor:g} s", took / floor, at_most=1.15),
+        Figure(f"over the floor of {floor:g} s", took / floor, at_most=1.07),
         Figure("other units' polls started within 100 ms", on_time(before, after), "%", at_least=99),
         Figure("standstill beyond the pauses and restart, median", percentile(beyond, 0.5), "s", at_most=0.5),
         Figure("standstill beyond the pauses and restart, longest", max(beyond), "s", at_most=0.5),
