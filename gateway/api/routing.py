@@ -9,7 +9,7 @@ from fastapi.routing import APIRoute
 
 
 class _Route(APIRoute):
-    """FastAPI would build a validator for each `response_model`, which `reply` never uses: 7 MiB in all.
+    """FastAPI would build a validator for each `response_model`, which `reply` never uses: several MiB.
 
     The OpenAPI document still gets the model, because `include_router` builds each route anew.
     """
