@@ -238,7 +238,12 @@ class Channel:
                     raise
             else:
                 if not (line.unanswered and self._turned_away(reply, retried)):
-                    if retried and not reply[0] & 0x80 and line.troubled_by_another(self):
+                    # A third id may have been answered meanwhile, which ends the line's trouble.
+                    if (
+                        retried
+                        and reply[0] < 0x80
+                        and (line.replies != replies or line.troubled_by_another(self))
+                    ):
                         line.one_at_a_time = True
                         if wire and not wire.transport:  # the trouble has cost the socket
                             line.hung_up(monotonic() + _REST_AFTER_HANG_UP)
@@ -272,9 +277,11 @@ class Channel:
             while not (line.wire and line.wire.transport) and line.may_recover(monotonic()):
                 await asyncio.sleep(_RETRY_PAUSE)  # the neighbours reconnect first
         if self._misses <= (1 if self._hung_up else 2):  # a lost reply is no reason to queue behind the dead
-            while line.retrying:  # or this id could spoil each new connection before they get to use it
+            # This id could spoil a new connection before the neighbours get to use it.
+            while line.retrying and not (self._allowed and self._allowed.transport):
                 await asyncio.sleep(_RETRY_PAUSE)
-            return await self._take_turn(pdu, self._short_turn())
+            if self._misses == 1 or not line.one_at_a_time:
+                return await self._take_turn(pdu, self._short_turn())
         async with line.silent_turn:
             while (rest := line.rest_until - monotonic()) > 0 or line.retrying:
                 await asyncio.sleep(rest if rest > 0 else _RETRY_PAUSE)

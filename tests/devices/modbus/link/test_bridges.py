@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.devices.modbus.link import channel
-from gateway.devices.protocols import Unreachable, Unreadable
+from gateway.devices.protocols import Guards, Unreachable, Unreadable
 from gateway.errors import Invalid
 from gateway.simulator.modbus.generic import SimDevice
 from tests.devices.modbus.support import read, registers, tag_points
@@ -156,3 +156,18 @@ async def test_an_address_that_costs_the_connection_spoils_neither_another_tag_n
 
     cases = [outcome(how, shared) for how in ("hang up", "stick") for shared in (False, True)]
     assert await asyncio.gather(*cases) == [[False, True]] * 4
+
+
+async def test_a_bridge_that_loses_requests_is_found_out_with_several_neighbours_too(channels):
+    async with bridge(silent_ids={3}, bus_timeout=0.15, while_waiting="discard") as unit:
+        first, second, dead = (
+            channels.channel(unit.host, unit.port, id, Guards(), TIMEOUT) for id in (1, 2, 3)
+        )
+
+        def ask(one):
+            return one.read(bytes.fromhex("03 0000 0001"), 2, doubtful=one is dead)
+
+        await ask(first)
+        lost, *values = await asyncio.gather(ask(dead), ask(first), ask(second), return_exceptions=True)
+        assert isinstance(lost, Unreachable) and values == [b"\0\x0a"] * 2
+        assert first._line.one_at_a_time
