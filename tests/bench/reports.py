@@ -100,12 +100,13 @@ async def run():
                 for format in FORMATS
             ]
 
-        quiet = await stops_until(plant, lambda stops: len(stops) >= 20)
+        quiet = await stops_until(plant, lambda stops: len(stops) >= 100)
         reports = asyncio.create_task(report())
         stops = await stops_until(plant, lambda _: reports.done())
         return [
             *await reports,
             Figure("unit stop without a report, median", 1000 * percentile(quiet, 0.5), "ms"),
+            Figure("unit stop without a report, longest of 100", 1000 * max(quiet), "ms"),
             Figure("unit stop during the reports, median", 1000 * percentile(stops, 0.5), "ms"),
             Figure(f"unit stop, longest of {len(stops)}", 1000 * max(stops), "ms", at_most=250),
         ]
