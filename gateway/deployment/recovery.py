@@ -1,10 +1,11 @@
 """Takes up a deployment that the gateway left unfinished: one look at the unit, and then the table."""
 
 from compiler.codes.image import Image
-from gateway.deployment.deployment import INTERRUPTED, Deployment
+from gateway.deployment.deployment import Deployment
 from gateway.deployment.download import MAY_BE_A_PERSON
 from gateway.deployment.gates import bind, load_grammar
 from gateway.deployment.preflight import readable_project
+from gateway.deployment.procedure import INTERRUPTED, Procedure
 from gateway.deployment.record import Machine, Record, Stage
 from gateway.deployment.soak import ShuttingDown, new_faults
 from gateway.deployment.states import Step
@@ -33,7 +34,7 @@ _PATIENT = (Step.SOAK, Step.WRITE)  # no machine waits for the gateway
 _TRYING = (Stage.RESUME, Stage.SOAK)  # the new program is whole, and may be at work
 
 
-async def recover(deployment: Deployment) -> None:
+async def recover(deployment: Deployment | OnlineWrite) -> None:
     journal, record = deployment.journal, deployment.record
     record.recoveries += 1  # first, so that a crash in what follows counts too
     await journal.write_until_stored()
@@ -64,7 +65,7 @@ def mode_shows(record: Record, mode: Mode, *, due: Mode, too_late: bool) -> Show
     return Shows.RUNNING if running else Shows.STOPPED
 
 
-async def _look(deployment: Deployment) -> Shows:
+async def _look(deployment: Deployment | OnlineWrite) -> Shows:
     """Raises a Failure where the unit, or the journal, shows something that belongs in the reason."""
     record, fleet = deployment.record, deployment.fleet
     stage = record.stage
@@ -136,7 +137,7 @@ async def _load(deployment: Deployment) -> None:
         deployment.previous, deployment.old, _ = await read(record.previous_image_id)
 
 
-async def _bind_checks(deployment: Deployment) -> None:
+async def _bind_checks(deployment: Procedure) -> None:
     if texts := deployment.orders.check:
         await load_grammar(*texts)
         try:
@@ -152,7 +153,7 @@ async def _bind_checks(deployment: Deployment) -> None:
             ) from None
 
 
-async def _find_again(deployment: Deployment) -> Reading:
+async def _find_again(deployment: Procedure) -> Reading:
     """One in its soak is waited for: after a power cut, the network may be the last to return."""
     contact, clock = deployment.contact, deployment.fleet.clock
     patience = min(deployment.orders.defer_for, _LONGEST_SEARCH) * (deployment.record.stage.step in _PATIENT)

@@ -12,8 +12,9 @@ from sqlmodel import Session, col, select
 
 from gateway.calendar.rules import TOPIC as CALENDAR
 from gateway.calendar.rules import Calendar
-from gateway.deployment.deployment import Deployment, DeploymentContext
+from gateway.deployment.deployment import Deployment
 from gateway.deployment.preflight import Preflight
+from gateway.deployment.procedure import DeploymentContext
 from gateway.deployment.recovery import recover
 from gateway.deployment.states import CHANGED, ENDED, OPEN, RolloutState, State
 from gateway.deployment.values.online import OnlineWrite

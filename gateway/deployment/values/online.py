@@ -10,9 +10,9 @@ from compiler.model.project import Project
 from compiler.model.set_points import set_points
 from compiler.model.tags import Tag
 from compiler.model.values import Value
-from gateway.deployment.deployment import INTERRUPTED, Deployment
 from gateway.deployment.findings import NotNow
 from gateway.deployment.link import PROBE_INTERVAL
+from gateway.deployment.procedure import INTERRUPTED, Procedure
 from gateway.deployment.record import Machine, Stage
 from gateway.deployment.soak import StoppedByFault
 from gateway.deployment.states import State, Step
@@ -28,7 +28,7 @@ from gateway.fleet.unit import Held
 _TRIES = 3
 
 
-class OnlineWrite(Deployment):
+class OnlineWrite(Procedure):
     """The record's `value_changes` hold each old value and each new one before the first is written."""
 
     first = Shows.ONLINE
@@ -47,10 +47,6 @@ class OnlineWrite(Deployment):
             Action.END_REPLACED: self._end_replaced,
             Action.END_IN_DOUBT: self._end_in_doubt,
         }
-
-    @property
-    def due_mode(self) -> Mode:
-        return self.former_mode
 
     @property
     def project(self) -> Project:
@@ -127,7 +123,7 @@ class OnlineWrite(Deployment):
         untouched = all(found[tag] == old for tag, old, _ in writes)
         raise (Untouched if untouched else Failure)(INTERRUPTED, excused=True)
 
-    async def soak(self, mode: Mode | None = None) -> None:
+    async def soak(self) -> None:
         record, mode = self.record, self.former_mode
         record.enter(Stage.WRITE_SOAK, self.fleet.clock.now(), f"in {mode}")
         self.journal.attempt_meanwhile()

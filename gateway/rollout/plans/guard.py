@@ -5,8 +5,8 @@ from datetime import datetime
 from sqlmodel import Session, select
 
 from gateway.calendar.rules import Calendar, first_fit
-from gateway.deployment.deployment import Withdrawn
 from gateway.deployment.preflight import Findings
+from gateway.deployment.procedure import Withdrawn
 from gateway.devices.protocols import Mode
 from gateway.fleet.registry import config_of
 from gateway.fleet.unit import Unit
