@@ -6,7 +6,6 @@ A job is a module's function, so that module should import little: the worker ha
 
 import asyncio
 import copyreg
-import io
 import os
 import pickle
 import queue
@@ -31,6 +30,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _OUT_OF_MEMORY = 3  # the worker's exit status
+_RAW, _PICKLED = b"r", b"p"  # an answer's form. A file is raw, so that the daemon need not copy it
 
 
 def _without_caches(project: Project) -> tuple[Any, ...]:
@@ -38,16 +38,22 @@ def _without_caches(project: Project) -> tuple[Any, ...]:
     return Project, tuple(getattr(project, field.name) for field in fields(project))
 
 
-def _pickled(message: object) -> bytes:
-    pickler = pickle.Pickler(buffer := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+class _Pieces(list[bytes]):
+    """Pickle hands a long byte string over as it is. A copy would hold the interpreter."""
+
+    write = list.append
+
+
+def _pickled(message: object) -> list[bytes]:
+    pickler = pickle.Pickler(pieces := _Pieces(), pickle.HIGHEST_PROTOCOL)
     pickler.dispatch_table = {**copyreg.dispatch_table, Project: _without_caches}
     pickler.dump(message)
-    return buffer.getvalue()
+    return pieces
 
 
-def _send(stream: IO[bytes], data: bytes) -> None:
-    stream.write(len(data).to_bytes(8))
-    stream.write(data)
+def _send(stream: IO[bytes], pieces: list[bytes]) -> None:
+    stream.write(sum(map(len, pieces)).to_bytes(8))
+    stream.writelines(pieces)
     stream.flush()
 
 
@@ -83,18 +89,19 @@ class Worker:
 
     def _settle(self, job: Callable[[], Any], outcome: Future[Any]) -> None:
         if outcome.set_running_or_notify_cancel():
+            result: Any
             try:
                 request = _pickled(job)
                 try:
-                    answer = self._ask(request)
+                    raw, answer = self._ask(request)
                 except Unavailable:  # jobs change nothing, so one can be done again
-                    answer = self._ask(request)
-                done, result = pickle.loads(answer)
+                    raw, answer = self._ask(request)
+                done, result = (True, answer) if raw else pickle.loads(answer)
             except Exception as error:
                 done, result = False, error
             (outcome.set_result if done else outcome.set_exception)(result)
 
-    def _ask(self, request: bytes) -> bytes:
+    def _ask(self, request: list[bytes]) -> tuple[bool, bytes]:
         process, late = self._process or self._start(), threading.Event()
         assert process.stdin and process.stdout
 
@@ -107,7 +114,7 @@ class Worker:
         timer.start()
         try:
             _send(process.stdin, request)
-            return _receive(process.stdout)
+            return _receive(process.stdout) == _RAW, _receive(process.stdout)
         except (EOFError, OSError):
             status = self._end()
         finally:
@@ -160,21 +167,24 @@ def _work(niceness: int, mib: int, parent: int) -> None:
     answers, sys.stdout = os.fdopen(sys.stdout.fileno(), "wb", closefd=False), sys.stderr
     try:
         while True:
-            _send(answers, _answer(_receive(sys.stdin.buffer)))
+            form, pieces = _answer(_receive(sys.stdin.buffer))
+            _send(answers, [form])
+            _send(answers, pieces)
     except (EOFError, BrokenPipeError):
         os._exit(0)
     except MemoryError:
         os._exit(_OUT_OF_MEMORY)
 
 
-def _answer(request: bytes) -> bytes:
+def _answer(request: bytes) -> tuple[bytes, list[bytes]]:
     try:
-        return _pickled((True, pickle.loads(request)()))
+        result = pickle.loads(request)()
+        return (_RAW, [result]) if type(result) is bytes and result else (_PICKLED, _pickled((True, result)))
     except MemoryError:
         raise
     except Exception as error:
         error.add_note("".join(traceback.format_tb(error.__traceback__)))
-        return _pickled((False, error))
+        return _PICKLED, _pickled((False, error))
 
 
 if __name__ == "__main__":

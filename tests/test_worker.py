@@ -69,3 +69,4 @@ async def test_large_answer_comes_whole_although_signals_interrupt_its_writing(m
     await worker.run(signal.setitimer, signal.ITIMER_REAL, 0.001, 0.001)  # its own, only more often
 
     assert len(await worker.run(bytes, 1 << 24)) == 1 << 24
+    assert await worker.run(bytes) == b"" and await worker.run(list, [b"x" * 99_999]) == [b"x" * 99_999]
