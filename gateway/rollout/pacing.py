@@ -15,7 +15,7 @@ class Pacing:
         self._clock = clock
         self._queue = asyncio.Lock()
         self._started_at = -_LONGEST_GAP
-        self._cpu_then = 0.0
+        self._busy_then = 0.0
 
     async def take_turn(self, scale: float) -> None:
         """`scale` shortens the gaps."""
@@ -23,7 +23,7 @@ class Pacing:
         async with self._queue:
             await clock.sleep(self._started_at + scale * _SHORTEST_GAP - clock.monotonic())
             while (gap := clock.monotonic() - self._started_at) < scale * _LONGEST_GAP:
-                if clock.cpu_time() - self._cpu_then <= _BUSY * gap:
+                if clock.busy_time() - self._busy_then <= _BUSY * gap:
                     break
                 await clock.sleep(_SHORTEST_GAP / 4)
-            self._started_at, self._cpu_then = clock.monotonic(), clock.cpu_time()
+            self._started_at, self._busy_then = clock.monotonic(), clock.busy_time()

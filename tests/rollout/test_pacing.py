@@ -16,7 +16,7 @@ class Box(Clock):
     def monotonic(self):
         return self.time
 
-    def cpu_time(self):
+    def busy_time(self):
         return self.time * self.load
 
     async def sleep(self, seconds):

@@ -32,7 +32,7 @@ class World(Clock):
     def uptime(self):
         return self.time - self._booted_at
 
-    def cpu_time(self):
+    def busy_time(self):
         return 0.0
 
     def boot(self):
