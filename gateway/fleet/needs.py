@@ -14,7 +14,6 @@ from gateway.fleet.projects.revisions import Projects
 from gateway.fleet.registry import Registry
 from gateway.fleet.signals import Signals
 from gateway.fleet.sites.lease import Lease
-from gateway.fleet.sites.mirror import Mirror
 from gateway.fleet.sites.relay import Relay
 from gateway.fleet.stops import Stops
 from gateway.settings import Settings
@@ -61,10 +60,6 @@ class HasPoller(Basics, Protocol):
 
 class HasConnections(Basics, Protocol):
     connections: Connections
-
-
-class HasMirror(Basics, Protocol):
-    mirror: Mirror
 
 
 class HasStops(Basics, Protocol):

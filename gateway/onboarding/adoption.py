@@ -9,10 +9,9 @@ from typing import Any, Protocol
 from sqlmodel import Session, col, select
 
 from compiler.codes.image import Image
-from compiler.load import load
 from compiler.model.diagnostics import CompileError
 from compiler.model.project import Network, Project
-from compiler.readers.source import Source, source_digest, source_from_upload
+from compiler.readers.source import Source, source_digest
 from gateway.devices.protocols import Reading, Verified
 from gateway.devices.xm.archive import ARCHIVE_NAME, fetch_archive
 from gateway.errors import GatewayError
@@ -21,6 +20,7 @@ from gateway.fleet.events import Event
 from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasRelay
 from gateway.fleet.projects.images import ImageValues, baseline_of, load_image, save_image
 from gateway.fleet.projects.revisions import Push, label_of, split_reference
+from gateway.fleet.projects.sources import load_archive
 from gateway.fleet.unit import Program, ProgramState, Unit
 from gateway.onboarding.archives import Archives, why_skipped
 from gateway.onboarding.live_builds import live_builds, read_set_points, unregistered_values
@@ -87,11 +87,6 @@ _Found = tuple[RevisionRow | Source, Match]
 
 def _causes(error: CompileError) -> str:
     return "; ".join(found.message for found in error.diagnostics[:3])
-
-
-def _load_archive(data: bytes) -> tuple[Source, Project]:
-    source = source_from_upload(ARCHIVE_NAME, data)
-    return source, load(source).project
 
 
 def _has_twin(session: Session, unit: Unit, image: Image) -> bool:
@@ -252,7 +247,7 @@ class Adoption:
             return None
         if not request.dry_run:
             result.archive, _ = await self._archives.keep(unit, data, request.actor)
-        source, project = await asyncio.to_thread(_load_archive, data)
+        source, project = await asyncio.to_thread(load_archive, ARCHIVE_NAME, data)
         if project.model != unit.config.model:
             result.ending(Outcome.NO_MATCH, f"its archive is for an {project.model}")
         elif match := await self._match(unit, project, reported):

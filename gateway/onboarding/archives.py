@@ -1,7 +1,6 @@
 """Backups of the source archives that units hold. Only changes are stored."""
 
 import asyncio
-import hashlib
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal, Protocol
@@ -10,13 +9,12 @@ from sqlalchemy import func
 from sqlmodel import Session, col, select
 from typing_extensions import TypedDict
 
-from compiler.model.diagnostics import CompileError
-from compiler.readers.source import holds_secrets, source_digest, source_from_upload
 from gateway.devices.xm.archive import ARCHIVE_NAME, fetch_archive
 from gateway.errors import GatewayError, NotFound
 from gateway.fleet.actors import GATEWAY, Actor, Permission
 from gateway.fleet.events import Event
 from gateway.fleet.needs import HasPoller, HasPrograms, HasRelay, HasUnits
+from gateway.fleet.projects.sources import examine_archive
 from gateway.fleet.unit import Unit
 from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
 from gateway.operations.periodic import Periodic
@@ -49,15 +47,6 @@ def why_skipped(unit: Unit) -> str | None:
     if not unit.is_xm:
         return f"the gateway does not handle programs of the model {unit.config.model}"
     return None if unit.config.enabled else "it is disabled"
-
-
-def _examine(data: bytes) -> tuple[str, bool]:
-    """Its digest, and whether it holds secrets. One that cannot be read is kept too, and counts as secret."""
-    try:
-        source = source_from_upload(ARCHIVE_NAME, data)
-    except CompileError:
-        return hashlib.sha256(data).hexdigest(), True
-    return source_digest(source), holds_secrets(source)
 
 
 def _newest_first(session: Session, unit: Unit, limit: int | None = None) -> list[ArchiveRow]:
@@ -124,7 +113,7 @@ class Archives:
 
     async def keep(self, unit: Unit, data: bytes, actor: Actor) -> tuple[int, bool]:
         """Its number, and whether it is new."""
-        digest, secret = await asyncio.to_thread(_examine, data)
+        digest, secret = await asyncio.to_thread(examine_archive, ARCHIVE_NAME, data)
         now = self._fleet.clock.now()
 
         def store(session: Session) -> tuple[int, bool]:

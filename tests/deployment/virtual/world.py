@@ -48,9 +48,6 @@ class World(Clock):
         """Something that happens whether or not the gateway runs."""
         heapq.heappush(self._due, (self.time + seconds, next(self._order), action))
 
-    def forget_plans(self):
-        self._due.clear()
-
     def wait(self, seconds):
         """Until the time is up, or something has happened."""
         if self._due and self._due[0][0] <= self.time + seconds:
