@@ -30,6 +30,7 @@ from gateway.store.changes import Keys, changed
 from gateway.store.tables.operating import ForceRow
 from gateway.store.tables.rollouts import OPEN_STATES, DeploymentRow
 from gateway.store.tables.units import ProfileRow, UnitRow
+from gateway.text import as_typed
 
 TOPIC = "units"
 _COLUMNS = {"name", "site", "host", "model", "labels"}
@@ -385,11 +386,19 @@ def _refuse_if_forced(session: Session, units: Sequence[Unit]) -> None:
             raise Conflict(f"{unit.name} has forces, which would then never end. Run `xmgw unit unforce`")
 
 
+def _changes(before: Mapping[str, Any], after: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """One label, parameter or option at a time, under the name that `unit edit --unset` takes."""
+    for name in {**after, **before}:
+        old, new = before.get(name), after.get(name)
+        if isinstance(old, dict) and isinstance(new, dict):
+            yield from _changes(old, new, f"{name}.")
+        elif old != new:
+            was, now = ("none" if value is None else as_typed(value) or '""' for value in (old, new))
+            yield f"{prefix}{name} from {was} to {now}"
+
+
 def _describe(old: UnitConfig | None, new: UnitConfig) -> tuple[str, str]:
     if old is None:
         return "unit.added", f"was added: {new.model} at {new.host}"
-    before, after = old.model_dump(mode="json"), new.model_dump(mode="json")
-    changes = [
-        f"{name} from {before[name]} to {value}" for name, value in after.items() if before[name] != value
-    ]
+    changes = _changes(old.model_dump(mode="json"), new.model_dump(mode="json"))
     return "unit.renamed" if old.name != new.name else "unit.edited", f"changed {', '.join(changes)}"

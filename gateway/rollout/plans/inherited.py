@@ -13,7 +13,7 @@ from gateway.store.tables.rollouts import RolloutRow
 _LOOSER = ("window.added", "window.removed", "blackout.removed")
 _EDITS = ("unit.edited", "unit.renamed")
 _OTHER_BASELINE = ("unit.adopted", "unit.accepted")
-_SENT = re.compile(rf"\b({'|'.join(('parameters', 'host', *DEVICE))}) from ")
+_SENT = re.compile(rf"\b({'|'.join(('parameters', 'host', *DEVICE))})(\.\S+)? from ")
 
 
 def changed_since_approval(session: Session, rollout: RolloutRow, names: Collection[str]) -> list[str]:
