@@ -191,6 +191,7 @@ async def test_commands_show_the_plan_and_exit_by_the_outcome(plant):
 
     plan = await plant.cli("rollout", "start", "small@2", "--to", "a", "b", "--dry-run")
     assert plan.returncode == 0 and "Dry run of small@2: 2 deploy" in plan.stdout
+    assert "it stops 2 of 2, and starts 0" in plan.stdout and "A refused unit" not in plan.stdout
     bad = await plant.cli("rollout", "start", "small@2", "--to", "all", "--soak", "0.2s", "--wait", "--json")
     assert bad.returncode == 1 and states(json.loads(bad.stdout)) == {"a": "rolled_back", "b": "skipped"}
     assert "a: rolled_back: soak: integer overflow" in bad.stderr

@@ -63,10 +63,7 @@ def print_changes(plan: Plan) -> None:
                 ("sends", f"{_label(one)}, pushed by {one['pushed_by']}; {_scenarios(one)}")
                 for one in plan["revisions"]
             ),
-            (
-                "machines",
-                f"{counts['stops']} of {counts['units']} are stopped, {counts['starts']} are started",
-            ),
+            ("machines", f"it stops {counts['stops']} of {counts['units']}, and starts {counts['starts']}"),
             ("approval", plan["approval"] + ", by a second person" * plan["second_person"]),
             ("soak", format_duration(options["soak"])),
             ("interlocks", "; ".join(options["require"])),

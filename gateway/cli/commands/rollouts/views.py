@@ -122,6 +122,8 @@ def print_plan(plan: dict[str, Any]) -> None:
     )
     if drawn:
         exactly = f"To start exactly this, put --plan {drawn['digest']} in place of --dry-run."
+        if plan["can_start"] and not plan["ok"]:
+            say("A refused unit is left as it is, unless the cause is gone when its turn comes.")
         say(exactly if plan["can_start"] else f"It cannot be started: {plan['why_not']}.")
 
 
