@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from gateway.durations import Seconds
+from gateway.extras import needs_extra
 from gateway.names import Name, Text
 from gateway.settings.section import Interval, Secret, Section
 
@@ -45,7 +46,7 @@ class Filters(Section):
 
 def _check_service(url: SecretStr) -> SecretStr:
     if find_spec("apprise") is None:
-        raise ValueError("notifications need Apprise. Install it with `pip install 'xm-gateway[notify]'`")
+        raise ValueError(needs_extra("sending alerts", "notify"))
     from gateway.apprise_services import service_of
 
     if service_of(url.get_secret_value()) is None:

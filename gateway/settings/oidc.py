@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, FilePath, field_validator, model_validator
 
 from gateway.durations import Seconds
+from gateway.extras import needs_extra
 from gateway.names import Text
 from gateway.roles import Role
 from gateway.settings.section import Secret, Section
@@ -69,5 +70,5 @@ class Oidc(Section):
         if self.issuer and not self.groups:
             raise ValueError("nobody could sign in. Give at least one group a role in oidc.groups")
         if self.issuer and not find_spec("authlib"):
-            raise ValueError("this needs Authlib. Install it with `pip install 'xm-gateway[oidc]'`")
+            raise ValueError(needs_extra("signing in through a provider", "oidc"))
         return self

@@ -9,6 +9,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, 
 from sqlalchemy.exc import ArgumentError, DatabaseError, DBAPIError, InterfaceError, OperationalError
 
 from gateway.errors import Invalid
+from gateway.extras import needs_extra
 
 if TYPE_CHECKING:
     from sqlalchemy.dialects import postgresql, sqlite
@@ -69,7 +70,7 @@ def open_engine(url: str) -> Engine:
             **shared,
         )
     except ImportError:
-        raise Invalid("PostgreSQL needs the `postgres` extra of xm-gateway. Install it") from None
+        raise Invalid(needs_extra("PostgreSQL", "postgres")) from None
     event.listen(engine, "begin", _begin_postgres)
     return engine
 

@@ -16,6 +16,7 @@ from gateway.cli.commands.demo.stage import set_stage
 from gateway.cli.commands.demo.story import Story
 from gateway.cli.output import say
 from gateway.errors import GatewayError
+from gateway.extras import needs_extra
 from gateway.logs import configure_logs
 
 app = typer.Typer()
@@ -27,7 +28,7 @@ def demo(
 ) -> None:
     """Roll a program out to simulated units, catch a defective one, and keep running. All on loopback."""
     if find_spec("amqtt") is None:
-        raise GatewayError("the demo needs its broker. In the project's folder, run: pip install '.[demo]'")
+        raise GatewayError(needs_extra("the demo's broker", "demo"))
     configure_logs("error")
     with tempfile.TemporaryDirectory(prefix="xmgw-demo-") as folder:
         uvloop.run(_run(Path(folder), once))
