@@ -16,6 +16,10 @@ def as_typed(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
 def without_accents(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.translate(_SPELLED_OUT))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))

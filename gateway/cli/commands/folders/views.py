@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from compiler.diff.rendering import render
 from gateway.differences import describe
+from gateway.text import counted
 
 Plan = dict[str, Any]
 
@@ -18,10 +19,6 @@ _MARKDOWN_LINES = 100  # of one section: GitHub takes 65,536 characters in a com
 class _Section(NamedTuple):
     title: str
     lines: list[str]
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _change(one: dict[str, Any]) -> str:
@@ -53,7 +50,7 @@ def _rollout(rollout: dict[str, Any]) -> _Section:
     units = rollout["units"]
     what = "values for " * (rollout["kind"] == "parameters") + rollout["revision"]
     title = f"Rollout {rollout['id'] or 'of'}{':' * bool(rollout['id'])} {what}"
-    title += f" to {_count(len(units), 'unit')} ({rollout['place']})"
+    title += f" to {counted(len(units), 'unit')} ({rollout['place']})"
     width = max(len(one["unit"]) for one in units)
     lines = [f"! {text}" for text in rollout["overrides"]]
     if options := ", ".join(f"{name} {value}" for name, value in rollout["options"].items()):
@@ -76,7 +73,7 @@ def _sections(plan: Plan) -> Iterator[_Section]:
         reasons[one["reason"]].append(one["unit"])
     yield _Section("Held back", [f"! {', '.join(names)}: {reason}" for reason, names in reasons.items()])
     waiting = [
-        f"rollout {one['id']}, {one['state'].replace('_', ' ')}: {_count(one['units'], 'unit')} to go"
+        f"rollout {one['id']}, {one['state'].replace('_', ' ')}: {counted(one['units'], 'unit')} to go"
         for one in plan["waiting"]
     ]
     yield _Section("Already on its way", waiting)
@@ -89,10 +86,10 @@ def _summary(plan: Plan) -> str:
     if plan["empty"]:
         return "Nothing to do."
     stops = sum(one["stops"] for rollout in plan["rollouts"] for one in rollout["units"])
-    parts = [_count(len(plan["changes"]), "change"), _count(len(plan["rollouts"]), "rollout")]
-    parts.append(f"{_count(stops, 'machine')} may stop" if stops else "no machine stops")
+    parts = [counted(len(plan["changes"]), "change"), counted(len(plan["rollouts"]), "rollout")]
+    parts.append(f"{counted(stops, 'machine')} may stop" if stops else "no machine stops")
     if held := {one["unit"] for one in plan["held_back"]}:
-        parts.append(f"{_count(len(held), 'unit')} held back")
+        parts.append(f"{counted(len(held), 'unit')} held back")
     if plan["applied"]:
         return f"Applied: {', '.join(parts)}."
     return f"Plan {plan['digest']}: {', '.join(parts)}. Nothing was changed."

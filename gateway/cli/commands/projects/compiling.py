@@ -28,6 +28,7 @@ from gateway.cli.commands.projects.several import First, More, check_several, is
 from gateway.cli.junit import Case, JUnit, write_junit
 from gateway.cli.output import AsJson, print_fields, print_json, print_table, save, say, warn
 from gateway.errors import GatewayError, Invalid
+from gateway.text import counted
 
 app = typer.Typer()
 
@@ -67,12 +68,8 @@ def _show(diagnostics: Iterable[Diagnostic]) -> None:
             warn(f"    {found.source_line.strip()}")
 
 
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'' if number == 1 else 's'}"
-
-
 def _refuse(error: CompileError, as_json: bool) -> typer.Exit:
-    summary = f"the source was refused: {_count(len(error.diagnostics), 'error')}"
+    summary = f"the source was refused: {counted(len(error.diagnostics), 'error')}"
     _show((*error.warnings, *error.diagnostics))
     warn(f"xmgw: {summary}")
     if as_json:
@@ -319,7 +316,7 @@ def check(
             ("named tags", str(counts.tags)),
             *figures,
         )
-        say(f"No errors, {_count(len(warnings), 'warning')}.")
+        say(f"No errors, {counted(len(warnings), 'warning')}.")
     if not summary["ok"]:
         raise typer.Exit(1)
 

@@ -17,6 +17,7 @@ from gateway.cli.junit import Case, write_junit
 from gateway.cli.output import print_json, say, warn
 from gateway.manifest.mistakes import Mistakes
 from gateway.manifest.packing import fleet_folder
+from gateway.text import counted
 
 First = Annotated[Path, typer.Argument(help="A project's folder, a ZIP, one file, or a fleet folder.")]
 More = Annotated[list[Path] | None, typer.Argument(metavar="[SOURCE]...", help="More of them.")]
@@ -88,10 +89,6 @@ def _subjects(paths: Sequence[Path], use: str | None, dialect: Dialect) -> list[
     return subjects
 
 
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
-
-
 def check_several(
     paths: Sequence[Path],
     build: Callable[[Loaded], object],
@@ -118,7 +115,7 @@ def check_several(
         for text in (*warnings, *(one["text"] for one in errors)):
             warn(text)
         if not as_json:
-            counts = f"{_count(len(subject.mistakes), 'error')}, {_count(len(warnings), 'warning')}"
+            counts = f"{counted(len(subject.mistakes), 'error')}, {counted(len(warnings), 'warning')}"
             say(f"{'FAIL' if failures else 'ok  '}  {subject.name}: {counts}")
     write_junit(junit, cases)
     ok = not any(case.failures for case in cases)
