@@ -146,6 +146,10 @@ class Drafts:
                     f"so it may lack its changes. To store it all the same, pass --after {newest.number}"
                 )
             revision, new = self._fleet.projects.add(session, name, accepted, actor, push)
+            if new:
+                revision.editors = row.editors
+            if row.version == stored.version:
+                row.editors = None
             row.base = max(revision.number, newest.number if newest else 0)
             return revision, new
 
@@ -173,11 +177,11 @@ class Draft:
         values = {"source": packed, "version": version, "updated_by": self.actor.name}
 
         def replace(session: Session) -> None:
-            if (
-                not session.connection()
-                .execute(unchanged.values(**values, updated_at=self.fleet.clock.now()))
-                .rowcount
-            ):
-                raise changed_meanwhile(_stored(_find(session, self.id, self.actor)))
+            change = unchanged.values(**values, updated_at=self.fleet.clock.now())
+            saved = session.connection().execute(change).rowcount
+            row = _find(session, self.id, self.actor)
+            if not saved:
+                raise changed_meanwhile(_stored(row))
+            row.editors = sorted({*(row.editors or ()), self.actor.person})
 
         await self.fleet.store.write(replace)

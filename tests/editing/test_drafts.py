@@ -48,6 +48,28 @@ async def test_draft_becomes_a_revision_only_when_whole_and_overwrites_nobody(pl
     assert {"draft.created", "draft.discarded"} <= {entry["action"] for entry in await plant.get("/audit")}
 
 
+async def test_whoever_edited_a_draft_is_no_second_person_for_that_revision(plant):
+    await plant.running("a")
+    draft = await plant.post("/drafts", {"project": "small", "revision": "small"})
+    route, maria = f"/drafts/{draft['id']}", await caller(plant, "maria", "engineer")
+    changes = {"files": {"Work.logic": {"items": [{"text": "Mark = 3;"}]}}}
+    answer = await maria.post(f"{route}/changes", json=changes, params={"version": draft["version"]})
+    version = answer.json()["version"]
+
+    for logic, refusal in (
+        ("Mark = 3; Mark = 4;", "maria, who edited the draft of small@2"),
+        ("Mark = 5;", ""),
+    ):
+        version = (await save(plant, draft, version, logic))["version"]
+        await plant.post(f"{route}/revisions", {}, 201)
+        rollout = await plant.post("/rollouts", {"project": "small", "to": ["a"], "second_person": True})
+        address = f"/rollouts/{rollout['id']}"
+        assert (await maria.get(address)).json()["awaiting"]["may_approve"] is not bool(refusal)
+        if refusal:
+            assert refusal in (await maria.post(f"{address}/approve", json={})).json()["detail"]
+        await plant.post(f"{address}/cancel")
+
+
 async def test_upload_works_for_a_text_project_and_a_vendors_project_is_converted(plant):
     await plant.add("press-1")
     await plant.push(small())

@@ -98,7 +98,7 @@ class Subject:
 class Drawing:
     plan: RolloutPlan
     terms: dict[int, Terms]  # by unit
-    pushers: dict[str, str]  # by person, the revision
+    writers: dict[str, str]  # by person, their part in a revision
     edits: dict[int, dict[str, Edit]]  # by unit: who last changed each field
     online: dict[int, list[Difference]]  # by unit: what is written instead of a download
     doubts: list[str]  # among its warnings
@@ -390,10 +390,13 @@ class Drawer:
             "calendars": calendars,
             "units": units,
         }
-        pushers = {row.person or row.created_by: label_of(row) for row in facts.revisions.values()}
+        writers: dict[str, str] = {}
+        for row in facts.revisions.values():
+            writers |= dict.fromkeys(row.editors or (), f"edited the draft of {label_of(row)}")
+            writers[row.person or row.created_by] = f"pushed {label_of(row)}"
         doubts = _value_warnings(subject, facts, values, modbus=self._fleet.settings.parameters.online)
         return Drawing(
-            finished(plan, [*subject.warnings, *doubts]), terms, pushers, facts.edits, online, doubts
+            finished(plan, [*subject.warnings, *doubts]), terms, writers, facts.edits, online, doubts
         )
 
 

@@ -72,7 +72,7 @@ def authors_of(rollout: RolloutRow, drawing: Drawing) -> dict[str, str]:
                 authors[edit.person] = f"edited {name} of {unit['unit']}"
             elif name == DEVICE_EDIT and edit.at > rollout.created_at:
                 authors[edit.person] = f"changed how {unit['unit']} is registered"
-    authors.update({person: f"pushed {revision}" for person, revision in drawing.pushers.items()})
+    authors.update(drawing.writers)
     return {**authors, rollout.person or rollout.created_by: "made the rollout"}
 
 

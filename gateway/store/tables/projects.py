@@ -39,6 +39,7 @@ class RevisionRow(Row, table=True):
     created_by: str
     other_models: list[str] | None = Field(default=None, sa_type=JSON)
     person: str | None = None  # behind `created_by`
+    editors: list[str] | None = Field(default=None, sa_type=JSON)  # of the draft that it was
     git_commit: str | None = None
     git_clean: bool | None = None
     adopted: bool = Field(default=False, sa_column_kwargs={"server_default": false()})  # a unit's archive
@@ -94,6 +95,7 @@ class DraftRow(Row, table=True):
     source: bytes
     version: str
     selector: str | None = None  # of the token that started it
+    editors: list[str] | None = Field(default=None, sa_type=JSON)  # the people, since it was last stored
     created_by: str
     updated_at: datetime
     updated_by: str

@@ -196,7 +196,9 @@ def _drafts() -> None:
         sa.Column("source", sa.LargeBinary(), nullable=False),
         sa.Column("selector", sa.String(), nullable=True),
         sa.Column("updated_at", sqlmodel.UTCDateTime(), nullable=False),
+        sa.Column("editors", sa.JSON(), nullable=True),
     )
+    op.add_column("revisions", sa.Column("editors", sa.JSON(), nullable=True))
 
 
 def upgrade() -> None:
