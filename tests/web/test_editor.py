@@ -423,3 +423,32 @@ async def test_elements_and_blocks_are_moved_copied_and_replaced_and_another_edi
     await picture(page, "phone")
     assert await page.evaluate("document.documentElement.scrollWidth") <= 390
     await assert_accessible(page)
+
+
+@pytest.mark.parametrize("field", ["comment", "table"])
+async def test_what_is_being_typed_outlasts_the_save_of_another(shared, tab, field):
+    page = tab
+    draft = await shared.post("/drafts", {"project": f"typing-{field}", "model": "XM-14-DT"})
+    route = f"/drafts/{draft['id']}"
+
+    async def other_saves(logic):
+        changes = {"files": {"Logic.logic": {"items": [{"text": logic}]}}}
+        await shared.post(f"{route}/changes", changes, version=(await shared.get(route))["version"])
+
+    await other_saves("F2:000 = F2:001;")
+    await page.goto(f"/#{route}")
+    await rung(page, 1).wait_for()
+    if field == "comment":
+        await page.locator(".canvas").press("m")
+    else:
+        await node(page, "Ethernet").click()
+        await page.locator(".screen input:not([type])").first.fill("")
+    await page.keyboard.type("127.0.")
+    await other_saves("F2:000 = F2:002;")
+    await expect(page.locator(".message")).to_contain_text("you do not see that version yet")
+    await page.keyboard.type("0.9")
+    await page.keyboard.press("Enter")
+    await button(page, "Save the files that I edited over theirs").click()
+    await expect(page.locator(".saving")).to_have_text("Saved")
+    source = source_from_upload("a.zip", (await shared.http.get(f"{route}/source")).content)
+    assert b"127.0.0.9" in source["Logic.logic" if field == "comment" else "project.toml"]

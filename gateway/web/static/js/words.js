@@ -52,7 +52,7 @@ export const nameText = (name) => capital(name.replaceAll("_", " "));
 
 /** The gateway's messages are written to follow a colon. A unit's name at the start keeps its case. */
 export const sentence = (text) =>
-  localTimes(/^[a-z]+[ ,]/.test(text) ? capital(text) : text).replace(/[^.]$/, "$&.");
+  localTimes(/^[a-z]+[ ,]/.test(text) ? capital(text) : text).replace(/[^.?]$/, "$&.");
 
 export const revisionText = ({ project, revision }) => (project ? `${project}@${revision}` : "");
 

@@ -52,6 +52,8 @@ export class Saver extends EventTarget {
   #doubtful = null;
   /** @type {Files | null} */
   #judged = null;
+  /** @type {Element | null} A field whose text is not an edit yet. */
+  #typedIn = null;
 
   /** @param {Editor} editor @param {string} route @param {[string, Pending][]} clashing */
   constructor(editor, route, clashing) {
@@ -66,6 +68,11 @@ export class Saver extends EventTarget {
       this.#enter("clash", "Edits from an earlier visit were not saved, and it has changed since.");
     const timer = setInterval(() => this.#look(), LOOK_FOR_OTHERS);
     editor.on(["change"], () => this.#changed());
+    const typed = (/** @type {Event} */ { type, target }) => {
+      this.#typedIn = type === "input" ? /** @type {Element} */ (target) : null;
+    };
+    for (const kind of ["input", "change"])
+      addEventListener(kind, typed, { capture: true, signal: editor.signal });
     addEventListener("pagehide", () => this.#keep(), { signal: editor.signal });
     editor.signal.addEventListener("abort", () => {
       clearInterval(timer);
@@ -76,6 +83,12 @@ export class Saver extends EventTarget {
 
   get unsaved() {
     return this.editor.files !== this.saved;
+  }
+
+  /** An edit is begun. Another's version would throw it away, and the keys that follow would be commands. */
+  get #midway() {
+    const field = this.#typedIn === document.activeElement && this.#typedIn?.matches(".screen input");
+    return Boolean(field || document.querySelector(".completion, .in-place, .menu, dialog[open]"));
   }
 
   /** @param {Saver["state"]} state */
@@ -181,15 +194,16 @@ export class Saver extends EventTarget {
     if (!about || this.state !== "saved" || this.version !== version) return;
     if (about.version === version) return void this.#check();
     await this.editor.attempt(async () => {
-      if (await this.#load(false))
-        this.editor.say(`It was changed by ${about.updated_by}, and you now see that version`, true);
+      const taken = !this.#midway && (await this.#load(false));
+      const sequel = taken ? "and you now see that version" : "and you do not see that version yet";
+      this.editor.say(`It was changed by ${about.updated_by}, ${sequel}`, true);
     });
   }
 
   /** @param {boolean} dropEdits */
   async #load(dropEdits) {
     const { files, version } = await get(`${this.route}/document`);
-    if (this.unsaved && !dropEdits) return false;
+    if ((this.unsaved || this.#midway) && !dropEdits) return false;
     [this.saved, this.version, this.#doubtful] = [files, version, null];
     this.editor.reset(files);
     this.#keep();
@@ -208,6 +222,7 @@ export class Saver extends EventTarget {
     if (mine) await post(`${this.route}/changes`, { files: Object.assign({}, ...edits) }, { version });
     for (const [key] of this.clashing.splice(0)) localStorage.removeItem(key);
     await this.#load(true);
+    this.editor.say("");
   }
 
   /** Rungs or a file as text, or text as a file. @param {object} request */

@@ -10,7 +10,7 @@ const MOST_MIB = 16;
 export async function snapshot(file) {
   if (file.size > MOST_MIB << 20) throw new Problem(413, `${file.name} is larger than ${MOST_MIB} MiB`);
   const bytes = await file.arrayBuffer().catch(() => {
-    throw new Problem(422, `${file.name} cannot be read. Choose one file, and not a folder`);
+    throw new Problem(422, `${file.name} cannot be read. It is a folder, or has changed since you chose it`);
   });
   return new File([bytes], file.name, { type: "application/octet-stream" });
 }
