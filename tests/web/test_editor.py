@@ -452,3 +452,6 @@ async def test_what_is_being_typed_outlasts_the_save_of_another(shared, tab, fie
     await expect(page.locator(".saving")).to_have_text("Saved")
     source = source_from_upload("a.zip", (await shared.http.get(f"{route}/source")).content)
     assert b"127.0.0.9" in source["Logic.logic" if field == "comment" else "project.toml"]
+
+    await shared.call("DELETE", route, 204)
+    await expect(page.locator(".message")).to_contain_text("Edits cannot be saved: there is no draft")

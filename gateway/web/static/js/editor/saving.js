@@ -190,7 +190,9 @@ export class Saver extends EventTarget {
   async #look() {
     if (document.hidden || this.state !== "saved") return;
     const version = this.version;
-    const about = await get(this.route).catch(() => null);
+    const about = await get(this.route).catch((/** @type {Failure} */ { status = 0, message }) => {
+      if (status >= 400 && status < 500) this.editor.say(`edits cannot be saved: ${message}`, true);
+    });
     if (!about || this.state !== "saved" || this.version !== version) return;
     if (about.version === version) return void this.#check();
     await this.editor.attempt(async () => {

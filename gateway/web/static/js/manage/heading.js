@@ -22,4 +22,4 @@ export function manageHeading(tab) {
   return [ui.heading(tab, { trail: [["/forces", "Manage"]] }), tabs];
 }
 
-export const TARGET = { label: "Units", hint: "all, a name, a glob like pump-*, or labels like area=east" };
+export const TARGET = { label: "Units", hint: "all, a name, a glob like pump-*, or labels like area=east." };

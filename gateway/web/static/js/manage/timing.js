@@ -147,7 +147,7 @@ async function addSchedule(reload) {
     fields: {
       name: {},
       project: { suggest: projects.flatMap((one) => [one.name, `${one.name}@${one.revision}`]) },
-      to: { ...TARGET, hint: `${TARGET.hint}.` },
+      to: TARGET,
       approval: { words: { none: "None", start: "Before the start", waves: "Before each wave" } },
       window: WINDOW,
     },
