@@ -28,6 +28,7 @@ from gateway.onboarding.matching import Match, candidates, departure_from_tool, 
 from gateway.onboarding.stored_search import search_stored
 from gateway.operations.exclusive import for_each, hold_checked_unit, record_failure
 from gateway.store.tables.projects import ImageRow, RevisionRow
+from gateway.worker import UPLOADS
 
 PROOFS = {
     Verified.CHECKSUM: (
@@ -247,7 +248,7 @@ class Adoption:
             return None
         if not request.dry_run:
             result.archive, _ = await self._archives.keep(unit, data, request.actor)
-        source, project = await asyncio.to_thread(load_archive, ARCHIVE_NAME, data)
+        source, project = await UPLOADS.run(load_archive, ARCHIVE_NAME, data)
         if project.model != unit.config.model:
             result.ending(Outcome.NO_MATCH, f"its archive is for an {project.model}")
         elif match := await self._match(unit, project, reported):

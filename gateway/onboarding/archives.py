@@ -1,6 +1,5 @@
 """Backups of the source archives that units hold. Only changes are stored."""
 
-import asyncio
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal, Protocol
@@ -20,6 +19,7 @@ from gateway.operations.exclusive import for_each, hold_checked_unit, record_fai
 from gateway.operations.periodic import Periodic
 from gateway.store.files import get_file, put_file
 from gateway.store.tables.operating import ArchiveRow
+from gateway.worker import VIEWS
 
 
 class Needs(HasUnits, HasPrograms, HasPoller, HasRelay, Protocol): ...
@@ -113,7 +113,7 @@ class Archives:
 
     async def keep(self, unit: Unit, data: bytes, actor: Actor) -> tuple[int, bool]:
         """Its number, and whether it is new."""
-        digest, secret = await asyncio.to_thread(examine_archive, ARCHIVE_NAME, data)
+        digest, secret = await VIEWS.run(examine_archive, ARCHIVE_NAME, data)
         now = self._fleet.clock.now()
 
         def store(session: Session) -> tuple[int, bool]:
