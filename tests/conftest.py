@@ -16,6 +16,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A browser or a PostgreSQL of its own takes seconds to start, so such a test is lengthy."""
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        slow = {"browser", "shared_browser", "postgres"} & set(item.fixturenames)
+        if slow or parameters.get("database_url") == "postgresql":
+            item.add_marker(pytest.mark.lengthy)
+
+
 def pytest_collection_finish():
     # Otherwise every full collection walks through all that the tests have imported.
     gc.freeze()

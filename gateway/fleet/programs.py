@@ -242,7 +242,10 @@ def _wrong_model(unit: Unit) -> Fault:
 
 def _replaced(unit: Unit, mac: str) -> Fault:
     message = f"another device answers: its MAC is {mac}, not {unit.program.mac}"
-    advice = "If it was replaced on purpose, run `xmgw unit replace`. If not, look for an address conflict."
+    advice = (
+        "If it was replaced on purpose, run `xmgw unit replace`, or `xmgw unit accept` to send it nothing. "
+        "If not, look for an address conflict."
+    )
     return Fault("replaced_device", Severity.WARNING, message, advice)
 
 

@@ -38,4 +38,6 @@ def test_another_program_is_never_overwritten():
 
 
 def test_only_a_soak_that_ended_well_commits():
-    assert [key for key, action in TABLE.items() if action is Action.COMMIT] == [(Stage.SOAK, Shows.DONE)]
+    commits = [key for key, action in TABLE.items() if action is Action.COMMIT]
+
+    assert commits == [(Stage.SOAK, Shows.DONE), (Stage.WRITE_SOAK, Shows.DONE)]

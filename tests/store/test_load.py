@@ -36,7 +36,8 @@ async def blocked(queue):
 async def test_stop_and_deployment_go_through_while_long_reads_and_a_push_wait(plant, tmp_path):
     press, pump = await plant.running("press", "pump")
     await plant.push(small(2))
-    rollout = await plant.start_rollout(to=["press"], approval="start")
+    rollout = await plant.start_rollout(to=["press"], require=["Pressure > 1"])
+    await plant.rollout_when(rollout["id"], lambda now: states(now) == {"press": "deferred"})
     wait = f"import os, time\nwhile not os.path.exists({str(tmp_path / 'go')!r}): time.sleep(0.01)"
     busy = asyncio.create_task(UPLOADS.run(exec, wait, {}))
     paths = ("/rollouts", "/rollouts/1/report", "/events", "/availability", "/units/pump/deployments")
@@ -44,7 +45,7 @@ async def test_stop_and_deployment_go_through_while_long_reads_and_a_push_wait(p
         async with blocked(plant.fleet.store.read_long):
             waiting = [asyncio.create_task(plant.get(path)) for path in paths]
             waiting.append(asyncio.create_task(plant.push(small(3))))
-            approved = asyncio.create_task(plant.post(f"/rollouts/{rollout['id']}/approve"))
+            press.write("P5:000", 2.0)
 
             await plant.post("/units/pump/stop")
             await plant.unit_with("press", revision=2, mode="run")
@@ -52,7 +53,7 @@ async def test_stop_and_deployment_go_through_while_long_reads_and_a_push_wait(p
             assert not pump.running and press.running and not any(task.done() for task in waiting)
     finally:
         (tmp_path / "go").touch()
-    await asyncio.gather(busy, approved, *waiting)
+    await asyncio.gather(busy, *waiting)
     assert states(await plant.settled(rollout)) == {"press": "deployed"}
 
 

@@ -107,7 +107,7 @@ async def test_operator_reads_stops_adopts_and_restores_a_unit_and_acknowledges_
     await expect(dialog.get_by_role("alert")).to_contain_text("It does not hold small@1")
     await dialog.get_by_role("combobox").fill("small@2")
     await button(dialog, "Adopt press-1").click()
-    await button(dialog, "Close").click()
+    await button(page.get_by_role("dialog", name="press-1 is adopted"), "Close").click()
     await expect(card(page, "Program history")).to_contain_text("adopted with the baseline small@2")
 
     sim.hand_download(image_of(small(7), sim))

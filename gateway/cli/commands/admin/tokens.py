@@ -61,6 +61,7 @@ def create(
         typer.Option(
             metavar="ROLE",
             callback=_roles,
+            autocompletion=lambda: list(map(str, Role)),
             help=f"{', '.join(Role)}. Repeat it for several. [default: viewer]",
         ),
     ] = None,
