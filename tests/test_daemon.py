@@ -24,6 +24,8 @@ from tests.plant import ProcessPlant, merged, states
 from tests.programs import small
 from tests.support import free_port, missing, program, until
 
+pytestmark = pytest.mark.lengthy
+
 
 class Systemd:
     """The far end of a notify socket."""

@@ -17,6 +17,8 @@ from tests.api.operations import WINDOW
 from tests.postgres import database_url, postgres  # noqa: F401
 from tests.support import XMGW, clean_environment, xmgw
 
+pytestmark = pytest.mark.lengthy
+
 
 @pytest.fixture
 def provider():

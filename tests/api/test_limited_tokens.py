@@ -8,6 +8,8 @@ from tests.api.callers import caller
 from tests.api.operations import WINDOW, operations
 from tests.support import until
 
+pytestmark = pytest.mark.lengthy
+
 HIDDEN, ABSENT = "veiled-1", "absent-1"
 # What polling and refusals write to, by themselves.
 MOVING = {"audit", "tokens", "cursors", "leases", "gateways", "events", "alarms", "unit_states"}

@@ -5,8 +5,11 @@ import signal
 import subprocess
 
 import httpx
+import pytest
 
 from tests.support import XMGW, clean_environment, xmgw
+
+pytestmark = pytest.mark.lengthy
 
 
 async def test_demo_tells_its_story_keeps_running_and_ignores_the_users_own_gateway(tmp_path):

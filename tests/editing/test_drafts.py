@@ -1,12 +1,16 @@
 import json
 import subprocess
 
+import pytest
+
 from compiler.load import load
 from compiler.readers.source import read_source, source_from_upload
 from tests.api.callers import caller
 from tests.compiler.xmprj_builder import small_xmprj
 from tests.programs import small
 from tests.support import XMGW, clean_environment
+
+pytestmark = pytest.mark.lengthy
 
 
 async def save(plant, draft, version, logic, status=None):

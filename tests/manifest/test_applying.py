@@ -3,6 +3,8 @@
 import asyncio
 import json
 
+import pytest
+
 from compiler.readers.source import pack_source
 from gateway.manifest.applying import Folders
 from gateway.manifest.files import unpacked
@@ -10,6 +12,8 @@ from tests.manifest.folders import LIMIT, applied, changes, folder, held_back, s
 from tests.parameters.lift import lift, values_of
 from tests.plant import states
 from tests.programs import BOTH, EXAMPLES, for_both, image_of, small, write_files
+
+pytestmark = pytest.mark.lengthy
 
 RULES = """
 [[window]]

@@ -20,6 +20,8 @@ from tests.mosquitto import Mosquitto
 from tests.mqtt.sparkplug_host import Host, decode
 from tests.support import free_port, until
 
+pytestmark = pytest.mark.lengthy
+
 ROOT = "xmgw/default"
 NOW = datetime(2026, 5, 1, tzinfo=UTC)
 

@@ -8,6 +8,8 @@ from tests.plant import states
 from tests.programs import image_of
 from tests.support import until
 
+pytestmark = pytest.mark.lengthy
+
 both_ways = pytest.mark.parametrize("keeps", [True, False], ids=["kept", "lost"])
 MAPPED = '[[modbus.server]]\ntable = "holding_registers"\nstart = 10\naddress = "Starts"'
 HOURS = 'Hours = { address = "W4:006", retentive = true }'

@@ -29,6 +29,8 @@ from tests.programs import overflowing, small
 from tests.store.make_fixture import FIXTURES
 from tests.support import until, xmgw
 
+pytestmark = pytest.mark.lengthy
+
 
 @pytest.fixture
 def backup(tmp_path):

@@ -3,12 +3,16 @@
 import json
 import subprocess
 
+import pytest
+
 from compiler.codes.image import build_image
 from compiler.load import load
 from gateway.fleet.actors import GATEWAY
 from gateway.fleet.projects.revisions import Push
 from tests.plant import states
 from tests.programs import BOTH, for_both, overflowing, small, write_files
+
+pytestmark = pytest.mark.lengthy
 
 SCENARIO = {"scenarios/a.toml": b'[[scenario]]\nname = "runs"\nstep = [{ expect = { Mark = 1 } }]\n'}
 WINDOW = "sat,sun 22:00-04:00 UTC"

@@ -11,6 +11,8 @@ from tests.parameters.lift import apply, lift
 from tests.plant import states
 from tests.programs import image_of, overflowing, small
 
+pytestmark = pytest.mark.lengthy
+
 NIGHTS = "daily 22:00-04:00 UTC"
 ALWAYS = "daily 00:00-24:00 UTC"
 

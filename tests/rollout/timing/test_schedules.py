@@ -14,6 +14,8 @@ from gateway.rollout.timing.window_edits import NewWindow, WindowEdits
 from tests.plant import states
 from tests.programs import overflowing, small
 
+pytestmark = pytest.mark.lengthy
+
 WEEKLY = {"name": "weekly", "project": "small", "to": ["all"], "window": "sat 22:00-04:00 UTC", "soak": 0.1}
 
 

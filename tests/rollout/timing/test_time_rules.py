@@ -2,8 +2,12 @@
 
 import json
 
+import pytest
+
 from tests.plant import states
 from tests.programs import small
+
+pytestmark = pytest.mark.lengthy
 
 SATURDAYS = "sat 22:00-04:00 Europe/Berlin"
 

@@ -11,6 +11,8 @@ from gateway.errors import Invalid
 from gateway.simulator.modbus.generic import SimDevice
 from tests.devices.modbus.support import read, registers, tag_points
 
+pytestmark = pytest.mark.lengthy
+
 TIMEOUT = 0.3
 BRIDGES = [
     {},
