@@ -29,6 +29,8 @@ _BODIES: Json = {
     "add_silence": {"target": "example", "duration": "1h", "note": "say why"},
     "force_values": {"values": {"W4:000": 25}, "duration": "1m"},
     "set_tag_rule": {"target": "example", "name": "W4:000", "record": True},
+    "set_parameters": {"to": ["example"], "values": {"start_level": 180}, "dry_run": True},
+    "create_draft": {"project": "example", "model": "XM-14-DT"},
     "create_token": {"name": "example", "roles": ["viewer"]},
 }
 _ALWAYS: Json = {"dry_run": True, "target": "example"}  # in a change, even where they may be left out
