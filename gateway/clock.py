@@ -43,14 +43,6 @@ class Clock:
         """Like `monotonic`, but it goes on while the box is suspended."""
         return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
-    def busy_time(self) -> float:
-        """The seconds that this process has computed, and that this thread has waited for a core."""
-        try:
-            waited = int(Path("/proc/thread-self/schedstat").read_text().split()[1]) / 1e9
-        except OSError:
-            waited = 0.0
-        return time.process_time() + waited
-
     def boot(self) -> str:
         return _boot_id()
 

@@ -32,9 +32,6 @@ class World(Clock):
     def uptime(self):
         return self.time - self._booted_at
 
-    def busy_time(self):
-        return 0.0
-
     def boot(self):
         return str(self._boots)
 
