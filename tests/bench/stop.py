@@ -77,7 +77,7 @@ async def list_again_and_again(plant, sizes):
 async def push_again_and_again(plant):
     while True:
         refusal = await plant.push({**small(), "scenarios/endless.toml": ENDLESS}, "endless", 422)
-        assert "limit" in str(refusal), refusal
+        assert "too many scans" in str(refusal), refusal
 
 
 def peak_mib(pid):
