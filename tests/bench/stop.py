@@ -20,7 +20,7 @@ from tests.store.history import add_rollout
 
 UNITS, ROLLOUTS, PRUNED, EVENTS = 1000, 300, 200, 900_000
 STOPS, DEPLOYMENTS, LISTS = 40, 5, 4
-ENDLESS = b'[[scenario]]\nname = "endless"\n[[scenario.step]]\nscans = 1_000_000_000\n'
+ENDLESS = b'[[scenario]]\nname = "endless"\n[[scenario.step]]\nscans = 1_000_000_000\nexpect = { Mark = 1 }\n'
 # A process of its own, so that reading 100 MiB does not hold up the simulated units.
 LISTER = """
 import http.client, sys
