@@ -76,7 +76,9 @@ async def list_again_and_again(plant, sizes):
 
 async def push_again_and_again(plant):
     while True:
-        refusal = await plant.push({**small(), "scenarios/endless.toml": ENDLESS}, "endless", 422)
+        refusal = await plant.push(
+            {**small(logic="Sum = Sum + 1;"), "scenarios/endless.toml": ENDLESS}, "endless", 422
+        )
         assert "too many scans" in str(refusal), refusal
 
 
