@@ -40,6 +40,7 @@ class Journal:
         """The next step of the deployment, or of its rollback."""
         stage = Stage.of(step, self.record.stage.rolling_back)
         self.record.enter(stage, self._fleet.clock.now(), note)
+        self._fleet.store.make_way()
 
     async def write(self, also: Also | None = None, event: Event | None = None) -> None:
         """Raises Unavailable if it cannot be made durable."""

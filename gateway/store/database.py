@@ -41,6 +41,7 @@ _BATCH_DELAY = 0.05
 _CHECK_INTERVAL = 2.0
 _STUCK_AFTER = 2 * LOCK_WAIT
 _LONGEST_REST = 1.0
+_WAY_FOR, _REST_FOR_JOURNAL = 1.0, 8  # seconds, and times the CPU that a long read took
 
 
 def _for_caller(error: Exception, verb: str) -> Exception:
@@ -67,6 +68,7 @@ class Store:
         self._outage: str | None = None
         self._shortage: str | None = None
         self._failures = 0
+        self._way_until = 0.0
         self._version = known_versions()[-1]
         self._writing = for_writing(engine)
         self._writer = ThreadPoolExecutor(1, "store-write")
@@ -108,7 +110,19 @@ class Store:
 
     async def read_long(self, work: Work[T]) -> T:
         """For lists, searches and exports, whose cost grows with the history."""
-        return await self._in_session(self._long_readers, self.engine, work)
+
+        def and_rest(session: Session) -> T:
+            began = time.thread_time()
+            result = work(session)
+            if time.monotonic() < self._way_until:
+                time.sleep(min(_REST_FOR_JOURNAL * (time.thread_time() - began), _LONGEST_REST))
+            return result
+
+        return await self._in_session(self._long_readers, self.engine, and_rest)
+
+    def make_way(self) -> None:
+        """A machine may be standing. For a moment, long reads leave most of the interpreter to it."""
+        self._way_until = time.monotonic() + _WAY_FOR
 
     async def unqueued(self, work: Work[T]) -> T:
         """For PostgreSQL: statements that each commit at once, and queue behind no reader or writer."""
