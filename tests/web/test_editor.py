@@ -455,3 +455,33 @@ async def test_what_is_being_typed_outlasts_the_save_of_another(shared, tab, fie
 
     await shared.call("DELETE", route, 204)
     await expect(page.locator(".message")).to_contain_text("Edits cannot be saved: there is no draft")
+
+
+async def test_uploaded_source_is_simulated_at_speed_and_keeps_its_counter_through_a_power_cut(shared, tab):
+    await shared.add("well-3")
+    await shared.push(example(), "quick")
+    assert (await shared.roll_out("quick", ["well-3"], soak=0, store_source=True))["state"] == "succeeded"
+    page = tab
+    await page.goto("/#/drafts")
+    await button(page, "Upload from a unit").click()
+    dialog = page.get_by_role("dialog")
+    await dialog.locator("[name=unit]").select_option("well-3")
+    await dialog.locator("[name=project]").fill("uploaded")
+    await button(dialog, "Upload").click()
+    await button(page, "Simulate").click()
+    starts = page.get_by_label("Pump1Starts", exact=True)
+    await starts.fill("7")
+    await starts.press("Enter")
+
+    async def an_hour_has_passed():
+        return re.search(r"\d{4}|h", await page.get_by_label("Simulated time").inner_text())
+
+    await page.get_by_label("Speed").select_option("3600")
+    await until(an_hour_has_passed)
+    await button(page, "Pause").click()
+    async with page.expect_response(lambda reply: "power_cycle" in (reply.request.post_data or "")) as cut:
+        await button(page, "Cut the power").click()
+
+    assert (await cut.value).ok
+    await button(page, "One scan").click()
+    await expect(starts).to_have_value("7")
