@@ -29,6 +29,7 @@ class SetClock(Clock):
 
 async def pruned(plant):
     """The kinds of the events that are left, and the count of rollouts."""
+    await plant.services.reports.complete()  # nothing is pruned before the record is filled
     await prune(plant.fleet)
     await prune_rollouts(plant.fleet)
     return [event.kind for event in await plant.events()], len(await plant.get("/rollouts"))
