@@ -78,6 +78,7 @@ class Webhooks:
         await self._fleet.store.write(revive)
         if sender := self._senders.by_name.get(name):
             sender.trouble = ""
+            sender.wake.set()
         return ""
 
 
@@ -90,11 +91,15 @@ class _Sender(Follower):
         self._mark = _gone_mark(fleet.site, name, hook)
 
     async def _catch_up(self) -> None:
-        if await self._fleet.store.read(lambda session: session.get(CursorRow, self._mark)):
-            self.trouble = _GONE
-        elif self.trouble == _GONE:
-            self.trouble = ""
-        while events := await self._fleet.events.after(self._position):
+        while True:
+            events = await self._fleet.events.after(self._position)
+            # Only now, or an event from after a passed test could meet the mark from before it.
+            if await self._fleet.store.read(lambda session: session.get(CursorRow, self._mark)):
+                self.trouble = _GONE
+            elif self.trouble == _GONE:
+                self.trouble = ""
+            if not events:
+                return
             for event in events:
                 if wanted := self.trouble != _GONE and await self._wants(event):
                     await self._deliver(event)

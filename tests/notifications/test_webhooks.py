@@ -233,6 +233,32 @@ async def test_retry_after_is_obeyed_and_410_ends_the_calls_until_a_test_passes(
     assert standardwebhooks.Webhook(secret).verify(body, headers)["type"] == "rollout.succeeded"
 
 
+async def test_event_just_after_a_passed_test_is_sent_though_the_sender_had_read_the_old_mark(idle_plant):
+    receiver = await Receiver().listen(idle_plant.stack)
+    receiver.status = 410
+    plant = await idle_plant.start(webhooks=[receiver.hook(name="ops")])
+    (sender,) = (await until(lambda: plant.services.notifier._webhooks._senders.by_name)).values()
+    await plant.fleet.events.write(Event("rollout.halted", ""))
+    await until(lambda: "410" in sender.trouble)
+    store, has_read, revived = plant.fleet.store, asyncio.Event(), asyncio.Event()
+    read = store.read
+
+    async def slow_with_the_mark(work):
+        if isinstance(found := await read(work), CursorRow):
+            has_read.set()
+            await revived.wait()
+        return found
+
+    store.read, receiver.status = slow_with_the_mark, 204
+    sender.wake.set()
+    await has_read.wait()
+    await plant.post("/notifications/routes/ops/test")
+    await plant.fleet.events.write(Event("rollout.succeeded", ""))
+    revived.set()
+
+    await until(lambda: "rollout.succeeded" in receiver.kinds())
+
+
 @pytest.mark.parametrize(
     ("header", "seconds"),
     [
