@@ -133,6 +133,7 @@ async def test_restart_in_a_deployment_is_no_outage_and_the_gateways_own_absence
     assert abs(report["availability"] - online / (online + offline)) < 0.02
     assert abs(online + offline + report["deploying"] + report["unknown"] - 86400) < 0.01
     within = await plant.get("/availability", since=spans[3]["start"], until=spans[3]["end"])
-    assert [(one["unit"], one["availability"], one["unknown"]) for one in within] == [("a", 0, 0)]
+    assert [(one["unit"], one["availability"]) for one in within] == [("a", 0)]
+    assert within[0]["unknown"] <= 0.001  # SQLite rounds each end of a span to a millisecond
     await plant.call("PATCH", "/units/a", json={"enabled": False})
     assert (await plant.get("/units/a/availability", since=plant.fleet.clock.now()))["availability"] is None
