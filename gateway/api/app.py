@@ -8,7 +8,6 @@ from functools import cache
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
-from fastapi.telemetry import TelemetryConfig
 from starlette.routing import Router
 
 from gateway.access.refusals import SUMMARY_INTERVAL, Refusals
@@ -23,12 +22,11 @@ from gateway.api.routes.editing import drafts
 from gateway.api.routes.monitoring import alarms, alerts, events, probes, tags
 from gateway.api.routes.rollouts import folders, projects, record, reports, rollouts, windows
 from gateway.api.routes.units import adoption, inventory, operating, parameters, profiles, registry
+from gateway.api.routing import NO_TELEMETRY
 from gateway.api.services import Services
 from gateway.tasks import Tasks, repeat
 
 PREFIX = "/api/v1"
-# Nothing calls home, whatever OTEL_ variables the machine has.
-_SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 _MODULES = (
     *(registry, inventory, adoption, operating, projects, rollouts, reports, record, windows),
     *(tags, alarms, alerts, events, profiles, access, sites, sessions, console),
@@ -45,7 +43,7 @@ def describe_api() -> bytes:
         summary="Compile, roll out and watch programs on a fleet of Messung XM PLCs.",
         generate_unique_id_function=lambda route: route.name,
         responses={"4XX": {"model": Problem, "description": "Problem details, as application/problem+json."}},
-        telemetry=_SILENT,
+        telemetry=NO_TELEMETRY,
     )
     app.include_router(probes.router)
     for module in _MODULES:
@@ -76,7 +74,7 @@ def create_app(services: Services) -> FastAPI:
         await tasks.cancel()
         await refusals.summarise()
 
-    app = FastAPI(lifespan=lifespan, telemetry=_SILENT, openapi_url=None, redirect_slashes=False)
+    app = FastAPI(lifespan=lifespan, telemetry=NO_TELEMETRY, openapi_url=None, redirect_slashes=False)
     app.state.services = services
     answer_with_problems(app)
     app.add_middleware(BodyGuard)

@@ -4,20 +4,18 @@ import secrets
 from typing import Annotated
 
 from fastapi import Body, FastAPI, Header, Response
-from fastapi.telemetry import TelemetryConfig
 
 from gateway.api.problems import answer_with_problems
 from gateway.api.replies import reply
 from gateway.api.routes.editing.work import work_router
+from gateway.api.routing import NO_TELEMETRY
 from gateway.editing.workspace import Workspace
 from gateway.errors import Unauthenticated
-
-_SILENT: TelemetryConfig = {"auto_configure": False, "tracing": False, "metrics": False, "logs": False}
 
 
 def folder_app(folder: Workspace, code: str) -> FastAPI:
     """`code` is exchanged, once, for a key. A cookie would go to every other port of the host too."""
-    app = FastAPI(openapi_url=None, telemetry=_SILENT, redirect_slashes=False)
+    app = FastAPI(openapi_url=None, telemetry=NO_TELEMETRY, redirect_slashes=False)
     key, unused = secrets.token_urlsafe(32), [code]
 
     async def opened(x_csrf_token: Annotated[str, Header()] = "") -> Workspace:
