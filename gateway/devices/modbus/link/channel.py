@@ -247,6 +247,8 @@ class Channel:
                         line.one_at_a_time = True
                         if wire and not wire.transport:  # the trouble has cost the socket
                             line.hung_up(monotonic() + _REST_AFTER_HANG_UP)
+                            if tries > 1:
+                                line.sticks(monotonic())
                     return reply
             retried = True
             if not self._misses:

@@ -9,6 +9,7 @@ from gateway.devices.modbus.link.wire import Wire
 RECOVERY_SECONDS = 15.0
 # A socket that has brought only time-outs for this long may be what is broken.
 _QUIET_SECONDS = 20.0
+_STICKS_FOR = 3600.0  # then it is found out again, as an outage can look the same
 
 
 class Line:
@@ -28,6 +29,7 @@ class Line:
         self.replies = 0  # that ended such a stretch
         self.gave_up = False  # in that stretch we have closed the socket, and may not get a new one at once
         self._time_outs = 0  # in that stretch, on this socket
+        self._sticks_until = 0.0
         self._quiet_since = 0.0
         self._recover_by: float | None = None
 
@@ -50,9 +52,13 @@ class Line:
             self._quiet_since = now
         self._time_outs += 1
         everyone = self._time_outs > len(self.users) and self.unanswered >= self.users.keys()
-        if everyone or now - self._quiet_since >= _QUIET_SECONDS:
+        if everyone or now < self._sticks_until or now - self._quiet_since >= _QUIET_SECONDS:
             self.gave_up = True
             self.drop()
+
+    def sticks(self, now: float) -> None:
+        """After a silence it answered nobody until it got a new socket. From now on it gets one at once."""
+        self._sticks_until = now + _STICKS_FOR
 
     def hung_up(self, rest_until: float) -> None:
         """The bridge is there, but closes the connection over a silent id."""

@@ -80,6 +80,19 @@ async def test_a_second_dead_id_does_not_keep_a_bridge_hanging_up(connect):
         assert unit.server.accepted <= 4
 
 
+async def test_a_bridge_that_stuck_once_gets_a_new_connection_before_a_neighbour_loses_a_request(connect):
+    async with bridge(slow_release=0.1, silent_ids={2}, after_waiting="stick") as unit:
+        alive, dead = (connect(unit, device_id=id, timeout=1) for id in (1, 2))
+        await read(alive, "holding:0")
+        connections = []
+        for _ in range(2):
+            with pytest.raises(Unreachable):
+                await dead.poll()
+            connections.append(alive._channel._line.wire is not None)
+            assert await read(alive, "holding:0") == [10]
+        assert connections == [True, False]
+
+
 async def test_a_neighbour_does_not_wait_out_a_silent_ids_time_out(connect):
     async with bridge() as unit:
         alive, dead = connect(unit), connect(unit, device_id=7, timeout=100)
