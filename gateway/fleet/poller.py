@@ -25,7 +25,8 @@ from gateway.tasks import Tasks
 log = structlog.get_logger()
 
 # Polls start on a grid. Those of one slot share a wake-up, which costs more than a poll does.
-_SLOT = 0.025
+# A large fleet gets further slots in between, or the last poll of each would be late.
+_SLOT, _FINE_SLOT, _LARGE_FLEET = 0.05, 0.025, 1500
 _GOLDEN = 0.6180339887  # spreads any number of ids evenly over an interval
 _FIRST_POLL_WITHIN = 5.0
 # A first contact costs ten polls. Thousands at once would make sound units time out, and those would
@@ -110,7 +111,8 @@ class Poller:
         self.stop(unit)
         spread = min(self.interval_of(unit), _FIRST_POLL_WITHIN)
         first = self._clock.monotonic() + unit.id * _GOLDEN % 1 * spread
-        polling = self._polled[unit.id] = _Polling(math.ceil(first / _SLOT) * _SLOT, self._random)
+        slot = _SLOT if len(self._polled) < _LARGE_FLEET else _FINE_SLOT
+        polling = self._polled[unit.id] = _Polling(math.ceil(first / slot) * slot, self._random)
         polling.task = self._tasks.start(self._keep_polling(unit, polling))
 
     def stop(self, unit: Unit) -> None:

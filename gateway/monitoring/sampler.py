@@ -102,11 +102,11 @@ class TagSampler:
         asked, self._asked = self._asked, ()
         if self._unit.activity or not (self._slots or self._rearranged):
             return
-        sure = self._unit.program_state is ProgramState.IN_SYNC
-        news = []
+        good, news = Quality.GOOD, []
+        by_program = good if self._unit.program_state is ProgramState.IN_SYNC else Quality.UNCERTAIN
         for slot, raw in zip(asked, reading.values, strict=False):  # none are asked after a rearrangement
             choice, value = slot.choice, slot.value
-            quality = Quality.GOOD if sure or not choice.by_program else Quality.UNCERTAIN
+            quality = by_program if choice.by_program else good
             if raw == slot.raw and value.quality is quality:
                 value.time = time
             elif slot.take(raw, quality, time):
