@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import orjson
+from sqlalchemy import insert
 from sqlmodel import Session, col, select
 
 from compiler.model.project import Project
@@ -25,7 +26,8 @@ from gateway.fleet.unit import Unit
 from gateway.monitoring.emergencies import raise_emergency
 from gateway.rollout.plans.approval import call_for_approval
 from gateway.rollout.plans.document import RolloutPlan, differences, in_brief, not_that_plan
-from gateway.rollout.plans.drawing import Drawer, Drawing, Place, Subject
+from gateway.rollout.plans.drawing import Drawer, Drawing
+from gateway.rollout.plans.facts import Place, Subject
 from gateway.rollout.plans.keeping import head_of, keep, sign
 from gateway.rollout.plans.openings import planned_rules
 from gateway.rollout.plans.resolving import ResolvedRequest, Resolver, digest_of, some_names
@@ -256,22 +258,24 @@ class Planner:
         )
         session.add(rollout)
         session.flush()
-        session.add_all(
-            DeploymentRow(
-                rollout_id=rollout.id,
-                unit_id=unit.id,
-                unit=unit.name,
-                site=unit.site,
-                labels=unit.config.labels,
-                model=unit.config.model,
-                wave=plan.waves[unit.name],
-                wanted_image_id=draft.images.get(unit.id),
-                online_values=draft.online.get(unit.id),
-                state=State.PENDING,
-                needed=plan.needed,
-            )
+        deployments = [
+            {
+                "rollout_id": rollout.id,
+                "unit_id": unit.id,
+                "unit": unit.name,
+                "site": unit.site,
+                "labels": unit.config.labels,
+                "model": unit.config.model,
+                "wave": plan.waves[unit.name],
+                "wanted_image_id": draft.images.get(unit.id),
+                "online_values": draft.online.get(unit.id),
+                "state": State.PENDING,
+                "needed": plan.needed,
+            }
             for unit in sorted(draft.units, key=lambda unit: plan.waves[unit.name])
-        )
+        ]
+        # Not through the ORM: the journals of other rollouts wait for this transaction.
+        session.connection().execute(insert(DeploymentRow), deployments)
         keep(
             session, rollout, drawing, rollout.created_at, asking=needs_approval, notices=list(draft.warnings)
         )

@@ -23,7 +23,8 @@ from gateway.fleet.registry import TOPIC as UNITS
 from gateway.fleet.unit import Program, Unit
 from gateway.rollout.plans.approval import lacks_approval, waiting_wave
 from gateway.rollout.plans.document import RolloutPlan, in_brief, label, some_names
-from gateway.rollout.plans.drawing import Drawer, Drawing, Place, Subject, finished
+from gateway.rollout.plans.drawing import Drawer, Drawing, finished
+from gateway.rollout.plans.facts import Place, Subject
 from gateway.rollout.plans.inherited import changed_since_approval
 from gateway.rollout.plans.keeping import Head, amend, authors_of, head_of, keep, version_of
 from gateway.rollout.plans.openings import planned_rules, under_both
@@ -62,6 +63,8 @@ def _released_wave(rollout: RolloutRow) -> int:
 
 def _sign_of(unit: Unit, asking: bool) -> object:
     """It changes whenever the unit's part of the plan may have."""
+    if unit.local and not asking:
+        return unit.config, unit.program
     state = state_document(unit)
     shown = (state["mode"], state["program"]["state"], state["program"]["stranded"]) if asking else ()
     return unit.config, state["mac"], state["program"]["sha256"], unit.program.values, shown
