@@ -43,6 +43,10 @@ class Clock:
         """Like `monotonic`, but it goes on while the box is suspended."""
         return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
+    def cpu(self) -> float:
+        """The seconds of CPU that this process has used."""
+        return time.process_time()
+
     def boot(self) -> str:
         return _boot_id()
 

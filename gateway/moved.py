@@ -180,6 +180,7 @@ MOVED = {
     "gateway.rollout.restored": "gateway.deployment.restored",
     "gateway.rollout.schedules": "gateway.rollout.timing.schedules",
     "gateway.rollout.soak": "gateway.deployment.soak",
+    "gateway.rollout.soak:Soak.judge_once": "gateway.deployment.released:judge_once",
     "gateway.rollout.standing": "gateway.rollout.timing.window_edits",
     "gateway.rollout.standing:StandingRules": "gateway.rollout.timing.window_edits:WindowEdits",
     "gateway.rollout.states": "gateway.deployment.states",

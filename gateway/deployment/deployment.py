@@ -11,7 +11,7 @@ from compiler.model.project import Project
 from gateway.deployment.download import Download
 from gateway.deployment.findings import NotNow
 from gateway.deployment.link import MODE_TRIES, PROBE_INTERVAL
-from gateway.deployment.procedure import INTERRUPTED, Procedure
+from gateway.deployment.procedure import FOREIGN_PROGRAM, INTERRUPTED, Procedure
 from gateway.deployment.record import Machine, Stage
 from gateway.deployment.soak import StoppedByFault
 from gateway.deployment.states import State, Step
@@ -201,7 +201,7 @@ class Deployment(Procedure):
                 return
         if (await contact.persist(contact.look)).program_present:
             kind = Failure if stage is Stage.ROLLBACK_STOP and not proven else Replaced  # or a cut transfer's
-            raise kind("it now holds a program that the gateway did not send", excused=True)
+            raise kind(FOREIGN_PROGRAM, excused=True)
 
     async def _commit(self) -> None:
         record = self.record

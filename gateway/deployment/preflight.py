@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Protocol
 
+from sqlalchemy import bindparam
 from sqlmodel import Session, select
 
 from compiler.checks.dialect import beyond_dialect
@@ -46,6 +47,7 @@ from gateway.store.tables.operating import ForceRow
 from gateway.store.tables.projects import ImageRow
 
 _DIFFS_KEPT = 64
+_FORCED = select(ForceRow.address).where(ForceRow.unit_id == bindparam("unit"))
 
 
 class Needs(HasProjects, HasPrograms, HasPoller, Protocol): ...
@@ -272,8 +274,7 @@ class Preflight:
         return project
 
     async def _require_no_force(self, unit: Unit) -> None:
-        query = select(ForceRow.address).where(ForceRow.unit_id == unit.id)
-        if forced := await self._fleet.store.read(lambda session: session.exec(query).all()):
+        if forced := await self._fleet.store.read(lambda s: s.scalars(_FORCED, {"unit": unit.id}).all()):
             raise Refusal(f"{', '.join(forced)} is forced. Release it with `xmgw unit unforce`")
 
     async def _require_safe_change(

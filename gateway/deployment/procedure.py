@@ -32,6 +32,7 @@ from gateway.fleet.unit_config import UnitConfig
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 
 INTERRUPTED = "the gateway was interrupted"
+FOREIGN_PROGRAM = "it now holds a program that the gateway did not send"
 _STALE = 5.0  # seconds after which a look at the interlocks no longer allows a stop
 # Once the intent is written, a stop counts as ours. A person's, while the write waits, must be seen.
 _STALE_INTENT = 2.0

@@ -6,6 +6,7 @@ from gateway.deployment.deployment import Deployment
 from gateway.deployment.journal import Journal
 from gateway.deployment.link import UnitLink
 from gateway.deployment.record import Record, Stage
+from gateway.deployment.soak import Soak
 from gateway.deployment.states import State, Step
 from gateway.deployment.table import Failure, Shows
 from gateway.store.tables.rollouts import DeploymentRow
@@ -31,6 +32,11 @@ async def leave_as_it_was(self: Deployment, state: State, reason: str) -> None:
     except Failure as failure:
         reason = f"{reason}; it may have been left stopped: {failure}"
     await self.outcomes.untouched(state, reason, self.program_before)
+
+
+async def judge_once(self: Soak) -> None:
+    reading = await self._contact.persist(lambda: self._contact.look(self._points))
+    self.judge(reading, with_checks=False, watched=False)
 
 
 def _row(self: Journal) -> DeploymentRow:

@@ -77,11 +77,6 @@ class Soak:
                 # A stall during this look must not count towards the next.
                 looked_at, misses, stalls_seen = asked_at if watched else clock.uptime(), 0, stalls.count()
 
-    async def judge_once(self) -> None:
-        """For a unit that was out of sight: has it stopped since, or raised a fault?"""
-        reading = await self._contact.persist(lambda: self._contact.look(self._points))
-        self.judge(reading, with_checks=False, watched=False)
-
     def judge(self, reading: Reading, *, with_checks: bool, watched: bool = True) -> None:
         values = dict(zip(self._points, reading.values, strict=True))
         faults, flags = new_faults(reading, self._former), []

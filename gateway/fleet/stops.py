@@ -7,7 +7,7 @@ import asyncio
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from sqlalchemy import delete, insert
+from sqlalchemy import bindparam, delete, insert
 from sqlmodel import Session, col, select
 
 from gateway.devices.protocols import Fault, Mode, Reading, Severity
@@ -22,6 +22,10 @@ STOPPED = "stopped"
 _OF_A_STOP = (STOPPED, "heartbeat_stopped")  # a profile may have its own
 _NONE: frozenset[str] = frozenset()
 _TICK = 0.5
+_DELETE, _INSERT = (
+    delete(ShouldRunRow).where(col(ShouldRunRow.unit_id) == bindparam("unit")),
+    insert(ShouldRunRow),
+)
 _ADVICE = (
     "Find out why it stopped, and start it when that is safe. If it is meant to stand, say so with "
     "`xmgw unit stop --for DURATION` or `xmgw unit resolve`."
@@ -133,9 +137,9 @@ class Stops:
     def _set(self, unit: Unit, should: _ShouldRun | None) -> None:
         def store(session: Session) -> None:
             execute = session.connection().execute
-            execute(delete(ShouldRunRow).where(col(ShouldRunRow.unit_id) == unit.id))
+            execute(_DELETE, {"unit": unit.id})
             if should:
-                execute(insert(ShouldRunRow), {"unit_id": unit.id, **asdict(should)})
+                execute(_INSERT, {"unit_id": unit.id, **asdict(should)})
 
         self._known[unit.id] = should
         self._context.store.defer(store)

@@ -19,6 +19,7 @@ log = structlog.get_logger()
 
 _BATCH = 100
 _COUNT_PAUSE = 0.5  # counting a full outbox is not free
+_GATHER = 0.25  # after one event, those that follow it closely go together
 _LOOK_EVERY = 60.0
 
 
@@ -63,6 +64,7 @@ class Outbox:
                 except Unavailable:
                     await asyncio.sleep(1)  # the store logs its own outage
                 else:
+                    await asyncio.sleep(_GATHER)
                     await wait_for(self._to_deliver, _LOOK_EVERY)
         finally:
             self._connected = False

@@ -14,7 +14,8 @@ from gateway.store.changes import Keys
 from gateway.store.tables.rollouts import DeploymentRow, RolloutRow
 from gateway.tasks import wait_for
 
-_PAUSE = 0.25  # a hundred deployments at once take hundreds of steps a second
+# A hundred deployments at once take hundreds of steps a second. Counting a large rollout takes long too.
+_REST, _SHORTEST_REST, _LONGEST_REST = 100, 0.25, 1.0  # times a round's length, and seconds
 
 
 class RolloutProgress:
@@ -37,7 +38,7 @@ class RolloutProgress:
         while True:
             if clock.monotonic() >= repeat_at:
                 self._sent, repeat_at = {}, clock.monotonic() + heartbeat
-            due, self._due = self._due, set()
+            due, self._due, began = self._due, set(), clock.monotonic()
             try:
                 now = await self._read(due)
                 news = [id for id in now if now[id] != self._sent.get(id)]
@@ -48,7 +49,7 @@ class RolloutProgress:
                 self._wake.set()
             finally:
                 self._due |= due
-            await asyncio.sleep(_PAUSE)
+            await asyncio.sleep(min(max(_SHORTEST_REST, _REST * (clock.monotonic() - began)), _LONGEST_REST))
             await wait_for(self._wake, max(0, repeat_at - clock.monotonic()))
 
     async def _read(self, due: set[int]) -> dict[int, bytes]:

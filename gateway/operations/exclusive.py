@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
 from typing import Protocol, TypeVar
 
+from sqlalchemy import bindparam
 from sqlmodel import Session, select
 
 from gateway.devices.protocols import Reading, Severity
@@ -18,6 +19,9 @@ from gateway.store.tables.rollouts import DeploymentRow
 T = TypeVar("T")
 
 _AT_ONCE = 16
+_RUNNING = select(DeploymentRow.rollout_id).where(
+    DeploymentRow.unit_id == bindparam("unit"), DeploymentRow.state == "running"
+)
 
 
 class Needs(HasPrograms, HasPoller, Protocol): ...
@@ -25,10 +29,7 @@ class Needs(HasPrograms, HasPoller, Protocol): ...
 
 def refuse_if_deploying(session: Session, unit: Unit) -> None:
     """The journal also knows of a deployment that awaits recovery, which no task is working on yet."""
-    running = select(DeploymentRow.rollout_id).where(
-        DeploymentRow.unit_id == unit.id, DeploymentRow.state == "running"
-    )
-    if rollout := session.exec(running).first():
+    if rollout := session.scalar(_RUNNING, {"unit": unit.id}):
         raise Conflict(
             f"{unit.name}: a deployment is under way (rollout {rollout}). Try again when it has ended"
         )

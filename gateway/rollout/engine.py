@@ -23,6 +23,7 @@ from gateway.fleet.needs import HasPoller, HasPrograms, HasProjects, HasUnits
 from gateway.fleet.sites.lease import LeaseLost
 from gateway.fleet.unit import Unit
 from gateway.rollout.admission import admit
+from gateway.rollout.pacing import Pacing
 from gateway.rollout.plans.guard import Guard
 from gateway.rollout.plans.planning import Planner
 from gateway.rollout.progress import Progress
@@ -37,8 +38,7 @@ log = structlog.get_logger()
 _ROUND = 5.0  # also catches a step of the system's clock, which would mislead the timer
 _STALLED_AFTER = 60.0
 _PAUSE_AFTER_ERROR = 1.0
-_REST, _LONGEST_REST = 10, 0.25  # times a round's length, and seconds
-_START_GAP = 0.14  # a little more than the CPU time of one deployment on a small box
+_REST, _LONGEST_REST = 5, 0.25  # times a round's length, and seconds
 _OPEN_ROLLOUTS = select(RolloutRow).where(col(RolloutRow.state).not_in(ENDED)).order_by(col(RolloutRow.id))
 # Not bound, so that SQLite can tell that its index of open deployments applies.
 _HELD_UNITS = select(DeploymentRow.unit_id).where(
@@ -60,7 +60,7 @@ class Engine:
         self._tasks = Tasks()
         self._at_work: set[int] = set()  # units
         self._draining = False
-        self._turn_at = 0.0
+        self._pacing = Pacing(fleet.clock, lambda: fleet.store.delay)
         self._went_round_at = fleet.clock.monotonic()
         self.timer = wake_timer
         fleet.store.changes.wake(self.wake, CHANGED, CALENDAR)
@@ -147,17 +147,11 @@ class Engine:
             self._planner.revert_by_policy(progress.session, progress.rollout, paused=paused)
         return []
 
-    async def _take_turn(self) -> None:
-        """A hundred deployments that began together would queue for the CPU while their machines stood."""
-        clock, gap = self._fleet.clock, _START_GAP * min(1, self._fleet.settings.xm.pause_scale)
-        self._turn_at = max(self._turn_at + gap, clock.monotonic())
-        await clock.sleep(self._turn_at - clock.monotonic())
-
     async def _work(self, unit: Unit, rollout: RolloutRow, row: DeploymentRow, admitted: bool) -> None:
         """If this ends early, the next round finds the deployment still running, and recovers it."""
         try:
             if admitted and not row.online_values:
-                await self._take_turn()
+                await self._pacing.take_turn(min(1, self._fleet.settings.xm.pause_scale))
             guard = Guard(self._calendar, unit, rollout, row)
             context = replace(self._context, calendar=guard, require_planned=guard.require_planned)
             async with unit.deploying():
@@ -180,7 +174,7 @@ class Engine:
 
 def _held_units(session: Session) -> list[int] | None:
     """The units of all open rollouts, or None if no rollout is open."""
-    held = list(session.exec(_HELD_UNITS))
+    held = list(session.connection().scalars(_HELD_UNITS).all())
     return held if held or session.exec(_OPEN_ROLLOUTS.limit(1)).first() else None
 
 

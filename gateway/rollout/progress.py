@@ -49,7 +49,7 @@ class Progress:
 
     def __post_init__(self) -> None:
         self.orders, self.unreadable = read_options(self.rollout.options)
-        rows = self.session.connection().execute(_ENTRIES, {"rollout": self.rollout.id})
+        rows = self.session.connection().execute(_ENTRIES, {"rollout": self.rollout.id}).all()
         self.entries = [Entry(*row) for row in rows]
 
     @cached_property

@@ -90,9 +90,15 @@ class Store:
         return self._outage is not None
 
     @property
+    def delay(self) -> float:
+        """For how long the oldest work that a stop may need has been unanswered."""
+        now = time.monotonic()
+        return now - min(self._unanswered.values(), default=now)
+
+    @property
     def stuck(self) -> str | None:
-        """Set while work that a stop may need hangs, without having failed."""
-        waited = time.monotonic() - min(self._unanswered.values(), default=time.monotonic())
+        """Set while such work hangs, without having failed."""
+        waited = self.delay
         return f"the database has not answered for {waited:.0f} s" if waited > _STUCK_AFTER else None
 
     @contextmanager

@@ -12,7 +12,7 @@ from compiler.model.tags import Tag
 from compiler.model.values import Value
 from gateway.deployment.findings import NotNow
 from gateway.deployment.link import PROBE_INTERVAL
-from gateway.deployment.procedure import INTERRUPTED, Procedure
+from gateway.deployment.procedure import FOREIGN_PROGRAM, INTERRUPTED, Procedure
 from gateway.deployment.record import Machine, Stage
 from gateway.deployment.soak import StoppedByFault
 from gateway.deployment.states import State, Step
@@ -141,9 +141,12 @@ class OnlineWrite(Procedure):
 
     async def require_own_program(self) -> None:
         """In another program, the same register may be anything."""
+        await self.contact.persist(self._require_baseline)
+
+    async def _require_baseline(self) -> None:
         baseline = self.unit.program.baseline
-        if baseline is None or not await self.contact.may_hold(baseline.checksum):
-            raise Replaced("it now holds a program that the gateway did not send", excused=True)
+        if not (baseline and await self.contact.device.may_hold(baseline.checksum)):
+            raise Replaced(FOREIGN_PROGRAM, excused=True)
 
     async def _write_back(self) -> None:
         """At once, and without interlocks. A value that someone has set at the machine since is theirs."""
@@ -152,9 +155,7 @@ class OnlineWrite(Procedure):
         self.journal.attempt_meanwhile()
 
         async def put_back(tag: Tag, old: Value, new: Value) -> None:
-            baseline = self.unit.program.baseline
-            if not (baseline and await self.contact.device.may_hold(baseline.checksum)):
-                raise Replaced("it now holds a program that the gateway did not send", excused=True)
+            await self._require_baseline()
             try:
                 with self._writer() as writer:
                     if (present := await writer.read(tag)) == old:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
-from sqlalchemy import Select, inspect
+from sqlalchemy import Select, bindparam, inspect
 from sqlmodel import Session
 
 from compiler.codes.image import Image
@@ -21,6 +21,10 @@ BASELINES = Select[Any](
     *(_image.id, _image.revision_id, _revision.project, _revision.number, _image.sha256, _image.checksum),
     *(_image.parameters, _image.defaults, _revision.parameters),
 ).where(_image.revision_id == _revision.id)
+_BASELINE = BASELINES.where(_image.id == bindparam("image"))
+_FILES = Select[Any](
+    *(_image[name] for name in ("mcode", "ccode", "mqtt", "model", "dialect", "binary", "checksum"))
+).where(_image.id == bindparam("image"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +82,7 @@ def save_image(
 
 def load_image(session: Session, image_id: int) -> Image:
     """Raises Damaged unless each file still has its SHA-256."""
-    row = session.get_one(ImageRow, image_id)
+    row = session.connection().execute(_FILES, {"image": image_id}).one()
     mcode, ccode, mqtt = (get_file(session, sha256) for sha256 in (row.mcode, row.ccode, row.mqtt))
     return Image(mcode, ccode, mqtt, Model(row.model), Dialect(row.dialect), row.binary, row.checksum)
 
@@ -92,4 +96,4 @@ def baseline_from(row: Sequence[Any]) -> Baseline:
 
 def baseline_of(session: Session, image_id: int) -> Baseline:
     session.flush()
-    return baseline_from(session.connection().execute(BASELINES.where(_image.id == image_id)).one())
+    return baseline_from(session.connection().execute(_BASELINE, {"image": image_id}).one())

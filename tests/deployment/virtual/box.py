@@ -27,6 +27,10 @@ SETTINGS = {
 }
 
 
+class VirtualStore(Store):
+    delay = 0.0  # the real one is measured in real time, which no seed fixes
+
+
 class Box:
     """One database serves every seed, as SQLAlchemy keeps its compiled statements with the engine."""
 
@@ -86,7 +90,7 @@ class Box:
         return delay, run
 
     async def start(self):
-        fleet = self.fleet = Fleet(self.settings, Store(self.engine), self.world)
+        fleet = self.fleet = Fleet(self.settings, VirtualStore(self.engine), self.world)
         self.rollouts = Rollouts(fleet)
         self.rollouts.engine.timer = _timer
         await fleet.load()

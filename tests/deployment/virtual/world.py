@@ -32,6 +32,9 @@ class World(Clock):
     def uptime(self):
         return self.time - self._booted_at
 
+    def cpu(self):
+        return 0.0
+
     def boot(self):
         return str(self._boots)
 
