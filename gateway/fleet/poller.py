@@ -26,7 +26,7 @@ log = structlog.get_logger()
 
 # Polls start on a grid. Those of one slot share a wake-up, which costs more than a poll does.
 # A large fleet gets further slots in between, or the last poll of each would be late.
-_SLOT, _FINE_SLOT, _LARGE_FLEET = 0.05, 0.025, 1500
+_SLOT, _FINE_SLOT, _LARGE_FLEET = 0.05, 0.025, 1000
 _GOLDEN = 0.6180339887  # spreads any number of ids evenly over an interval
 _FIRST_POLL_WITHIN = 5.0
 # A first contact costs ten polls. Thousands at once would make sound units time out, and those would
