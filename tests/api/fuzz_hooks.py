@@ -52,6 +52,8 @@ def _pin(name, case):
 def before_call(_context, case, _arguments):
     name = case.operation.definition.raw["operationId"]
     dice = zlib.crc32(ascii((case.path_parameters, case.query, case.body)).encode())
-    if dice % 4:
+    if dice % 4 or case.operation.path.endswith("/doctor"):  # the test looks for its trace
         _make_real(name, case, dice)
     _pin(name, case)
+    if name in _UPSETTING and case.path_parameters["name"] == "press":  # it learns names from replies
+        case.path_parameters["name"] = "spare"

@@ -84,6 +84,7 @@ def _bodies(unit):
         },
         "set_tag_rule": {"target": unit, "name": "Mark"},
         "store_profile": b"name = 'new'",
+        "create_draft": {"project": "small", "unit": unit},
         "create_token": {"name": "new", "role": "admin"},
     }
 

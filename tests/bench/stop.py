@@ -69,7 +69,10 @@ async def list_again_and_again(plant, sizes):
     while True:
         command = [sys.executable, "-c", LISTER, plant.url.removeprefix("http://")]
         plant.own(lister := subprocess.Popen(command, stdin=-1, stdout=-1, text=True))
-        status, size = (await asyncio.to_thread(lister.communicate, plant.token))[0].split()
+        try:
+            status, size = (await asyncio.to_thread(lister.communicate, plant.token))[0].split()
+        finally:
+            lister.kill()  # or it would report the gateway's end as an error
         assert status == "200"
         sizes.append(int(size))
 
