@@ -218,7 +218,8 @@ async def test_apply_by_its_digest_stops_no_machine_that_the_plan_showed_as_stan
     (rollout,) = (await send(plant, "apply", files, plan=shown["digest"]))["rollouts"]
     await plant.rollout_when(rollout["id"], lambda now: now["deployments"][0]["state"] == "deferred")
 
-    await plant.post("/units/a/run")
+    sim.press_run()  # a command would be refused whenever it met a retry
+    await plant.unit_with("a", mode="run")
     sim.history.clear()
     sim.write("W4:005", 60)
 
