@@ -338,6 +338,9 @@ class Channel:
         self._was_taken |= not (self.cut_off and fresh and waited <= _TURNED_AWAY_WITHIN)
         if isinstance(error, NoReply):
             line.timed_out(self, line.used_at)
+            if line.is_sticky(line.used_at):  # from here on it is like a bridge that has hung up
+                self.cut_off, self._hung_up = True, self._has_neighbours()
+                line.hung_up(line.used_at + _REST_AFTER_HANG_UP)
         elif not isinstance(error, ConnectionLost):
             line.unanswered.add(self)
             if not self._has_neighbours():

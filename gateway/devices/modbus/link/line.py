@@ -52,9 +52,12 @@ class Line:
             self._quiet_since = now
         self._time_outs += 1
         everyone = self._time_outs > len(self.users) and self.unanswered >= self.users.keys()
-        if everyone or now < self._sticks_until or now - self._quiet_since >= _QUIET_SECONDS:
+        if everyone or self.is_sticky(now) or now - self._quiet_since >= _QUIET_SECONDS:
             self.gave_up = True
             self.drop()
+
+    def is_sticky(self, now: float) -> bool:
+        return now < self._sticks_until
 
     def sticks(self, now: float) -> None:
         """After a silence it answered nobody until it got a new socket. From now on it gets one at once."""

@@ -186,6 +186,7 @@ class Reader:
             await self._work_around(block, refusal, results, plan)
             return False
         except NoReply as silence:
+            self._fragile |= self._channel.cut_off and not block.answered
             if again:
                 raise
             return await self._narrow_down(block, silence, results, plan)

@@ -1,6 +1,7 @@
 """Several ids behind one bridge, and devices that need time. Cases run side by side, for they mostly wait."""
 
 import asyncio
+import time
 from contextlib import suppress
 
 import pytest
@@ -145,7 +146,7 @@ def test_a_pause_in_bare_milliseconds_is_refused():
 
 
 async def test_an_address_that_costs_the_connection_spoils_neither_another_tag_nor_a_neighbour(connect):
-    async def outcome(after_waiting, with_neighbour):
+    async def outcome(after_waiting, with_neighbour, stuck_before=False):
         async with SimDevice(registers(0, 1)) as unit:
             server, mishaps = unit.server, unit.mishaps
             server.devices[2], server.max_connections = server.devices[1], 1
@@ -160,8 +161,10 @@ async def test_an_address_that_costs_the_connection_spoils_neither_another_tag_n
                         return (await mistyped.poll(points)).values
                     await asyncio.sleep(0.05)
 
-            if not neighbour:
+            if not neighbour or stuck_before:
                 await read(mistyped, "holding:0")
+            if stuck_before:
+                mistyped._channel._line.sticks(time.monotonic())
             async with asyncio.timeout(60), asyncio.TaskGroup() as group:
                 narrowing = group.create_task(narrow_down())
                 while neighbour and not narrowing.done():
@@ -170,7 +173,8 @@ async def test_an_address_that_costs_the_connection_spoils_neither_another_tag_n
             return [isinstance(value, Unreadable) for value in narrowing.result()]
 
     cases = [outcome(how, shared) for how in ("hang up", "stick") for shared in (False, True)]
-    assert await asyncio.gather(*cases) == [[False, True]] * 4
+    cases += [outcome("stick", shared, stuck_before=True) for shared in (False, True)]
+    assert await asyncio.gather(*cases) == [[False, True]] * 6
 
 
 async def test_a_bridge_that_loses_requests_is_found_out_with_several_neighbours_too(channels):
