@@ -59,6 +59,20 @@ def first_fit(rules: Rules, needed: float, now: datetime) -> datetime | None:
     return None
 
 
+class WaveStarts:
+    """Earliest starts, asked for wave by wave. Each wave waits for the last unit of the one before."""
+
+    def __init__(self, start: datetime) -> None:
+        self._wave, self._from, self._latest = 0, start, start
+
+    def earliest(self, wave: int, rules: Rules, needed: float, *, holds_up: bool = True) -> datetime | None:
+        if wave > self._wave:
+            self._wave, self._from = wave, self._latest
+        if (start := first_fit(rules, needed, self._from)) and holds_up:
+            self._latest = max(self._latest, start)
+        return start
+
+
 def selector_of(target: str) -> Selector:
     """Equal for targets that differ only in how they are written."""
     selector = parse_selector(target)

@@ -12,7 +12,7 @@ from sqlmodel import Session
 
 from compiler.model.parameters import value_for
 from compiler.model.project import Project
-from gateway.calendar.rules import StoredRules, first_fit
+from gateway.calendar.rules import StoredRules, WaveStarts
 from gateway.deployment.estimates import guessed_transfer, needed_seconds
 from gateway.deployment.gates import bind, load_grammar
 from gateway.deployment.options import RolloutOptions, StoredOptions
@@ -263,6 +263,7 @@ class Sender:
             else set()
         )
         units: list[FolderDeployment] = []
+        starts = WaveStarts(options.at or now)
         for one in sorted(going, key=lambda one: waves[one.config.name]):
             name, mode = one.config.name, one.mode
             rules = calendar.rules(one.config, options.window, settings.zone)
@@ -274,7 +275,7 @@ class Sender:
                     "stops": name not in unchanged and name not in online and mode is not Mode.STOP,
                     "online": name in online,
                     "mode": mode,
-                    "earliest": first_fit(rules, needed, options.at or now),
+                    "earliest": starts.earliest(waves[name], rules, needed),
                     "parameters": values[name],
                 }
             )

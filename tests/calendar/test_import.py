@@ -128,3 +128,19 @@ async def test_import_adds_each_blackout_once_and_local_windows_follow_each_unit
         await plant.services.schedules.serve_open_windows()
         rollout = await plant.settled({"id": (await plant.get("/schedules/weekly"))["rollouts"][0]})
         assert [(one["unit"], one["state"]) for one in rollout["deployments"]] == [(name, "deployed")]
+
+
+async def test_no_wave_is_shown_to_start_before_the_one_that_it_waits_for(idle_plant):
+    """Tokyo's Monday night is over before Berlin's begins."""
+    idle_plant.clock = Fixed()
+    plant = await idle_plant.start(zone="Europe/Berlin")
+    await plant.running("berlin")
+    await plant.running("tokyo", zone="Asia/Tokyo")
+    await plant.post("/windows", {"window": "mon 22:00-23:00 local"})
+    await plant.push(small(2))
+
+    dry_run, rollout = await plant.start_rollout(dry_run=True), await plant.start_rollout()
+    shown = await plant.get(f"/rollouts/{rollout['id']}")
+
+    for units in (dry_run["deployments"], dry_run["plan"]["units"], shown["plan"]["units"]):
+        assert [one["earliest"][:16] for one in units] == ["2027-03-01T21:00", "2027-03-08T13:00"]

@@ -8,7 +8,7 @@ from datetime import datetime
 from sqlmodel import Session
 
 from compiler.model.project import Project
-from gateway.calendar.rules import Calendar, first_fit
+from gateway.calendar.rules import Calendar, WaveStarts
 from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import readable_project
 from gateway.deployment.states import Kind
@@ -201,12 +201,12 @@ class Drawer:
     ) -> Drawing:
         orders, now = subject.orders, self._fleet.clock.now()
         calendars: dict[str, PlannedCalendar] = {}
-        units, terms, online = [], {}, {}
+        units, terms, online, starts = [], {}, {}, WaveStarts(max(now, orders.at or now))
         for place in sorted(subject.places, key=lambda place: place.wave):
             today = self._calendar.rules(place.config, orders.window, standing=not orders.ignore_windows)
             rules = under_both(today, place.within)
             key, calendars[key] = planned_calendar(rules)
-            earliest = first_fit(rules, place.needed, max(now, orders.at or now))
+            earliest = starts.earliest(place.wave, rules, place.needed)
             units.append(_unit(place, orders, facts, values[place.id], place.id in unchanged, key, earliest))
             revision, built = facts.revisions[facts.wanted[place.id]], facts.is_built(place)
             written = [one["name"] for one in place.online]

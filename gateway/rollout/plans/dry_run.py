@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
-from gateway.calendar.rules import Calendar
+from gateway.calendar.rules import Calendar, WaveStarts
 from gateway.deployment.estimates import expected_seconds
 from gateway.deployment.options import StoredOptions
 from gateway.deployment.preflight import Findings, Goal, NotNow, Preflight, Refusal
@@ -89,6 +89,10 @@ class DryRun:
         held = await self._planner.held(draft.units, [State.RUNNING] if draft.emergency else OPEN)
         orders, places = plan.orders, asyncio.Semaphore(_AT_ONCE)
         options, start = orders.model_dump(mode="json"), orders.at or self._fleet.clock.now()
+        starts, earliest = WaveStarts(start), {}
+        for unit in sorted(draft.units, key=lambda unit: plan.waves[unit.name]):
+            rules = self._calendar.rules(unit.config, orders.window, standing=not orders.ignore_windows)
+            earliest[unit.id] = starts.earliest(plan.waves[unit.name], rules, plan.needed)
 
         async def one(unit: Unit) -> PlannedDeployment:
             goal = [draft.kind, draft.revision_id, draft.images.get(unit.id), draft.online.get(unit.id, [])]
@@ -101,10 +105,12 @@ class DryRun:
                 forecast = _forecast(
                     "refused" if isinstance(error, Conflict) else "deferred", str(error), Findings()
                 )
-            earliest = self._calendar.next_start(
-                unit.config, orders.window, plan.needed, start, standing=not orders.ignore_windows
-            )
-            return {"unit": unit.name, "wave": plan.waves[unit.name], "earliest": earliest, **forecast}
+            return {
+                "unit": unit.name,
+                "wave": plan.waves[unit.name],
+                "earliest": earliest[unit.id],
+                **forecast,
+            }
 
         planned = sorted(await asyncio.gather(*map(one, draft.units)), key=lambda entry: entry["wave"])
         counts = Counter(str(entry["outcome"]) for entry in planned)

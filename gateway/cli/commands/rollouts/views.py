@@ -118,7 +118,7 @@ def print_plan(plan: dict[str, Any]) -> None:
     start = min(one["earliest"] for one in plan["deployments"])
     say(
         f"\nDry run of {plan['title']}: {tally(plan['counts'])}. It would take about "
-        f"{format_duration(plan['expected_seconds'])}, from {start[:19]} UTC on. Nothing was changed."
+        f"{format_duration(plan['expected_seconds'])} of work, from {start[:19]} UTC on. Nothing was changed."
     )
     if drawn:
         exactly = f"To start exactly this, put --plan {drawn['digest']} in place of --dry-run."
