@@ -64,6 +64,7 @@ async def test_no_generated_request_gets_a_server_error(idle_plant, strays, data
     assert (await plant.roll_out(mode="run", waves="100%", soak=0))["state"] == "succeeded"
     await plant.post("/schedules", {"name": "weekly", "project": "small", "to": ["all"], "window": WINDOW})
     await plant.post("/tags", {"target": "all", "name": "Mark", "record": True, "high": 0})
+    await plant.get(f"{plant.url}/openapi.json")  # schemathesis waits only 10 s for it to be made
 
     spare = {
         field: getattr(plant.sims["spare"], field) for field in ("host", "port", "tftp_port", "modbus_port")
