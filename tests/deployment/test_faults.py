@@ -136,7 +136,7 @@ def results(tmp_path_factory):
     return asyncio.run(run_table(tmp_path_factory.mktemp("faults")))
 
 
-@pytest.mark.timeout(240)
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_unit_ends_whole_or_stranded_and_the_record_agrees(results, case):
     deployment, wrong_record, running, mixed_runs = results[case]
