@@ -1,8 +1,10 @@
 """Values that are written while the machine runs."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
+import httpx
 import pytest
 
 from compiler.model.addresses import DataType
@@ -200,10 +202,12 @@ async def test_a_gateway_that_is_killed_in_a_write_leaves_all_values_or_none(
         [sim] = await plant.running("a", source=lift("online", **WIDE))
         await want(plant, "a", start_level="250", trim="9")
         left = on_reaching(sim, ["modbus_write"] * writes, lambda _: plant.kill(), after=after)
-        rollout = await plant.post("/parameters/apply", {"to": ["a"], "soak": 0.1, "check": check})
+        with suppress(httpx.TransportError):  # the kill can come before the reply
+            await plant.post("/parameters/apply", {"to": ["a"], "soak": 0.1, "check": check})
         await until(lambda: not left)
 
         await plant.start()
+        rollout = await plant.get("/rollouts/2")
         state = states(await plant.settled(rollout))["a"]
 
         assert state == ending and only_written(sim)
